@@ -1,0 +1,53 @@
+"""Solve sparse semidefinite programs: minimise bᵀx subject to B(x) = Σ xᵢAᵢ − C ⪰ 0."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sparsesdp.errors import InputError, InputWarning, TooLargeError
+    from sparsesdp.formats.sdpa import read_sdpa, write_sdpa
+    from sparsesdp.formats.solution import write_solution
+    from sparsesdp.problem import Problem
+    from sparsesdp.result import Iteration, Result
+    from sparsesdp.solver import solve
+    from sparsesdp.status import Status
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Iteration",
+    "Problem",
+    "Result",
+    "Status",
+    "TooLargeError",
+    "read_sdpa",
+    "solve",
+    "write_sdpa",
+    "write_solution",
+]
+
+# Imported on first use, so that `sparsesdp --help` waits for neither SciPy nor numba.
+_HOMES = {
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Iteration": "result",
+    "Problem": "problem",
+    "Result": "result",
+    "Status": "status",
+    "TooLargeError": "errors",
+    "read_sdpa": "formats.sdpa",
+    "solve": "solver",
+    "write_sdpa": "formats.sdpa",
+    "write_solution": "formats.solution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sparsesdp' has no attribute {name!r}")
+    return getattr(import_module(f"sparsesdp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The cone, block by block, with the kernels that assemble Δ."""

@@ -1,0 +1,1 @@
+"""The barrier method and its primal-dual finish."""

@@ -1,0 +1,1 @@
+"""Ways to solve Δd = r, behind one interface."""

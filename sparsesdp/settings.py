@@ -1,0 +1,66 @@
+"""Everything a user may choose about a solve. Light to import: the command line builds its flags from it."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from sparsesdp.errors import InputError
+
+CHOICES = {
+    "step": ("sharpened", "majorant", "minorant", "two-log-majorant", "two-log-minorant", "armijo"),
+    "schedule": ("adaptive", "fixed"),
+    "newton": ("auto", "direct", "cg"),
+    "preconditioner": ("auto", "diagonal", "low-rank", "split"),
+    "chordal": ("auto", "on", "off"),
+    "backend": ("auto", "cholmod", "qdldl"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    tol: float = 1e-7  # on each of the six DIMACS errors
+    time_limit: float | None = None  # seconds
+    max_iterations: int = 1000  # Newton steps, the finish's included
+    threads: int | None = None  # None: what the scheduler granted
+    memory_limit: int | None = None  # bytes; None: what the machine, the cgroup and Slurm allow
+    step: str = "sharpened"
+    schedule: str = "adaptive"
+    eta0: float = 1.0  # this and the next three belong to the fixed schedule
+    sigma: float = 0.125
+    rho: float = 1.0
+    epsilon: float = 1e-4
+    newton: str = "auto"
+    preconditioner: str = "auto"
+    chordal: str = "auto"
+    backend: str = "auto"  # of the sparse Cholesky factorisation
+    finish: bool = True  # whether the primal-dual finish may take over
+    checkpoint: str | os.PathLike[str] | None = None
+    checkpoint_every: float = 300.0  # seconds; 0 means every iteration
+    verbose: int = 0  # 1 prints the log, 2 adds where the time went
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            self._require(name, getattr(self, name) in choices, f"one of {', '.join(choices)}")
+        for name in ("tol", "sigma"):
+            self._require(name, 0 < self._number(name) < 1, "a number between 0 and 1")
+        for name in ("eta0", "rho", "epsilon"):
+            self._require(name, 0 < self._number(name) < math.inf, "a positive number")
+        for name in ("threads", "memory_limit"):
+            valid = getattr(self, name) is None or self._number(name, Integral) > 0
+            self._require(name, valid, "a positive whole number")
+        for name in ("max_iterations", "verbose"):
+            self._require(name, self._number(name, Integral) >= 0, "a whole number, 0 or more")
+        self._require("time_limit", self.time_limit is None or self._number("time_limit") >= 0, "0 or more")
+        self._require("checkpoint_every", self._number("checkpoint_every") >= 0, "0 or more")
+        self._require("finish", self.finish in (True, False), "True or False")
+        self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
+
+    def _number(self, name: str, kind: type = Real) -> float:
+        """The setting's value; NaN, which fails every comparison, when it is not of the kind."""
+        value = getattr(self, name)
+        return value if isinstance(value, kind) else math.nan  # type: ignore[return-value]
+
+    def _require(self, name: str, holds: bool, wanted: str) -> None:
+        if not holds:
+            raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")

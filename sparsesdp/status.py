@@ -1,0 +1,31 @@
+"""How a solve can end."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """The first three are claims, and each is checked on the user's own data."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INACCURATE = "inaccurate"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+ADVICE = {
+    Status.OPTIMAL: "All six DIMACS errors are within the tolerance.",
+    Status.INFEASIBLE: "No x makes B(x) positive semidefinite. Y is the proof; "
+    "its nonzero rows are the constraints to loosen.",
+    Status.UNBOUNDED: "No Y meets the constraints. x is the proof: a ray that lowers the objective "
+    "without end. Look for a missing bound on its nonzero variables.",
+    Status.INACCURATE: "The best iterate misses the tolerance. Accept its errors with a larger tol, "
+    "or rescale the problem, or bound its variables.",
+    Status.TIME_LIMIT: "The time ran out. Raise the time limit, and use a checkpoint to go on from here.",
+    Status.ITERATION_LIMIT: "The iterations ran out. Raise the iteration limit.",
+    Status.INTERRUPTED: "Stopped on request. With a checkpoint, the same command goes on from here.",
+    Status.FAILED: "The method broke down far from a solution. Rescale the problem or bound its variables.",
+}
