@@ -1,0 +1,95 @@
+"""The cores and memory that this process may really use. Light to import: the standard library alone."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+KIB, MIB = 2**10, 2**20
+ASSUMED_MEMORY = 16 * 2**30  # where the system does not say: a laptop's
+
+
+def granted_threads() -> int:
+    """The least of the CPU affinity, the cgroups' CPU quotas and Slurm's CPUs for the task."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *_cpu_quotas(), *_slurm("SLURM_CPUS_PER_TASK")])
+
+
+def available_memory() -> int:
+    """The bytes that this process may hold in total, counting what it holds already."""
+    return min([_machine_memory(), *_cgroup_memory(), *_slurm_memory(), *_address_space()])
+
+
+def _cpu_quotas() -> Iterator[int]:
+    for folder in _cgroup_folders("cpu"):
+        version_1 = f"{_read(folder / 'cpu.cfs_quota_us')} {_read(folder / 'cpu.cfs_period_us')}"
+        match _positive_numbers(_read(folder / "cpu.max") or version_1):
+            case [quota, period]:  # no quota is written as "max" or -1
+                yield math.ceil(quota / period)
+
+
+def _machine_memory() -> int:
+    if (free := _kibibytes(PROC / "meminfo", "MemAvailable")) is not None:
+        return (free + (_kibibytes(PROC / "self/status", "VmRSS") or 0)) * KIB
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return ASSUMED_MEMORY
+
+
+def _cgroup_memory() -> Iterator[int]:
+    for folder in _cgroup_folders("memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            yield from _positive_numbers(_read(folder / name))
+
+
+def _slurm_memory() -> Iterator[int]:
+    for per_node in _slurm("SLURM_MEM_PER_NODE"):
+        yield per_node * MIB
+    cpus = _slurm("SLURM_CPUS_PER_TASK") or _slurm("SLURM_CPUS_ON_NODE") or [1]
+    for per_cpu in _slurm("SLURM_MEM_PER_CPU"):
+        yield per_cpu * cpus[0] * MIB
+
+
+def _address_space() -> Iterator[int]:
+    if sys.platform != "win32":
+        import resource
+
+        limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+        if limit != resource.RLIM_INFINITY:
+            yield limit
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's cgroup and all above it. In a container only the upper ones may be visible."""
+    for line in _read(PROC / "self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):  # version 2 names none
+            mount = CGROUPS / controller if controllers else CGROUPS
+            group = PurePosixPath(path.lstrip("/"))
+            yield from (mount / level for level in (group, *group.parents))
+
+
+def _slurm(variable: str) -> list[int]:
+    """The variable's value, if it sets a limit: Slurm writes 0 for "all of the node"."""
+    return _positive_numbers(os.environ.get(variable, ""))[:1]
+
+
+def _kibibytes(path: Path, field: str) -> int | None:
+    for line in _read(path).splitlines():
+        if line.startswith(f"{field}:"):
+            return int(line.split()[1])
+    return None
+
+
+def _positive_numbers(text: str) -> list[int]:
+    return [int(word) for word in text.split() if word.isdecimal() and int(word) > 0]
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""
