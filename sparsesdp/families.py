@@ -1,0 +1,106 @@
+"""Problems made from a few parameters. The same arguments always give the same problem."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.entries import Entries
+from sparsesdp.errors import InputError
+from sparsesdp.limits import require_room
+from sparsesdp.lmi import Lmi
+from sparsesdp.problem import Problem
+
+__all__ = ["cube", "max_cut", "shuffled", "theta"]
+
+
+def cube(m: int, a: float = 0.0, *, c_sign: int = -1) -> Problem:
+    """The cube of Leulmi and Leulmi (2023): one block of order n = 2m, b = (2, …, 2) and C = `c_sign`·I.
+
+    Aₖ = uuᵀ + vvᵀ with u = eₖ − a·eₖ₊₁ and v = eₖ₊ₘ − a·eₖ₊ₘ₊₁, where eₙ₊₁ = 0. For a = 0 the optimum is
+    2m·`c_sign`.
+    """
+    m = _whole("m", m, least=1)
+    if not isinstance(a, Real) or not math.isfinite(float(a) * float(a)):
+        raise InputError(f"a must be a number whose square is finite, not {a!r}")
+    if c_sign not in (-1, 1):
+        raise InputError(f"c_sign must be -1 or 1, not {c_sign!r}")
+    require_room(2 * m, 8 * m, "the cube")
+    row = np.arange(2 * m)
+    matrix = row % m + 1
+    return _one_block(
+        2 * m,
+        np.full(m, 2.0),
+        (0, row, row, c_sign),
+        (matrix, row, row, 1.0),
+        (matrix[:-1], row[:-1], row[1:], -float(a)),
+        (matrix[:-1], row[1:], row[1:], float(a) ** 2),
+    )
+
+
+def max_cut(n: int, edges: int, *, seed: int = 0) -> Problem:
+    """The max-cut bound of a uniformly random graph: minimise Σ xᵢ subject to diag(x) ⪰ Laplacian / 4."""
+    n, i, j = _random_graph(n, edges, seed)
+    vertex = np.arange(n)
+    degree = np.bincount(np.concatenate((i, j)), minlength=n)
+    return _one_block(
+        n, np.ones(n), (0, vertex, vertex, degree / 4), (0, i, j, -0.25), (vertex + 1, vertex, vertex, 1.0)
+    )
+
+
+def theta(n: int, edges: int, *, seed: int = 0) -> Problem:
+    """The Lovász number of a uniformly random graph, with m = `edges` + 1 as in SDPLIB.
+
+    The Y problem maximises the sum of Y's entries, with tr Y = 1 and Yᵢⱼ = 0 on each edge.
+    """
+    n, i, j = _random_graph(n, edges, seed)
+    require_room(n, n * (n + 1) // 2 + len(i), "the theta problem")
+    vertex = np.arange(n)
+    b = np.concatenate(([1.0], np.zeros(len(i))))
+    all_ones = (0, *np.triu_indices(n), 1.0)
+    return _one_block(n, b, all_ones, (1, vertex, vertex, 1.0), (np.arange(len(i)) + 2, i, j, 0.5))
+
+
+def shuffled(problem: Problem, *, seed: int = 0) -> Problem:
+    """The same problem with its variables, and the rows within each block, in random order."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    random = np.random.default_rng(_whole("seed", seed, least=0))
+    lmi = problem._lmi
+    new_row = np.lexsort((random.random(lmi.n), owners(np.abs(lmi.sizes))))
+    new_row[problem.n :] = np.arange(problem.n, lmi.n)  # the equalities' rows stay in their pairs
+    old_variable = random.permutation(lmi.m)
+    new_matrix = np.concatenate(([0], np.argsort(old_variable) + 1))
+    matrix, row, col, value = lmi.entries()
+    moved = Lmi.from_entries(
+        lmi.sizes, lmi.b[old_variable], new_matrix[matrix], new_row[row], new_row[col], value
+    )
+    return Problem._from_lmi(moved, problem._equalities)
+
+
+def _random_graph(n: int, edges: int, seed: int) -> tuple[int, Ints, Ints]:
+    """n, and the ends i < j of distinct edges, drawn by their rank among all pairs."""
+    n, edges = _whole("n", n, least=1), _whole("edges", edges, least=0)
+    pairs = n * (n - 1) // 2
+    if edges > pairs:
+        raise InputError(f"edges must be at most {pairs:,} for {n:,} vertices, not {edges:,}")
+    require_room(n, 2 * n + 2 * edges, "the graph")
+    rank = np.sort(np.random.default_rng(_whole("seed", seed, least=0)).choice(pairs, edges, replace=False))
+    vertex = np.arange(n)
+    pairs_before = vertex * (2 * n - vertex - 1) // 2
+    i = np.searchsorted(pairs_before, rank, side="right") - 1
+    return n, i, i + 1 + rank - pairs_before[i]
+
+
+def _one_block(n: int, b: Floats, *groups: tuple[ArrayLike, ...]) -> Problem:
+    """Each group is (matrix, i, j, value), where a single number stands for all its entries."""
+    parts = [Entries(*np.broadcast_arrays(matrix, 0, i, j, value)) for matrix, i, j, value in groups]
+    return Problem._from_lmi(Entries.joined(parts).to_lmi(np.array([n]), b))
+
+
+def _whole(name: str, value: int, least: int) -> int:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)
