@@ -1,0 +1,106 @@
+"""Writing a file so that it is either whole or untouched."""
+
+import errno
+import os
+import secrets
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from sparsesdp.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+KEPT_NAME = 40  # characters of a file's name in that of its temporary, which must fit the length limit too
+
+
+@contextmanager
+def atomic_write(path: FilePath, mode: str = "w") -> Iterator[IO[Any]]:
+    """Yield a file in mode "w" (UTF-8) or "wb" that takes the place of `path` if no exception is raised.
+
+    A symbolic link is followed, and a replaced file keeps its permissions. A device, a pipe or the process's
+    own standard output cannot be replaced, and is written directly. A path that cannot be written raises
+    `InputError`; a failure on the way, such as a full disk, raises `OSError`.
+    """
+    encoding = None if "b" in mode else "utf-8"
+    with _refusing(path):
+        direct = _direct_target(path)
+    if direct is not None:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()  # so that what was printed comes first
+        with open(direct, mode, encoding=encoding, closefd=not isinstance(direct, int)) as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    with _refusing(path):
+        temporary, descriptor = _create_beside(target)
+    try:
+        with open(descriptor, mode, encoding=encoding) as file:
+            with suppress(FileNotFoundError, PermissionError):  # a new file, or a disk without permissions
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+    _sync_folder(target.parent)
+
+
+def require_writable(path: FilePath) -> None:
+    """Raise `InputError` now if `atomic_write` would later. Nothing is changed or left behind."""
+    with _refusing(path):
+        if _direct_target(path) is None:
+            temporary, descriptor = _create_beside(Path(os.path.realpath(path)))
+            os.close(descriptor)
+            temporary.unlink()
+
+
+def _direct_target(path: FilePath) -> FilePath | int | None:
+    """What to open in place of a temporary file, if anything: a standard stream's descriptor, or the path."""
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise OSError(errno.EISDIR, "it names a folder")
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return None
+    for descriptor in (1, 2):
+        with suppress(OSError):  # it may be closed
+            if os.path.samestat(status, os.fstat(descriptor)):
+                return descriptor
+    if not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, "it is read-only")
+    return None if stat.S_ISREG(status.st_mode) else path
+
+
+def _create_beside(target: Path) -> tuple[Path, int]:
+    """Unlike `tempfile`, this leaves the permissions to the umask."""
+    temporary = target.with_name(f".{target.name[:KEPT_NAME]}.{secrets.token_hex(6)}.tmp")
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    return temporary, os.open(temporary, flags, 0o666)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make the rename survive a power cut, on the file systems that can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def _refusing(path: FilePath) -> Iterator[None]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path to write to, not {type(path).__name__}")
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{os.fspath(path)}: cannot be written: its folder does not exist") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{os.fspath(path)}: cannot be written: {cause}") from None

@@ -1,0 +1,77 @@
+"""Lines of `matrix block i j value`, as sparse SDPA files and solution files have them."""
+
+import warnings
+from typing import NoReturn
+
+import numpy as np
+
+from sparsesdp.arrays import Ints
+from sparsesdp.entries import Entries
+from sparsesdp.formats.text import Text, cleaned, hint, lines_of, numbers_in, shown
+from sparsesdp.limits import require_room
+
+FIELDS = 5
+MAX_INDEX = 2**53  # whole numbers up to here are exact in floating point
+
+
+def read_entries(text: Text, sizes: Ints, matrices: range) -> Entries:
+    """The rest of the text, as entries that all lie within these matrices and block sizes."""
+    parts, count, order = [], 0, int(np.abs(sizes).sum())
+    for first, chunk in text.chunks():
+        parts.append(_parse(cleaned(chunk)) or _explain(text, first, chunk))
+        count += len(parts[-1].value)
+        require_room(order, count, text.where(first))
+    entries = Entries.joined(parts)
+    if fault := entries.first_fault(sizes, matrices, base=1):
+        k, cause = fault
+        if entries.matrix[k] < 0 and 0 in matrices:
+            cause = (
+                "a negative matrix number marks an indicator constraint of SCIP-SDP; those are not supported"
+            )
+        raise text.error(line_of_entry(text, k), cause)
+    return entries
+
+
+def line_of_entry(text: Text, k: int) -> int:
+    """Entries carry no line numbers: only a message needs one, and it can afford to look."""
+    return text.line_holding(k, lambda line: bool(line.strip()))
+
+
+def _parse(clean: str) -> Entries | None:
+    if not clean or clean.isspace():
+        return Entries.joined([])
+    lines = clean.split("\n")
+    if (table := _table(lines, np.int64)) is None:  # some tools write an index as 1.000e+00
+        table = _table(lines, np.float64)
+        if table is None or not _whole(table["indices"]).all():
+            return None
+    matrix, block, i, j = table["indices"].astype(np.int64, copy=False).T
+    return Entries(matrix.copy(), block - 1, i - 1, j - 1, table["value"].copy())
+
+
+def _table(lines: list[str], index_type: type) -> np.ndarray | None:
+    fields = np.dtype([("indices", index_type, FIELDS - 1), ("value", np.float64)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DeprecationWarning)  # before 2.3, NumPy only warns as it cuts 1.5 to 1
+        try:
+            return np.loadtxt(lines, fields, comments=None, ndmin=1)
+        except (ValueError, DeprecationWarning):
+            return None
+
+
+def _whole(indices: np.ndarray) -> np.ndarray:
+    return (indices == np.rint(indices)) & (np.abs(indices) <= MAX_INDEX)
+
+
+def _explain(text: Text, first: int, chunk: str) -> NoReturn:
+    """Raise the error for the first line of a chunk that is no entry."""
+    for line in lines_of(first, chunk):
+        numbers = numbers_in(text, line._replace(words=line.words[:FIELDS]), "an entry")
+        if len(line.words) != FIELDS:
+            cut_short = len(line.words) < FIELDS and line.number == text.last_line
+            why = hint(line, FIELDS) or ("; the file seems cut short" if cut_short else "")
+            cause = f"an entry has 5 fields (matrix block i j value), but this line has {len(line.words)}"
+            raise text.error(line.number, cause + why)
+        for k in np.flatnonzero(~_whole(numbers[:-1])):
+            raise text.error(line.number, f"{shown(line.words[k])} cannot be an index")
+    raise text.error(first, "this line, or one soon after it, cannot be read as an entry")

@@ -1,0 +1,96 @@
+"""What both SDPA formats begin with: m, the number of blocks, their sizes, and b."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.formats.text import NUMBER, Line, Text, hint, numbers_in, shown, words_of
+from sparsesdp.limits import MAX_ORDER, MAX_VARIABLES, require_room
+
+# Rows cost memory even when no entry touches them, so a short file may declare only so many.
+FREE_ROWS = 2_000_000
+GLUED_LABEL = re.compile(r"(?<=\d)(?=[A-Za-z]{2})")  # as in "3mDIM"
+
+
+@dataclass(frozen=True)
+class Header:
+    sizes: Ints
+    b: Floats
+
+
+def read_header(text: Text) -> Header:
+    first = text.peek()
+    if first is None:
+        raise InputError(f"{text.name}: the file is empty, or holds only comments")
+    if not NUMBER.match(first.words[0]):
+        cause = f"expected the number of variables, found {shown(first.words[0])}"
+        raise text.error(first.number, f'{cause}; in an SDPA file a comment starts with " or *')
+    m = _read_count(text, "the number of variables", 0, MAX_VARIABLES)
+    sizes = _read_sizes(text, _read_count(text, "the number of blocks", 1, MAX_ORDER))
+    b, lines = _read_numbers(text, m, "the objective")
+    if len(lines) > 1 and _could_be_first_entry(lines[-1], lines[-2]):
+        text.warn(lines[-1].number, "read as the end of the objective, though it looks like a matrix entry")
+    return Header(sizes, b)
+
+
+def _read_count(text: Text, what: str, least: int, most: int) -> int:
+    (count,), (line,) = _read_numbers(text, 1, what)
+    if count < least or not count.is_integer():
+        raise text.error(line.number, f"{what} must be a whole number, {least} or more, not {count:g}")
+    if count > most:
+        raise TooLargeError(f"{text.where(line.number)}: {what} is {count:,.0f}; the limit is {most:,}")
+    return int(count)
+
+
+def _read_sizes(text: Text, count: int) -> Ints:
+    sizes, lines = _read_numbers(text, count, "the block sizes")
+    for size in sizes[(sizes == 0) | (sizes != np.rint(sizes))][:1]:
+        raise text.error(lines[0].number, f"a block size must be a whole number other than 0, not {size:g}")
+    order, where = int(np.abs(sizes).clip(max=2**53).sum()), text.where(lines[0].number)
+    require_room(order, 0, where)
+    if order > (most := FREE_ROWS + len(text.content)):
+        raise TooLargeError(
+            f"{where}: the blocks have {order:,} rows; a file this short may declare {most:,}"
+        )
+    return sizes.astype(np.int64)
+
+
+def _read_numbers(text: Text, count: int, what: str) -> tuple[Floats, list[Line]]:
+    """The next `count` numbers and their lines. They may run over several, and a label may follow them."""
+    parts, lines, missing = [np.zeros(0)], [], count
+    while missing:
+        if (line := text.next_line()) is None:
+            raise text.error(text.last_line, f"the file ends before the end of {what}")
+        lines.append(line := _without_label(line, missing))
+        parts.append(numbers_in(text, line._replace(words=line.words[:missing]), what))
+        if cause := hint(line, missing):
+            raise text.error(
+                line.number, f"{what} needs {count:,}, but this line has {len(line.words):,}{cause}"
+            )
+        if len(line.words) > missing and NUMBER.fullmatch(line.words[missing]):
+            if len(lines) > 1:  # most likely it has run on into the next part of the file
+                cause = f"only {count - missing:,} come before line {line.number}"
+                raise text.error(lines[0].number, f"{what} needs {count:,} numbers, but {cause}")
+            text.warn(
+                line.number, f"{what} ends after {count:,} of this line's numbers; the rest are ignored"
+            )
+        missing -= len(parts[-1])
+    return np.concatenate(parts), lines
+
+
+def _without_label(line: Line, count: int) -> Line:
+    """Cut off "= mDIM" and its like."""
+    words = words_of(line.raw.partition("=")[0]) or line.words if "=" in line.raw else line.words
+    if len(words) >= count:
+        words[count - 1 : count] = GLUED_LABEL.split(words[count - 1], maxsplit=1)
+    return line._replace(words=words)
+
+
+def _could_be_first_entry(line: Line, before: Line) -> bool:
+    """Whether an objective that is five numbers short may have taken in the line after it."""
+    if len(line.words) != 5 or len(before.words) == 5 or line.words[0] not in ("0", "1"):
+        return False
+    return all(word.isdecimal() and word.strip("0") for word in line.words[1:4])

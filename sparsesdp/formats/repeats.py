@@ -1,0 +1,46 @@
+"""What a file means when it gives one position more than once."""
+
+import numpy as np
+
+from sparsesdp.arrays import Bools
+from sparsesdp.entries import Entries
+from sparsesdp.formats.entry_lines import line_of_entry
+from sparsesdp.formats.text import Text
+
+
+def merge_repeats(text: Text, entries: Entries, *, summing: bool, advice: str) -> Entries:
+    """Leave one entry at each position.
+
+    Equal values at (i, j) and (j, i) are one entry, written out in full. Other solvers sum any other repeat,
+    or keep the last, or refuse it; so it is an error unless `summing`.
+    """
+    members, leads = entries.repeats()
+    if leads.all():
+        return entries
+    group, repeated = np.cumsum(leads) - 1, entries.take(members)
+    below = repeated.i > repeated.j
+    upper, lower = (np.bincount(group, repeated.value * side) for side in (~below, below))
+    in_all, in_lower = np.bincount(group), np.bincount(group, below)
+    mirrored = (upper == lower) & (in_lower > 0) & (in_lower < in_all) & (summing | (in_all == 2))
+
+    def earliest(chosen: Bools) -> tuple[int, int]:
+        """The line of the first repeat in the chosen groups, and that of the entry it repeats."""
+        later = np.flatnonzero(~leads & chosen[group])
+        k = later[members[later].argmin()]
+        return line_of_entry(text, members[k]), line_of_entry(text, members[k - 1])
+
+    if not summing and (clashing := ~mirrored & (in_all > 1)).any():
+        line, before = earliest(clashing)
+        raise text.error(line, f"this position already has an entry on line {before}; {advice}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        merged = np.where(mirrored, upper, upper + lower)
+    if not np.isfinite(merged).all():
+        raise text.error(earliest(~np.isfinite(merged))[0], "the sum at this position is not finite")
+    if mirrored.any():
+        line, before = earliest(mirrored)
+        text.warn(
+            line, f"mirrors line {before}; each such pair ({mirrored.sum():,} in all) is read as one entry"
+        )
+    value, kept = entries.value.copy(), np.ones(len(entries.value), bool)
+    value[members[leads]], kept[members[~leads]] = merged, False
+    return entries._replace(value=value).take(kept)

@@ -1,0 +1,80 @@
+"""Solution files in CSDP's layout: x on one line, then B as matrix 1 and Y as matrix 2."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.errors import InputError, InputWarning
+from sparsesdp.formats.atomic import FilePath
+from sparsesdp.formats.entry_lines import read_entries
+from sparsesdp.formats.repeats import merge_repeats
+from sparsesdp.formats.source import Source, load
+from sparsesdp.formats.text import Text, hint, numbers_in
+from sparsesdp.formats.writing import output, write_entries, write_vector
+from sparsesdp.lmi import Lmi
+from sparsesdp.status import Status
+
+if TYPE_CHECKING:
+    from sparsesdp.result import Result
+
+B_MATRIX, Y_MATRIX = 1, 2
+PARTIAL_NOTE = "# Y is given on a chordal pattern and stands for its positive semidefinite completion."
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """x, and Y's entries with row ≤ col, in rows numbered from 0 through all blocks."""
+
+    x: Floats
+    row: Ints
+    col: Ints
+    value: Floats
+    partial: bool  # whether the entries left out are those of a completion, rather than 0
+
+
+def write_solution(result: "Result", path: FilePath) -> None:
+    """Write x, B and Y at full precision, compressed if `path` ends in .gz, .bz2 or .xz.
+
+    An `unbounded` result has its ray as x and Σ xᵢAᵢ as B. An `infeasible` one has its proof as Y, and no B.
+    """
+    from sparsesdp.completion import upper_entries  # brings in numba, which reading does without
+
+    lmi, partial = result.problem._lmi, result.Y_is_partial
+    with output(path) as file:
+        write_vector(file, result.x)
+        if result.status != Status.INFEASIBLE:
+            B = lmi.combine(result.x) if result.status == Status.UNBOUNDED else lmi.slack(result.x)
+            write_entries(file, lmi.starts, B_MATRIX, lmi.row[B != 0], lmi.col[B != 0], B[B != 0])
+        for row, col, value in upper_entries(result._Y, lmi.sizes):
+            kept = (value != 0) | partial  # on a pattern, a 0 says more than a gap does
+            write_entries(file, lmi.starts, Y_MATRIX, row[kept], col[kept], value[kept])
+        if partial:
+            file.write(f"{PARTIAL_NOTE}\n".encode())
+
+
+def read_solution(path: Source, lmi: Lmi) -> Solution:
+    """Read any solver's solution to `lmi`. B is checked for form and dropped, since x determines it."""
+    text = load(path)
+    x = _read_x(text, lmi.m)
+    entries = read_entries(text, lmi.sizes, range(B_MATRIX, Y_MATRIX + 1))
+    entries = merge_repeats(text, entries, summing=False, advice="remove one")
+    for message in text.warnings:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    Y = entries.take(entries.matrix == Y_MATRIX)
+    return Solution(x, *Y.upper_rows(lmi.sizes), Y.value, partial=PARTIAL_NOTE in text.content)
+
+
+def _read_x(text: Text, m: int) -> Floats:
+    if m == 0:
+        return np.zeros(0)
+    if (line := text.next_line()) is None:
+        raise InputError(f"{text.name}: the file is empty, or holds only comments")
+    x = numbers_in(text, line, "x")
+    if len(x) != m:
+        raise text.error(
+            line.number, f"x has {len(x):,} values, but the problem has m = {m:,}{hint(line, m)}"
+        )
+    return x

@@ -1,0 +1,133 @@
+"""From a path or a stream to text, whatever its compression, encoding and line endings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from typing import IO, Any
+
+from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.formats.text import Text
+from sparsesdp.limits import require_memory
+
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+MAX_BYTES = 2**34  # after decompression
+# Real problems compress by 5 to 100. Past FREE_BYTES, a far higher ratio is refused without reading on.
+MAX_EXPANSION, FREE_BYTES = 500, 2**28
+MEMORY_PER_BYTE = 4  # the bytes, the text, and its copy with plain line endings
+PIECE_BYTES = 2**22
+
+DECOMPRESSORS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d", bz2.open),
+    "xz": (rb"\xfd7zXZ\0", lzma.open),
+}
+OTHER_FORMATS = {
+    rb"PK\x03\x04": "a zip archive; unpack it first",
+    rb"(?s).{257}ustar[ \0]": "a tar archive; unpack it first",
+    rb"\x28\xb5\x2f\xfd": "compressed by zstd; decompress it first",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB file; export the problem in SDPA format",
+}
+# UTF-32 comes first, since its marks and its zeros begin like those of UTF-16.
+WIDE_ENCODINGS = {
+    "utf-32-le": rb"\xff\xfe\0\0|[^\0]\0\0\0",
+    "utf-32-be": rb"\0\0\xfe\xff|\0\0\0[^\0]",
+    "utf-16-le": rb"\xff\xfe|[^\0]\0",
+    "utf-16-be": rb"\xfe\xff|\0[^\0]",
+}
+PLAIN_FORMS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\u2028": "\n",  # Unicode's line separator
+    "\x85": "\n",  # and its "next line"
+    "\ufeff": "",  # a byte-order mark, also where files were joined
+    "\x1a": "",  # the end-of-file mark of DOS
+    "\u2212": "-",  # a typeset minus
+}
+
+
+def load(source: Source) -> Text:
+    """Read all of a path, of standard input ("-") or of an open file."""
+    name = _name(source)
+    data = _decompress(_read_source(source, name), name)
+    for magic, what in OTHER_FORMATS.items():
+        if re.match(magic, data):
+            raise InputError(f"{name}: this is {what}")
+    text = Text(name, _decode(data))
+    if (nul := text.content.find("\0")) >= 0:
+        raise text.error(text.line_at(nul), "a zero byte: this is not a text file, or it is damaged")
+    return text
+
+
+def _name(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else os.fsdecode(source)
+    if not hasattr(source, "read"):
+        raise InputError(f"expected a path or an open file, not {type(source).__name__}")
+    name = getattr(source, "name", None)
+    return name if name and isinstance(name, str) else "the stream"
+
+
+def _read_source(source: Source, name: str) -> bytes:
+    try:
+        if source == "-":
+            return _read_all(getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO(), name)
+        if not isinstance(source, str | os.PathLike):
+            return _read_all(source, name)
+        with open(source, "rb") as file:
+            _require_size(os.fstat(file.fileno()).st_size, name)
+            return _read_all(file, name)
+    except InputError:
+        raise
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: not {error.encoding} text; open it in binary mode") from None
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _decompress(data: bytes, name: str) -> bytes:
+    for kind, (magic, opener) in DECOMPRESSORS.items():
+        if re.match(magic, data):
+            try:
+                with opener(io.BytesIO(data)) as stream:
+                    return _read_all(stream, name, most=max(FREE_BYTES, MAX_EXPANSION * len(data)))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{name}: the {kind} data are damaged or cut short ({error})") from None
+    return data
+
+
+def _read_all(stream: IO[Any], name: str, most: float = float("inf")) -> bytes:
+    data = io.BytesIO()
+    while piece := stream.read(PIECE_BYTES):
+        data.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+        _require_size(data.tell(), name)
+        if data.tell() > most:
+            raise TooLargeError(
+                f"{name}: expands over {MAX_EXPANSION} times; if that is right, decompress it first"
+            )
+    return data.getvalue()
+
+
+def _require_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise TooLargeError(f"{name}: holds more than the limit of {MAX_BYTES:,} bytes")
+    require_memory(MEMORY_PER_BYTE * size, name)
+
+
+def _decode(data: bytes) -> str:
+    wide = next((encoding for encoding, start in WIDE_ENCODINGS.items() if re.match(start, data)), None)
+    try:
+        text = data.decode(wide, errors="replace") if wide else data.decode("utf-8")
+    except UnicodeDecodeError:  # some code page; which one matters only to the comments
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    for form, plain in PLAIN_FORMS.items():
+        if form[0] in text:
+            text = text.replace(form, plain)
+    return text
