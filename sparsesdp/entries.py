@@ -30,7 +30,9 @@ class Entries(NamedTuple):
         return cls(matrix, block, row - starts[block], col - starts[block], value)
 
     def take(self, chosen: Ints | Bools | slice) -> "Entries":
-        return self._make(column[chosen] for column in self)
+        return Entries(
+            self.matrix[chosen], self.block[chosen], self.i[chosen], self.j[chosen], self.value[chosen]
+        )
 
     def upper_rows(self, sizes: Ints) -> tuple[Ints, Ints]:
         """Each entry's row ≤ col, numbered through all blocks."""
@@ -42,7 +44,7 @@ class Entries(NamedTuple):
 
     def first_fault(self, sizes: Ints, matrices: range, base: int) -> tuple[int, str] | None:
         """The first entry that fits none of these matrices, and why, in indices counted from `base`."""
-        size = np.append(sizes, 0).take(self.block, mode="clip")
+        size = sizes.take(self.block, mode="clip") if len(sizes) else np.zeros_like(self.block)
         bad_matrix = (self.matrix < matrices.start) | (self.matrix >= matrices.stop)
         bad_block = (self.block < 0) | (self.block >= len(sizes))
         outside = (np.minimum(self.i, self.j) < 0) | (np.maximum(self.i, self.j) >= np.abs(size))
@@ -75,7 +77,7 @@ class Entries(NamedTuple):
         for column in position:
             code *= column.max(initial=0) + 1  # may wrap around, so equal codes prove nothing yet
             code += column
-        ordered = np.sort(code)
+        ordered = code if np.all(code[1:] >= code[:-1]) else np.sort(code)
         suspects = np.flatnonzero(np.isin(code, ordered[1:][ordered[1:] == ordered[:-1]]))
         keys = np.stack([column[suspects] for column in position])
         by_position = np.lexsort(keys[::-1])

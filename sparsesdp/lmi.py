@@ -34,13 +34,17 @@ class Lmi:
         """Build from entries in either triangle; matrix 0 is C. Entries at one position are summed."""
         sizes = np.asarray(sizes, dtype=np.int64)
         n = int(np.abs(sizes).sum())
-        keys = np.minimum(row, col).astype(np.int64) * n + np.maximum(row, col)
-        keys, position = np.unique(np.concatenate((keys, np.arange(n) * (n + 1))), return_inverse=True)
+        i = np.concatenate((np.minimum(row, col), np.arange(n))).astype(np.int64, copy=False)
+        j = np.concatenate((np.maximum(row, col), np.arange(n))).astype(np.int64, copy=False)
+        # SciPy buckets the entries by row, which is much faster than sorting them all.
+        pattern = sparse.csr_array((np.ones(len(i), bool), (i, j)), shape=(n, n))
+        pattern.data = np.arange(pattern.nnz)
+        position = pattern[i, j][: len(value)] if n else i
         stacked = sparse.csr_array(
-            (value, (matrix, position[: len(value)])), shape=(len(b) + 1, len(keys)), dtype=np.float64
+            (value, (matrix, position)), shape=(len(b) + 1, pattern.nnz), dtype=np.float64
         )
         stacked.eliminate_zeros()
-        row, col = np.divmod(keys, max(n, 1))
+        row, col = np.repeat(np.arange(n), np.diff(pattern.indptr)), pattern.indices.astype(np.int64)
         used = row == col
         used[stacked.indices] = True
         if not used.all():

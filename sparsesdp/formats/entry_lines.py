@@ -1,6 +1,8 @@
 """Lines of `matrix block i j value`, as sparse SDPA files and solution files have them."""
 
+import sys
 import warnings
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -12,29 +14,43 @@ from sparsesdp.limits import require_room
 
 FIELDS = 5
 MAX_INDEX = 2**53  # whole numbers up to here are exact in floating point
+CHUNKS_PER_MEMORY_CHECK = 32
+INDICATOR = "a negative matrix number marks an indicator constraint of SCIP-SDP; those are not supported"
+
+# The characters from which the compiled scanner saves time: once numba is imported, and before.
+SCAN_FROM, IMPORT_NUMBA_FROM = 2**20, 2**25
 
 
 def read_entries(text: Text, sizes: Ints, matrices: range) -> Entries:
     """The rest of the text, as entries that all lie within these matrices and block sizes."""
     parts, count, order = [], 0, int(np.abs(sizes).sum())
+    parse = _parser_for(len(text.content))
     for first, chunk in text.chunks():
-        parts.append(_parse(cleaned(chunk)) or _explain(text, first, chunk))
-        count += len(parts[-1].value)
-        require_room(order, count, text.where(first))
-    entries = Entries.joined(parts)
-    if fault := entries.first_fault(sizes, matrices, base=1):
-        k, cause = fault
-        if entries.matrix[k] < 0 and 0 in matrices:
-            cause = (
-                "a negative matrix number marks an indicator constraint of SCIP-SDP; those are not supported"
-            )
-        raise text.error(line_of_entry(text, k), cause)
-    return entries
+        part = parse(cleaned(chunk)) or _explain(text, first, chunk)
+        if fault := part.first_fault(sizes, matrices, base=1):
+            k, cause = fault
+            indicator = part.matrix[k] < 0 and matrices.start == 0
+            raise text.error(line_of_entry(text, count + k), INDICATOR if indicator else cause)
+        parts.append(part)
+        count += len(part.value)
+        if len(parts) % CHUNKS_PER_MEMORY_CHECK == 0:
+            require_room(order, count, text.where(first))
+    require_room(order, count, text.name)
+    return Entries.joined(parts)
 
 
 def line_of_entry(text: Text, k: int) -> int:
     """Entries carry no line numbers: only a message needs one, and it can afford to look."""
     return text.line_holding(k, lambda line: bool(line.strip()))
+
+
+def _parser_for(characters: int) -> Callable[[str], Entries | None]:
+    """Both parsers give the same entries, to the last bit."""
+    if characters < (SCAN_FROM if "numba" in sys.modules else IMPORT_NUMBA_FROM):
+        return _parse
+    from sparsesdp.formats.scanner import scan
+
+    return lambda clean: scan(clean) or _parse(clean)
 
 
 def _parse(clean: str) -> Entries | None:

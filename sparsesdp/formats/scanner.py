@@ -1,0 +1,112 @@
+"""A compiled scanner for the entry lines of large files. It declines all but the usual spelling.
+
+A value is digits·10^exponent. That product is formed in twice the working precision, with a bound on its
+error; in the rare case that the bound leaves the rounding open, Python's `float` decides.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.entries import Entries
+from sparsesdp.linalg.jit import kernel
+
+NEWLINE, TAB, SPACE, PLUS, MINUS, POINT, ZERO, NINE, UPPER_E, LOWER_E = b"\n\t +-.09Ee"
+SHORTEST_LINE = len("0 1 1 1 1\n")
+
+FULL = 10**17  # one more digit still fits in 64 bits, but not two
+DROPPED_DIGITS_ERROR, PRODUCT_ERROR = 1.01 / FULL, 2.0**-98  # both relative
+MAX_EXPONENT = 250  # no part of the product overflows or underflows
+SPLITTER = 2.0**27 + 1
+
+_EXACT = [Fraction(10) ** exponent for exponent in range(-MAX_EXPONENT, MAX_EXPONENT + 1)]
+POWERS = np.array([(float(power), float(power - Fraction(float(power)))) for power in _EXACT])
+
+
+def scan(clean: str) -> Entries | None:
+    """The entries of lines without comments and separators, or None if any line is unusual."""
+    data = f"{clean}\n".encode()
+    most = len(data) // SHORTEST_LINE + 1
+    indices, spans, value = np.empty((4, most), np.int64), np.empty((most, 2), np.int64), np.empty(most)
+    count = _scan_lines(np.frombuffer(data, np.uint8), POWERS, indices, spans, value)
+    if count < 0:
+        return None
+    matrix, block, i, j = indices[:, :count]
+    value = value[:count].copy()
+    undecided = np.isnan(value)
+    value[undecided] = [float(data[start:end]) for start, end in spans[:count][undecided].tolist()]
+    return Entries(matrix.copy(), block - 1, i - 1, j - 1, value)
+
+
+@kernel(exact=True)
+def _scan_lines(data: np.ndarray, powers: Floats, indices: Ints, spans: Ints, value: Floats) -> int:
+    """Fill the arrays and count the entries; −1 declines. The final newline ends every inner loop."""
+    at = count = field = 0
+    while at < len(data):
+        if data[at] == SPACE or data[at] == TAB:
+            at += 1
+        elif data[at] == NEWLINE:
+            if 0 < field < 5:
+                return -1
+            at, count, field = at + 1, count + (field == 5), 0
+        elif field < 4:
+            index = 0
+            while ZERO <= data[at] <= NINE and index < FULL:
+                at, index = at + 1, 10 * index + (data[at] - ZERO)
+            if data[at] != SPACE and data[at] != TAB:
+                return -1
+            indices[field, count] = index
+            field += 1
+        else:
+            end, value[count] = _scan_value(data, at, powers)
+            if end < 0 or field > 4:
+                return -1
+            spans[count, 0], spans[count, 1] = at, end
+            at, field = end, field + 1
+    return count
+
+
+@kernel(exact=True)
+def _scan_value(data: np.ndarray, at: int, powers: Floats) -> tuple[int, float]:
+    """Where the number ends (−1 if there is none), and its value (NaN if undecided)."""
+    sign = -1.0 if data[at] == MINUS else 1.0
+    at += data[at] == MINUS or data[at] == PLUS
+    digits = exponent = seen = points = 0
+    error = PRODUCT_ERROR
+    while ZERO <= data[at] <= NINE or data[at] == POINT:
+        if data[at] == POINT:
+            points += 1
+        elif digits < FULL:
+            digits, exponent, seen = 10 * digits + (data[at] - ZERO), exponent - points, seen + 1
+        else:
+            exponent, error = exponent + 1 - points, DROPPED_DIGITS_ERROR
+        at += 1
+    if seen == 0 or points > 1:
+        return -1, 0.0
+    if data[at] == LOWER_E or data[at] == UPPER_E:
+        direction = -1 if data[at + 1] == MINUS else 1
+        at += 2 if data[at + 1] == MINUS or data[at + 1] == PLUS else 1
+        first, written = at, 0
+        while ZERO <= data[at] <= NINE and written < FULL:
+            at, written = at + 1, 10 * written + (data[at] - ZERO)
+        if at == first:
+            return -1, 0.0
+        exponent += direction * written
+    if abs(exponent) > MAX_EXPONENT:
+        return at, np.nan
+    power = exponent + MAX_EXPONENT
+    return at, sign * _rounded_product(digits, powers[power, 0], powers[power, 1], error)
+
+
+@kernel(exact=True)
+def _rounded_product(digits: int, power: float, power_rest: float, error: float) -> float:
+    """The float nearest to digits·(power + power_rest), or NaN if a relative `error` could change it."""
+    head = float(digits)
+    a, b = SPLITTER * head, SPLITTER * power
+    a, b = a - (a - head), b - (b - power)  # the upper 26 bits of each, whose products are exact (Dekker)
+    product = head * power
+    rest = ((a * b - product) + a * (power - b) + (head - a) * b) + (head - a) * (power - b)
+    rest += head * power_rest + (digits - int(head)) * power
+    below, above = product + (rest - error * product), product + (rest + error * product)
+    return below if below == above else np.nan
