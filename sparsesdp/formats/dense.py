@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsesdp.arrays import Floats, Ints, starts_of
 from sparsesdp.entries import Entries
-from sparsesdp.formats.entry_lines import FIELDS
+from sparsesdp.formats.entry_lines import CHUNKS_PER_MEMORY_CHECK, FIELDS
 from sparsesdp.formats.header import Header
 from sparsesdp.formats.text import Text, cleaned, finite_numbers, lines_of, numbers_in, uncommented
 from sparsesdp.limits import require_room
@@ -29,7 +29,7 @@ def read_dense(text: Text, header: Header) -> Entries:
     matrix, within = np.divmod(place, starts[-1])
     block = np.searchsorted(starts, within, side="right") - 1
     size, within = header.sizes[block], within - starts[block]
-    i, j = np.where(size > 0, np.divmod(within, np.abs(size)), within)
+    i, j = (np.where(size > 0, index, within) for index in np.divmod(within, np.abs(size)))
 
     firsts = np.flatnonzero(np.diff(place - within, prepend=-1))
     largest = np.repeat(np.maximum.reduceat(np.abs(value), firsts), np.diff(firsts, append=len(value)))
@@ -42,18 +42,27 @@ def read_dense(text: Text, header: Header) -> Entries:
 def _nonzeros(text: Text, header: Header) -> tuple[Ints, Floats]:
     """The numbers other than 0, and the place of each among all numbers."""
     places, values, count, kept = [], [], 0, 0
+    parse = _scan if text.repays_scanner else finite_numbers
     for first, chunk in text.chunks():
-        if (numbers := finite_numbers(cleaned(chunk))) is None:
+        if (numbers := parse(cleaned(chunk))) is None:
             numbers = np.concatenate([numbers_in(text, line, "a matrix") for line in lines_of(first, chunk)])
         nonzero = np.flatnonzero(numbers)
         places.append(count + nonzero)
         values.append(numbers[nonzero])
         count, kept = count + len(numbers), kept + len(nonzero)
-        require_room(0, kept, text.where(first))
+        if len(values) % CHUNKS_PER_MEMORY_CHECK == 0:
+            require_room(0, kept, text.where(first))
     if count != (expected := _expected(header)):
         cause = f"the dense matrices need {expected:,} numbers, but the file has {count:,}"
         raise text.error(text.line_holding(min(count, expected), _count_words), cause)
     return np.concatenate(places), np.concatenate(values)
+
+
+def _scan(clean: str) -> Floats | None:
+    from sparsesdp.formats.scanner import scan_numbers  # imports numba
+
+    numbers = scan_numbers(clean)
+    return numbers if numbers is not None and np.isfinite(numbers).all() else finite_numbers(clean)
 
 
 def _lengths(sizes: Ints) -> Ints:

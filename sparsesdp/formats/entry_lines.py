@@ -1,8 +1,6 @@
 """Lines of `matrix block i j value`, as sparse SDPA files and solution files have them."""
 
-import sys
 import warnings
-from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -17,14 +15,11 @@ MAX_INDEX = 2**53  # whole numbers up to here are exact in floating point
 CHUNKS_PER_MEMORY_CHECK = 32
 INDICATOR = "a negative matrix number marks an indicator constraint of SCIP-SDP; those are not supported"
 
-# The characters from which the compiled scanner saves time: once numba is imported, and before.
-SCAN_FROM, IMPORT_NUMBA_FROM = 2**20, 2**25
-
 
 def read_entries(text: Text, sizes: Ints, matrices: range) -> Entries:
     """The rest of the text, as entries that all lie within these matrices and block sizes."""
     parts, count, order = [], 0, int(np.abs(sizes).sum())
-    parse = _parser_for(len(text.content))
+    parse = _scan if text.repays_scanner else _parse
     for first, chunk in text.chunks():
         part = parse(cleaned(chunk)) or _explain(text, first, chunk)
         if fault := part.first_fault(sizes, matrices, base=1):
@@ -44,13 +39,10 @@ def line_of_entry(text: Text, k: int) -> int:
     return text.line_holding(k, lambda line: bool(line.strip()))
 
 
-def _parser_for(characters: int) -> Callable[[str], Entries | None]:
-    """Both parsers give the same entries, to the last bit."""
-    if characters < (SCAN_FROM if "numba" in sys.modules else IMPORT_NUMBA_FROM):
-        return _parse
-    from sparsesdp.formats.scanner import scan
+def _scan(clean: str) -> Entries | None:
+    from sparsesdp.formats.scanner import scan_entries  # imports numba
 
-    return lambda clean: scan(clean) or _parse(clean)
+    return scan_entries(clean) or _parse(clean)
 
 
 def _parse(clean: str) -> Entries | None:

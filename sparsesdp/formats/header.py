@@ -83,10 +83,13 @@ def _read_numbers(text: Text, count: int, what: str) -> tuple[Floats, list[Line]
 
 def _without_label(line: Line, count: int) -> Line:
     """Cut off "= mDIM" and its like."""
-    words = words_of(line.raw.partition("=")[0]) or line.words if "=" in line.raw else line.words
-    if len(words) >= count:
-        words[count - 1 : count] = GLUED_LABEL.split(words[count - 1], maxsplit=1)
-    return line._replace(words=words)
+    raw, equals, _ = line.raw.partition("=")
+    if equals and (words := words_of(raw)):
+        line = Line(line.number, raw, words)
+    if len(line.words) >= count:
+        last = GLUED_LABEL.split(line.words[count - 1], maxsplit=1)
+        line = line._replace(words=line.words[: count - 1] + last + line.words[count:])
+    return line
 
 
 def _could_be_first_entry(line: Line, before: Line) -> bool:

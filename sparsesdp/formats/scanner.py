@@ -1,4 +1,4 @@
-"""A compiled scanner for the entry lines of large files. It declines all but the usual spelling.
+"""A compiled scanner for the numbers of large files. It declines all but the usual spelling.
 
 A value is digits·10^exponent. That product is formed in twice the working precision, with a bound on its
 error; in the rare case that the bound leaves the rounding open, Python's `float` decides.
@@ -24,7 +24,7 @@ _EXACT = [Fraction(10) ** exponent for exponent in range(-MAX_EXPONENT, MAX_EXPO
 POWERS = np.array([(float(power), float(power - Fraction(float(power)))) for power in _EXACT])
 
 
-def scan(clean: str) -> Entries | None:
+def scan_entries(clean: str) -> Entries | None:
     """The entries of lines without comments and separators, or None if any line is unusual."""
     data = f"{clean}\n".encode()
     most = len(data) // SHORTEST_LINE + 1
@@ -33,10 +33,37 @@ def scan(clean: str) -> Entries | None:
     if count < 0:
         return None
     matrix, block, i, j = indices[:, :count]
-    value = value[:count].copy()
-    undecided = np.isnan(value)
-    value[undecided] = [float(data[start:end]) for start, end in spans[:count][undecided].tolist()]
-    return Entries(matrix.copy(), block - 1, i - 1, j - 1, value)
+    return Entries(matrix.copy(), block - 1, i - 1, j - 1, _decided(data, spans[:count], value[:count]))
+
+
+def scan_numbers(clean: str) -> Floats | None:
+    """All words of text without comments and separators, or None if any is unusual."""
+    data = f"{clean}\n".encode()
+    most = len(data) // 2 + 1
+    spans, value = np.empty((most, 2), np.int64), np.empty(most)
+    count = _scan_words(np.frombuffer(data, np.uint8), POWERS, spans, value)
+    return None if count < 0 else _decided(data, spans[:count], value[:count])
+
+
+def _decided(data: bytes, spans: Ints, value: Floats) -> Floats:
+    value, undecided = value.copy(), np.flatnonzero(np.isnan(value))
+    value[undecided] = [float(data[start:end]) for start, end in spans[undecided].tolist()]
+    return value
+
+
+@kernel(exact=True)
+def _scan_words(data: np.ndarray, powers: Floats, spans: Ints, value: Floats) -> int:
+    """Fill the arrays and count the numbers; −1 declines."""
+    at = count = 0
+    while at < len(data):
+        if data[at] != SPACE and data[at] != TAB and data[at] != NEWLINE:
+            end, value[count] = _scan_value(data, at, powers)
+            if end < 0 or (data[end] != SPACE and data[end] != TAB and data[end] != NEWLINE):
+                return -1
+            spans[count, 0], spans[count, 1] = at, end
+            at, count = end, count + 1
+        at += 1
+    return count
 
 
 @kernel(exact=True)

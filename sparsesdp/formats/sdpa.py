@@ -15,7 +15,7 @@ from sparsesdp.formats.text import Text
 from sparsesdp.formats.writing import output, write_entries, write_vector
 from sparsesdp.problem import Problem
 
-SCIP_SECTION = re.compile(r"\*(?<![^\n].)(INTEGER|RANK1)\b")
+SCIP_SECTION = re.compile(r"\*(?<![^\n].)(?:INTEGER|RANK1)")
 REPEAT_ADVICE = "remove one, or add them up with --sum-duplicates (in Python, sum_duplicates=True)"
 
 

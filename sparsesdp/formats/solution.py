@@ -40,7 +40,7 @@ def write_solution(result: "Result", path: FilePath) -> None:
 
     An `unbounded` result has its ray as x and Σ xᵢAᵢ as B. An `infeasible` one has its proof as Y, and no B.
     """
-    from sparsesdp.completion import upper_entries  # brings in numba, which reading does without
+    from sparsesdp.completion import upper_entries  # slow to import, and reading does without it
 
     lmi, partial = result.problem._lmi, result.Y_is_partial
     with output(path) as file:
@@ -49,8 +49,7 @@ def write_solution(result: "Result", path: FilePath) -> None:
             B = lmi.combine(result.x) if result.status == Status.UNBOUNDED else lmi.slack(result.x)
             write_entries(file, lmi.starts, B_MATRIX, lmi.row[B != 0], lmi.col[B != 0], B[B != 0])
         for row, col, value in upper_entries(result._Y, lmi.sizes):
-            kept = (value != 0) | partial  # on a pattern, a 0 says more than a gap does
-            write_entries(file, lmi.starts, Y_MATRIX, row[kept], col[kept], value[kept])
+            write_entries(file, lmi.starts, Y_MATRIX, row, col, value)
         if partial:
             file.write(f"{PARTIAL_NOTE}\n".encode())
 

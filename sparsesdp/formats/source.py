@@ -96,19 +96,20 @@ def _decompress(data: bytes, name: str) -> bytes:
     for kind, (magic, opener) in DECOMPRESSORS.items():
         if re.match(magic, data):
             try:
-                with opener(io.BytesIO(data)) as stream:
-                    return _read_all(stream, name, most=max(FREE_BYTES, MAX_EXPANSION * len(data)))
+                with opener(packed := io.BytesIO(data)) as stream:
+                    return _read_all(stream, name, packed)
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(f"{name}: the {kind} data are damaged or cut short ({error})") from None
     return data
 
 
-def _read_all(stream: IO[Any], name: str, most: float = float("inf")) -> bytes:
+def _read_all(stream: IO[Any], name: str, packed: IO[bytes] | None = None) -> bytes:
+    """`packed` is what the stream decompresses, if it does."""
     data = io.BytesIO()
     while piece := stream.read(PIECE_BYTES):
         data.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
         _require_size(data.tell(), name)
-        if data.tell() > most:
+        if packed and data.tell() > max(FREE_BYTES, MAX_EXPANSION * packed.tell()):
             raise TooLargeError(
                 f"{name}: expands over {MAX_EXPANSION} times; if that is right, decompress it first"
             )

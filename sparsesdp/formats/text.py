@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from sparsesdp.limits import require_memory
 CHUNK_CHARACTERS = 2**18  # a chunk's lines and numbers stay in the cache
 MEMORY_PER_CHARACTER = 40  # of one line, once it is split into words
 SHOWN_CHARACTERS = 40
+# The characters from which the compiled scanner saves time: once numba is imported, and before.
+SCAN_FROM, IMPORT_NUMBA_FROM = 2**19, 2**25
 
 # A mark that touches a number starts no comment: 1.5*^-3 and 1.#INF must not be read as 1.5 and 1.
 # Nor do the stars that Fortran prints for a matrix number too wide for its field.
@@ -23,7 +26,7 @@ SEPARATORS = dict.fromkeys(map(ord, ",;(){}[]"), " ")
 FORTRAN_EXPONENTS = dict.fromkeys(map(ord, "dD"), "e")
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-VISIBLE = re.compile(r"\S")
+WORDY_LINE = re.compile(r'^[^\S\n]*+[^\s*"#]', re.MULTILINE)  # a quick test that some other lines pass too
 
 
 class Line(NamedTuple):
@@ -58,14 +61,19 @@ class Text:
     def last_line(self) -> int:
         return self.line_at(len(self.content) - 1)
 
+    @property
+    def repays_scanner(self) -> bool:
+        """Only the time depends on this: the scanner and NumPy give the same numbers, to the last bit."""
+        return len(self.content) >= (SCAN_FROM if "numba" in sys.modules else IMPORT_NUMBA_FROM)
+
     def peek(self) -> Line | None:
         """The next line that holds any words."""
         return replace(self).next_line()
 
     def next_line(self) -> Line | None:
         """Read on to the next line that holds any words."""
-        while visible := VISIBLE.search(self.content, self.position):
-            start = max(self.content.rfind("\n", self.position, visible.start()) + 1, self.position)
+        while found := WORDY_LINE.search(self.content, self.position):
+            start = found.start()
             self.lines_read += self.content.count("\n", self.position, start) + 1
             raw = self._whole_lines(start, 0)
             self.position = start + len(raw) + 1
@@ -143,7 +151,7 @@ def is_finite_number(word: str) -> bool:
 
 def hint(line: Line, expected: int) -> str:
     """What probably gave a line the wrong number of words."""
-    if len(line.words) > expected == len(words_of(DECIMAL_COMMA.sub(".", line.raw))):
+    if len(line.words) > expected == len(line.words) - len(DECIMAL_COMMA.findall(uncommented(line.raw))):
         return "; write a decimal point in place of a decimal comma, and no thousands separator"
     if len(line.words) < expected and "***" in line.raw:
         return "; the stars are a number that overflowed its Fortran field"
