@@ -1,0 +1,38 @@
+"""The reader against files that other tools wrote, and against an independent reader."""
+
+import csv
+import runpy
+
+import numpy as np
+import pytest
+
+from sparsesdp import InputError, Problem, read_sdpa
+
+pytestmark = pytest.mark.filterwarnings("ignore::sparsesdp.InputWarning")
+
+QUICK_BYTES = 50_000  # the independent reader is slow
+
+
+def test_odd_and_broken_files_behave_as_listed(shared):
+    with open(shared / "inputs/expected.tsv") as table:
+        rows = list(csv.reader(table, delimiter="\t"))[1:]
+    assert rows
+    for name, status, named, *_ in rows:
+        if status == "error":
+            with pytest.raises(InputError, match=f"{name}.*{named}"):
+                read_sdpa(shared / "inputs" / name)
+        else:
+            assert read_sdpa(shared / "inputs" / name).n > 0
+
+
+@pytest.mark.parametrize("folder", ["field", "sdplib"])
+def test_agrees_with_the_independent_reader(shared, folder):
+    read_independently = runpy.run_path(shared / "check_solution.py")["read_problem"]
+    paths = [path for path in (shared / folder).iterdir() if path.suffix != ".tsv"]
+    assert paths
+    for path in (path for path in paths if path.stat().st_size <= QUICK_BYTES):
+        theirs = read_independently(path)
+        columns = (theirs.entries - np.array([0, 1, 1, 1, 0])).T
+        assert (
+            read_sdpa(path)._lmi.digest == Problem.from_entries(theirs.sizes, theirs.b, *columns)._lmi.digest
+        )
