@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from sparsesdp.arrays import Floats, Ints, owners, ranges, starts_of
+from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.symbolic import components
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,26 @@ class CliqueMatrix:
     def zero(cls, n: int) -> "CliqueMatrix":
         return cls(n, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
+    @classmethod
+    def diagonal(cls, n: int, rows: Ints, values: Floats) -> "CliqueMatrix":
+        return cls(n, np.ones(len(rows), np.int64), rows, values)
+
+    @classmethod
+    def square(cls, n: int, rows: Ints, square: Floats) -> "CliqueMatrix":
+        return cls(n, np.array([len(rows)]), rows, square.ravel())
+
+    @classmethod
+    def from_entries(cls, n: int, row: Ints, col: Ints, value: Floats) -> "CliqueMatrix":
+        """A sparse symmetric matrix, from one triangle: each connected component becomes a clique."""
+        label = components(n, row, col)
+        orders, rows = np.bincount(label), np.argsort(label, kind="stable")
+        local = np.argsort(rows) - starts_of(orders)[label]
+        corner, order = starts_of(orders**2)[label[row]], orders[label[row]]
+        values = np.zeros(np.sum(orders**2))
+        values[corner + local[row] * order + local[col]] = value
+        values[corner + local[col] * order + local[row]] = value
+        return cls(n, orders, rows, values)
+
     @cached_property
     def row_starts(self) -> Ints:
         return starts_of(self.orders)
@@ -45,6 +67,30 @@ class CliqueMatrix:
         rows = self.rows[self.row_starts[k] : self.row_starts[k + 1]]
         return rows, self.values[self.value_starts[k] : self.value_starts[k + 1]].reshape(len(rows), -1)
 
+    def select(self, chosen: Ints) -> "CliqueMatrix":
+        """These cliques alone, in this order."""
+        if np.array_equal(chosen, np.arange(len(self.orders))):
+            return self
+        orders = self.orders[chosen]
+        rows = self.rows[ranges(self.row_starts[chosen], orders)]
+        return CliqueMatrix(self.n, orders, rows, self.values[ranges(self.value_starts[chosen], orders**2)])
+
+    def join(self, *others: "CliqueMatrix") -> "CliqueMatrix":
+        """With the cliques of other matrices, on other rows."""
+        parts = [(part.orders, part.rows, part.values) for part in (self, *others)]
+        return CliqueMatrix(self.n, *(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def renumbered(self, n: int, new_row: Ints) -> "CliqueMatrix":
+        return CliqueMatrix(n, self.orders, new_row[self.rows], self.values)
+
+    def scaled(self, d: Floats) -> "CliqueMatrix":
+        """diag(d) · this · diag(d)."""
+        factors = d[self.rows]
+        values = np.repeat(factors, np.repeat(self.orders, self.orders))
+        values *= self.values
+        _scale_columns(self.orders, factors, values)
+        return CliqueMatrix(self.n, self.orders, self.rows, values)
+
     def stacks(self) -> Iterator[tuple[Ints, Floats]]:
         """The cliques of each order together: rows as (count, order), entries as (count, order, order)."""
         for order in np.unique(self.orders):
@@ -53,9 +99,8 @@ class CliqueMatrix:
                 rows, square = self.clique(chosen[0])
                 yield rows[None], square[None]
             else:
-                rows = self.rows[ranges(self.row_starts[chosen], self.orders[chosen])]
-                squares = self.values[ranges(self.value_starts[chosen], self.orders[chosen] ** 2)]
-                yield rows.reshape(-1, order), squares.reshape(-1, order, order)
+                alike = self.select(chosen)
+                yield alike.rows.reshape(-1, order), alike.values.reshape(-1, order, order)
 
     def locate(self, row: Ints, col: Ints) -> Ints:
         """Where in `values` the first clique that holds each position keeps it; −1 where none does."""
@@ -79,3 +124,14 @@ class CliqueMatrix:
         entries = np.zeros(len(place))
         entries[place >= 0] = self.values[place[place >= 0]]
         return entries
+
+
+@kernel()
+def _scale_columns(orders: Ints, factors: Floats, values: Floats) -> None:
+    first, entry = 0, 0
+    for order in orders:
+        for _ in range(order):
+            for column in range(order):
+                values[entry + column] *= factors[first + column]
+            entry += order
+        first += order

@@ -1,12 +1,15 @@
 """What a solve reports, as it goes and at its end."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
+
+import numpy as np
 
 from sparsesdp.arrays import Floats
 from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.completion import BlockView, symmetric
 from sparsesdp.problem import Problem
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
@@ -47,6 +50,23 @@ class Plan:
     iteration_seconds: float  # predicted
 
 
+class Blocks(Sequence[Any]):
+    """A block-diagonal matrix whose blocks are built when they are first asked for."""
+
+    def __init__(self, count: int, build: Callable[[int], Any]) -> None:
+        self._count, self._build = count, cache(build)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._count)[index]
+        return [self._build(k) for k in chosen] if isinstance(chosen, range) else self._build(chosen)
+
+    def __repr__(self) -> str:
+        return repr(self[:]) if self._count <= 10 else f"<{self._count:,} blocks>"
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """The best iterate of a solve, measured on the user's own data.
@@ -72,28 +92,59 @@ class Result:
     notes: tuple[str, ...]  # each change of course, and why
     settings: Settings
     problem: Problem
-    _Y: CliqueMatrix = field()
+    _Y: CliqueMatrix
 
     @cached_property
     def B(self) -> Sequence[Any]:
         """B(x) by block: a scipy.sparse array, or the vector of a diagonal block."""
-        raise NotImplementedError
+        lmi = self.problem._lmi
+        values = lmi.slack(self.x)
+
+        def build(block: int) -> Any:
+            first, order = lmi.starts[block], lmi.sizes[block]
+            span = slice(*np.searchsorted(lmi.row, lmi.starts[block : block + 2]))
+            if order < 0:
+                return values[span]
+            return symmetric(order, lmi.row[span] - first, lmi.col[span] - first, values[span])
+
+        return Blocks(len(self.problem.block_sizes), build)
 
     @cached_property
     def Y(self) -> Sequence[Any]:
         """Y by block: a dense array, the vector of a diagonal block, or a sparse array when too large."""
-        raise NotImplementedError
+        return Blocks(len(self.problem.block_sizes), self._view.natural)
 
     @property
     def Y_is_partial(self) -> bool:
         """Whether some block of `Y` holds only the entries on a chordal pattern."""
-        raise NotImplementedError
+        return bool(self._view.partial.any())
 
     def complete_Y(self, block: int) -> Floats:
         """One block of Y as a full positive semidefinite array, whatever its size."""
-        raise NotImplementedError
+        return self._view.full(range(len(self.Y))[block])
 
     @property
     def multipliers(self) -> Floats:
         """The multipliers ν of Ex = f, with ⟨Aᵢ, Y⟩ + (Eᵀν)ᵢ = bᵢ."""
-        raise NotImplementedError
+        rows = np.arange(self.problem.n, self.problem._lmi.n)
+        above, below = self._Y.at(rows, rows).reshape(2, len(rows) // 2)
+        return above - below
+
+    @cached_property
+    def _view(self) -> BlockView:
+        return BlockView(self._Y, self.problem._lmi.sizes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the blocks built so far, which hold closures."""
+        return {name: self.__dict__[name] for name in self.__dataclass_fields__}
+
+    def __repr__(self) -> str:
+        lines = [f"status      {self.status}"]
+        if self.certificate_error is None:
+            lines.append(f"objective   {self.objective:.10g}")
+            lines.append(f"bound       {self.bound:.10g}")
+            lines.append("DIMACS      " + " ".join(f"{error:.1e}" for error in self.dimacs))
+        else:
+            lines.append(f"certificate checked, with error {self.certificate_error:.1e}")
+        lines.append(f"iterations  {self.iterations} in {self.seconds:.2f} s, finished by {self.finished_by}")
+        return "\n".join([*lines, self.message])

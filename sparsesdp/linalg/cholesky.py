@@ -9,7 +9,7 @@ from scipy import sparse
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError
 from sparsesdp.linalg import rates
-from sparsesdp.linalg.symbolic import elimination_tree
+from sparsesdp.linalg.symbolic import EliminationTree
 
 # What a column and a nonzero of the factor cost in bookkeeping, as flops of a compiled loop.
 COLUMN_OVERHEAD, ENTRY_OVERHEAD = 100, 20
@@ -23,6 +23,7 @@ class SparseCholesky(ABC):
 
     name: str
     order: Ints  # the fill-reducing permutation
+    pivots: Floats  # the squares of L's diagonal
 
     def __init__(self, n: int, row: Ints, col: Ints) -> None:
         self.n, self._row, self._col = n, row, col
@@ -40,9 +41,13 @@ class SparseCholesky(ABC):
         """A copy of L, with each column's rows in rising order."""
 
     @cached_property
+    def tree(self) -> EliminationTree:
+        return EliminationTree(self._row, self._col, self.order)
+
+    @property
     def counts(self) -> Ints:
         """The nonzeros in each column of L."""
-        return elimination_tree(self._row, self._col, self.order)[1]
+        return self.tree.counts
 
     @property
     def seconds(self) -> float:
@@ -71,7 +76,8 @@ class Cholmod(SparseCholesky):
         except self._indefinite:
             return False
         # The simplicial LDLᵀ accepts indefinite matrices, and neither mode notices NaN.
-        return _all_positive(self._factor.D())
+        self.pivots = self._factor.D()
+        return _all_positive(self.pivots)
 
     def solve(self, rhs: Floats) -> Floats:
         return self._factor.solve_A(rhs)
@@ -101,8 +107,8 @@ class Qdldl(SparseCholesky):
             self._solver.update(self._matrix, upper=True)
         except RuntimeError:  # a zero pivot
             return False
-        self._strict_lower, self._pivots, _ = self._solver.factors()
-        return _all_positive(self._pivots)
+        self._strict_lower, self.pivots, _ = self._solver.factors()
+        return _all_positive(self.pivots)
 
     def solve(self, rhs: Floats) -> Floats:
         return self._solver.solve(rhs)
@@ -110,7 +116,7 @@ class Qdldl(SparseCholesky):
     def lower(self) -> sparse.csc_array:
         L = sparse.csc_array(self._strict_lower + sparse.eye_array(self.n, format="csc"))
         L.sort_indices()
-        L.data *= np.repeat(np.sqrt(self._pivots), np.diff(L.indptr))
+        L.data *= np.repeat(np.sqrt(self.pivots), np.diff(L.indptr))
         return L
 
 

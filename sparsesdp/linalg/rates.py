@@ -3,10 +3,26 @@
 Choices rest on ratios of these and never on a clock, so that a solve takes the same path every time.
 """
 
+from typing import Any
+
+import numpy as np
+
 DENSE_FLOPS = 35e9  # BLAS-3 and LAPACK in float64, a second
+VECTOR_FLOPS = 10e9  # a compiled loop that the compiler vectorises
 LOOP_FLOPS = 2e9  # a compiled loop with indirect indexing
 MEMORY_BYTES = 15e9  # streamed from memory
 SPARSE_FLOPS = {"cholmod": 15e9, "qdldl": 2e9}  # a sparse Cholesky factorisation with large supernodes
 CALL_SECONDS = 5e-6  # one call into NumPy, SciPy or a kernel
 
 TINY_ORDER = 32  # up to here a block is cheaper in a batched kernel than through LAPACK calls of its own
+SQUARE_OVERHEAD = 40  # flops' worth of bookkeeping for each tiny block
+
+
+def tiny_seconds(orders: np.ndarray) -> float:
+    """One batched product U H V over tiny blocks, the yardstick of their other operations."""
+    return float(np.sum(2.0 * orders**3 + 20.0 * orders**2 + SQUARE_OVERHEAD)) / LOOP_FLOPS
+
+
+def dense_seconds(n: Any, flops: Any) -> Any:
+    """A LAPACK or BLAS-3 operation on matrices of order n, with a pass over them and its calls."""
+    return flops / DENSE_FLOPS + 32.0 * n * n / MEMORY_BYTES + 4 * CALL_SECONDS

@@ -1,31 +1,56 @@
-"""The structure of a sparse Cholesky factor, found without computing it."""
+"""The structure of a sparse symmetric matrix and of its Cholesky factor, found without any arithmetic."""
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from sparsesdp.arrays import Ints
+from sparsesdp.arrays import Bools, Ints, starts_of
 from sparsesdp.linalg.jit import kernel
 
 
-def elimination_tree(row: Ints, col: Ints, order: Ints) -> tuple[Ints, Ints]:
-    """Each column's parent (−1 at a root) and count of nonzeros, for the pattern eliminated in `order`."""
-    n = len(order)
-    rank = np.argsort(order)
-    i, j = rank[row], rank[col]
-    lower = sparse.csr_array((np.ones(len(i), bool), (np.maximum(i, j), np.minimum(i, j))), shape=(n, n))
-    parent, counts = np.full(n, -1), np.ones(n, np.int64)
-    _walk_rows(lower.indptr.astype(np.int64), lower.indices.astype(np.int64), parent, counts, np.full(n, -1))
-    return parent, counts
+def components(n: int, row: Ints, col: Ints) -> Ints:
+    """The number of each row's connected component."""
+    graph = sparse.csr_array((np.ones(len(row)), (row, col)), shape=(n, n))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+class EliminationTree:
+    """Of a pattern eliminated in `order`. Columns are numbered by their place in that order."""
+
+    def __init__(self, row: Ints, col: Ints, order: Ints) -> None:
+        n = len(order)
+        self.rank = np.argsort(order)
+        i, j = self.rank[row], self.rank[col]
+        lower = sparse.csr_array((np.ones(len(i), bool), (np.maximum(i, j), np.minimum(i, j))), shape=(n, n))
+        self._lower = (lower.indptr.astype(np.int64), lower.indices.astype(np.int64))
+        self.parent = np.full(n, -1)  # −1 at a root
+        self.counts = self._walk(np.full(n, -1), np.zeros(0, np.int64))  # of each column, with its diagonal
+
+    def rows_below(self, chosen: Bools) -> Ints:
+        """The rows under the diagonal in each chosen column of the factor, in rising order, joined."""
+        starts = starts_of(np.where(chosen, self.counts - 1, 0))
+        rows = np.empty(starts[-1], np.int64)
+        self._walk(np.where(chosen, starts[:-1], -1), rows)
+        return rows
+
+    def _walk(self, slots: Ints, rows: Ints) -> Ints:
+        counts = np.ones(len(slots), np.int64)
+        _walk_rows(*self._lower, self.parent, counts, np.full(len(slots), -1), slots, rows)
+        return counts
 
 
 @kernel()
-def _walk_rows(starts: Ints, columns: Ints, parent: Ints, counts: Ints, seen_by: Ints) -> None:
+def _walk_rows(
+    starts: Ints, columns: Ints, parent: Ints, counts: Ints, seen_by: Ints, slots: Ints, rows: Ints
+) -> None:
     """Row i of the factor is the union of the tree paths from the matrix's entries in that row up to i."""
     for i in range(len(parent)):
         seen_by[i] = i
         for entry in range(starts[i], starts[i + 1]):
             j = columns[entry]
             while seen_by[j] != i:
+                if slots[j] >= 0:
+                    rows[slots[j] + counts[j] - 1] = i
                 seen_by[j] = i
                 counts[j] += 1
                 if parent[j] < 0:

@@ -1,0 +1,99 @@
+"""The interface that every kind of block offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.arrays import Floats, Ints, owners, starts_of
+from sparsesdp.lmi import Lmi
+
+
+class Assembler(Protocol):
+    """Adds one block's share of Δᵢⱼ = tr(Aᵢ U Aⱼ V), for j ≥ i, to a flat array."""
+
+    formulas: dict[str, int]  # how many Aᵢ take each formula
+    seconds: float  # predicted, on one core
+
+    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None: ...
+
+
+class Block(ABC):
+    """Consecutive blocks of an Lmi that are handled together.
+
+    A matrix is either *on the pattern* (a vector over the block's positions) or *full* (its dense squares,
+    one after another in a flat array). Full matrices are symmetric, with both triangles stored.
+    """
+
+    kind: str
+    factor_seconds: float  # this and the next two are predicted, on one core
+    invert_seconds: float
+    sandwich_seconds: float
+
+    def __init__(self, lmi: Lmi, first_row: int, orders: Ints, order: Ints | None = None) -> None:
+        """`order` permutes the rows of a single square."""
+        self.orders, self.n = orders, int(orders.sum())
+        self.rows = first_row + (np.arange(self.n) if order is None else order)
+        self.span = slice(*np.searchsorted(lmi.row, [first_row, first_row + self.n]))
+        self.A: sparse.csr_array = lmi.A if self.n == lmi.n else lmi.A[:, self.span]
+        self.corners = starts_of(orders**2)
+        self.size = int(self.corners[-1])
+
+        row, col = lmi.row[self.span] - first_row, lmi.col[self.span] - first_row
+        self.square = owners(orders)[row]
+        local = np.arange(self.n) - np.repeat(starts_of(orders)[:-1], orders)
+        if order is not None:
+            local = np.argsort(order)
+        self.i, self.j = local[row], local[col]
+        self.place = self.corners[self.square] + self.i * orders[self.square] + self.j
+        self._mirror = self.corners[self.square] + self.j * orders[self.square] + self.i
+
+    def scatter(self, H: Floats) -> Floats:
+        full = np.zeros(self.size)
+        full[self.place] = full[self._mirror] = H
+        return full
+
+    def factor(self, B: Floats) -> Any | None:
+        """The Cholesky factor L of a matrix on the pattern; None if it is not positive definite."""
+        return self.factor_full(self.scatter(B))
+
+    def least_eigenvalue(self, L: Any, H: Floats) -> float:
+        """A close lower estimate of λmin(L⁻¹HL⁻ᵀ), for a factor from `factor` and H on the pattern."""
+        return self.least_eigenvalue_full(L, self.scatter(H))
+
+    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
+        """The symmetric part of U H V, on the diagonal and wherever some Aᵢ has an entry; H is zero elsewhere."""
+        return self.product(U, self.scatter(H), V)[self.place]
+
+    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
+        """Add all of the symmetric part of U H V to a full matrix."""
+        out += self.product(U, self.scatter(H), V)
+
+    @abstractmethod
+    def factor_full(self, M: Floats) -> Floats | None:
+        """Overwrite a full matrix with its Cholesky factor; None if it is not positive definite."""
+
+    @abstractmethod
+    def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
+        """As `least_eigenvalue`, for a factor from `factor_full` and a full M."""
+
+    @abstractmethod
+    def pivots(self, L: Any) -> Floats:
+        """The diagonal of a factor from `factor`."""
+
+    @abstractmethod
+    def invert(self, L: Any, out: Floats) -> None:
+        """Write the full matrix (LLᵀ)⁻¹."""
+
+    @abstractmethod
+    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
+        """The symmetric part of U M V, all full."""
+
+    @abstractmethod
+    def dense_assembler(self, row_starts: Ints) -> Assembler:
+        """Δᵢⱼ goes to out[row_starts[i] + j]; a row whose start is negative is left out."""
+
+    @abstractmethod
+    def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
+        """Δ's upper triangle goes to the data array of this pattern."""

@@ -1,0 +1,130 @@
+"""All blocks of a problem as one cone. Matrices are on the pattern or full, as in `Block`."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, starts_of
+from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.dense import DenseBlock
+from sparsesdp.blocks.sparse import SparseBlock
+from sparsesdp.blocks.tiny import TinyBlocks
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.ledger import Ledger, timed
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.lmi import Lmi
+
+SPARSE_ORDER = 150  # below this the sparse adapter's calls alone cost more than LAPACK
+SPARSE_SHARE = 0.1  # a pattern denser than this has too much fill to be worth analysing
+MATRICES_HELD = {"tiny": 8, "dense": 5, "sparse": 2.2}  # full ones, at the barrier's peak
+
+Factors = list[Any]
+
+
+class Cone:
+    def __init__(self, lmi: Lmi, backend: type[SparseCholesky], ledger: Ledger) -> None:
+        """The diagonal and tiny blocks must come first, as presolve leaves them."""
+        self.lmi, self.ledger = lmi, ledger
+        small = lmi.sizes[lmi.sizes <= rates.TINY_ORDER]
+        orders = np.repeat(np.maximum(small, 1), np.maximum(-small, 1))
+        self.blocks: list[Block] = [TinyBlocks(lmi, 0, orders)] if len(small) else []
+        self.blocks += [_large_block(lmi, k, backend) for k in range(len(small), len(lmi.sizes))]
+        starts = starts_of(np.array([block.size for block in self.blocks]))
+        self.size = int(starts[-1])
+        self.parts = [(block, slice(starts[k], starts[k + 1])) for k, block in enumerate(self.blocks)]
+        self.place = np.concatenate([block.place + part.start for block, part in self.parts])
+        self.orders = np.concatenate([block.orders for block in self.blocks])
+        self.identity = (lmi.row == lmi.col).astype(float)  # on the pattern
+        self.bytes = sum(8 * block.size * MATRICES_HELD[block.kind] for block in self.blocks)
+        # Predicted on one core: one matrix-free product with Δ, and all else that an iteration does with B.
+        passes = (6 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS * len(
+            self.blocks
+        )
+        self.product_seconds = passes + sum(block.sandwich_seconds for block in self.blocks)
+        self.step_seconds = 6 * passes + sum(
+            4 * block.factor_seconds + block.invert_seconds for block in self.blocks
+        )
+
+    def kinds(self) -> dict[str, int]:
+        """How many diagonal entries, and blocks of each other kind, there are."""
+        counts = Counter(diagonal=int(np.sum(self.orders == 1)), tiny=0, dense=0, sparse=0)
+        for block in self.blocks:
+            counts[block.kind] += int(np.sum(block.orders > 1))
+        return dict(counts)
+
+    @timed("factor B")
+    def factor(self, B: Floats) -> Factors | None:
+        self.ledger.counts["b_factorisations"] += 1
+        return _all_or_none(block.factor(B[block.span]) for block in self.blocks)
+
+    @timed("factor Y")
+    def factor_full(self, M: Floats) -> Factors | None:
+        return _all_or_none(block.factor_full(M[part].copy()) for block, part in self.parts)
+
+    def log_det(self, L: Factors) -> float:
+        return 2 * sum(float(np.log(block.pivots(f)).sum()) for block, f in zip(self.blocks, L, strict=True))
+
+    @timed("invert B")
+    def invert(self, L: Factors) -> Floats:
+        W = np.empty(self.size)
+        for (block, part), factor in zip(self.parts, L, strict=True):
+            block.invert(factor, W[part])
+        return W
+
+    @timed("eigenvalue bounds")
+    def least_eigenvalue(self, L: Factors, H: Floats) -> float:
+        return min(block.least_eigenvalue(f, H[block.span]) for block, f in zip(self.blocks, L, strict=True))
+
+    @timed("eigenvalue bounds")
+    def least_eigenvalue_full(self, L: Factors, M: Floats) -> float:
+        return min(
+            block.least_eigenvalue_full(f, M[part]) for (block, part), f in zip(self.parts, L, strict=True)
+        )
+
+    @timed("matrix-free products")
+    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
+        return np.concatenate([block.sandwich(U[part], H[block.span], V[part]) for block, part in self.parts])
+
+    @timed("form Y")
+    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
+        for block, part in self.parts:
+            block.add_sandwich(U[part], H[block.span], V[part], out[part])
+
+    @timed("form Y")
+    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
+        return np.concatenate([block.product(U[part], M[part], V[part]) for block, part in self.parts])
+
+    def scatter(self, H: Floats) -> Floats:
+        return np.concatenate([block.scatter(H[block.span]) for block in self.blocks])
+
+    def traces(self, M: Floats) -> Floats:
+        """⟨Aᵢ, M⟩ for every i, of a full M."""
+        return self.lmi.traces(M[self.place])
+
+    def cliques(self, M: Floats) -> CliqueMatrix:
+        """A full matrix in the form that presolve undoes, sharing its memory."""
+        return CliqueMatrix(self.lmi.n, self.orders, np.concatenate([block.rows for block in self.blocks]), M)
+
+
+def _all_or_none(factors: Iterator[Any]) -> Factors | None:
+    """Stops at the first block that does not factor."""
+    kept = []
+    for factor in factors:
+        if factor is None:
+            return None
+        kept.append(factor)
+    return kept
+
+
+def _large_block(lmi: Lmi, number: int, backend: type[SparseCholesky]) -> Block:
+    """Sparse or dense, whichever is predicted to factor and invert faster."""
+    first, n = int(lmi.starts[number]), int(lmi.sizes[number])
+    block = DenseBlock(lmi, first, n)
+    if n < SPARSE_ORDER or len(block.i) > SPARSE_SHARE * n * n / 2:
+        return block
+    rival = SparseBlock(lmi, first, backend(n, block.i, block.j))
+    # An iteration factors twice: once for the certificate and once for the step.
+    return min(block, rival, key=lambda choice: 2 * choice.factor_seconds + choice.invert_seconds)

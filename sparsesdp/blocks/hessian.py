@@ -1,0 +1,114 @@
+"""A large block's share of Δ. Row i holds ⟨Aⱼ, U Aᵢ V⟩ for j ≥ i, by the cheapest of three formulas.
+
+entrywise  Sum over pairs of entries of Aᵢ and Aⱼ. For a few entries; with unit diagonals it is W∘W.
+cover      Write Aᵢ = Σₜ (eₜaₜᵀ + aₜeₜᵀ) over a few rows t that cover its entries. Then U Aᵢ V is a short sum
+           of outer products, needed only where some Aⱼ has an entry. Many Aᵢ share each vector instruction.
+product    Multiply U Aᵢ V out, by BLAS or by a sparse product. For the few Aᵢ that touch every row.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.blocks import hessian_kernels
+from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.sandwich import same
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.threads import kernel_threads
+
+LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
+
+
+class LargeAssembler:
+    def __init__(self, block: Block, row_starts: Ints, columns: Ints) -> None:
+        """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
+        self._block = block
+        variables = np.flatnonzero(np.diff(block.A.indptr))
+        self._A = A = block.A[variables]
+        self._row_starts, self._columns = row_starts[variables], columns[variables]
+        self._weight = np.where(block.i == block.j, 1.0, 2.0)
+
+        starts, lengths = A.indptr.astype(np.int64), np.diff(A.indptr)
+        owner = owners(lengths)
+        i, j = _cover_first(owner, block.i[A.indices], block.j[A.indices], block.n)
+        order = np.lexsort((i, owner))
+        used, position = np.unique(A.indices[order], return_inverse=True)
+        halved = (A.data * self._weight[A.indices] / 2)[order]  # so that Aᵢ = Σ value (eᵢeⱼᵀ + eⱼeᵢᵀ)
+        self._entries = (starts, *_narrow(i[order], j[order]), halved)
+        self._targets = _narrow(self._columns[owner])[0]
+        self._positions = _narrow(position, block.i[used], block.j[used])
+        covers = np.bincount(owner[np.diff(owner * block.n + i[order], prepend=-1) != 0])
+        self._choose(lengths, covers, len(used))
+
+    def _choose(self, lengths: Ints, covers: Ints, positions: int) -> None:
+        n, later = self._block.n, np.cumsum(lengths[::-1])[::-1].astype(float)
+        entrywise = 3 * lengths * later / rates.LOOP_FLOPS
+        product = self._block.sandwich_seconds + 4 * later / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS
+        cover = (4.0 * covers * (positions + 8 * n) + 2.0 * n * lengths + 3 * later) / rates.VECTOR_FLOPS
+        other = np.minimum(entrywise, product)
+        mine = self._row_starts >= 0
+
+        # A group costs as much as its largest cover in every lane, so like goes with like.
+        candidates = np.flatnonzero(mine & (cover < other))
+        candidates = candidates[np.argsort(-covers[candidates], kind="stable")]
+        groups = np.append(candidates, np.full(-len(candidates) % LANES, -1)).reshape(-1, LANES)
+        together = LANES * np.where(groups >= 0, cover[groups], 0).max(axis=1)
+        pays = together < np.where(groups >= 0, other[groups], 0).sum(axis=1)
+        self._groups = groups[pays]
+        covered = self._groups[self._groups >= 0]
+        mine[covered] = False
+        self._entrywise = np.flatnonzero(mine & (entrywise <= product))
+        self._product = np.flatnonzero(mine & (entrywise > product))
+        self.formulas = {
+            "entrywise": len(self._entrywise),
+            "cover": len(covered),
+            "product": len(self._product),
+        }
+        self.seconds = float(together[pays].sum() + other[mine].sum())
+
+    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
+        n, A = self._block.n, self._A
+        shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out, kernel_threads())
+        if len(self._entrywise):
+            hessian_kernels.add_entrywise(self._entrywise, *self._entries, self._targets, *shared)
+        if len(self._groups):
+            hessian_kernels.add_covered(
+                self._groups, *self._entries, *self._positions, self._columns, *shared
+            )
+        for i in self._product:
+            matrix, entries = np.zeros(A.shape[1]), slice(A.indptr[i], A.indptr[i + 1])
+            matrix[A.indices[entries]] = A.data[entries]
+            traces = A @ (self._weight * self._block.sandwich(U, matrix, V))
+            out[self._row_starts[i] + self._columns[i:]] += traces[i:]
+
+
+class ScatteredAssembler:
+    """For a sparse Δ: assembles the dense corner of the block's own variables, and adds that in."""
+
+    def __init__(self, block: Block, pattern: sparse.csr_array) -> None:
+        used = np.diff(block.A.indptr) > 0
+        variables, local = np.flatnonzero(used), np.cumsum(used) - 1
+        self._count = len(variables)
+        self._corner = LargeAssembler(block, local * self._count, local)
+        self.formulas, self.seconds = self._corner.formulas, self._corner.seconds
+        numbered = sparse.csr_array((np.arange(pattern.nnz) + 1, pattern.indices, pattern.indptr))
+        corner = numbered[variables][:, variables].tocoo()
+        self._sources, self._targets = corner.row.astype(np.int64) * self._count + corner.col, corner.data - 1
+
+    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
+        corner = np.zeros(self._count**2)
+        self._corner.add(U, V, corner)
+        out[self._targets] += corner[self._sources]
+
+
+def _cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:
+    """Turn each entry so that its first index is the one that its matrix uses more often."""
+    _, vertex, uses = np.unique(np.concatenate((i, j)) + np.tile(owner, 2) * n, False, True, True)
+    uses_i, uses_j = uses[vertex].reshape(2, -1)
+    turn = (uses_j > uses_i) | ((uses_j == uses_i) & (j < i))
+    return np.where(turn, j, i), np.where(turn, i, j)
+
+
+def _narrow(*indices: Ints) -> tuple[np.ndarray, ...]:
+    """Unsigned, which spares numba's test for negative indices, and half the size."""
+    return tuple(index.astype(np.uint32) for index in indices)

@@ -1,0 +1,48 @@
+"""One large block with a sparse Cholesky factor. Its inverse W is still dense."""
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.dense import DenseBlock
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
+from sparsesdp.linalg.sparse_factor import SparseFactor
+from sparsesdp.lmi import Lmi
+
+ADAPTER_CALLS = 60  # a sparse factorisation passes through this many calls' worth of Python
+
+
+def inversion_plan(cholesky: SparseCholesky) -> tuple[int, float]:
+    """How many of the factor's columns to treat as sparse, and the inverse's predicted seconds then."""
+    n, head = cholesky.n, np.arange(cholesky.n)
+    sweep = 2.0 * n * (np.cumsum(cholesky.counts) - cholesky.counts) / rates.VECTOR_FLOPS
+    seconds = sweep + (n - head) ** 3.0 / rates.DENSE_FLOPS
+    return int(seconds.argmin()), float(seconds.min()) + rates.dense_seconds(n, 0)
+
+
+class SparseBlock(DenseBlock):
+    """Full matrices are stored in the factor's fill-reducing order."""
+
+    kind = "sparse"
+
+    def __init__(self, lmi: Lmi, first_row: int, cholesky: SparseCholesky) -> None:
+        super().__init__(lmi, first_row, cholesky.n, cholesky.order)
+        self._cholesky = cholesky
+        self._head, self.invert_seconds = inversion_plan(cholesky)
+        self.factor_seconds = cholesky.seconds + ADAPTER_CALLS * rates.CALL_SECONDS
+
+    def factor(self, B: Floats) -> SparseFactor | None:
+        return SparseFactor.split(self._cholesky.lower(), self._head) if self._cholesky.factor(B) else None
+
+    def least_eigenvalue(self, L: SparseFactor, H: Floats) -> float:
+        matrix = self._sandwich.matrix(H[self.active])
+        return least_eigenvalue_estimate(
+            lambda v: L.forward(matrix @ L.backward(v.copy())), self._lanczos_start
+        )
+
+    def pivots(self, L: SparseFactor) -> Floats:
+        return L.diagonal()
+
+    def invert(self, L: SparseFactor, out: Floats) -> None:
+        L.invert(self._square(out))

@@ -1,0 +1,153 @@
+"""All diagonal entries and tiny blocks together, with no Python loop over them."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.blocks.base import Assembler, Block
+from sparsesdp.blocks.tiny_hessian import TinyAssembler
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.jit import kernel
+from sparsesdp.lmi import Lmi
+
+BRACKET = 0.005  # width at which bisection leaves λmin, relative to max(1, |λmin|)
+
+
+class TinyBlocks(Block):
+    """A diagonal block counts as so many squares of order 1. A factor is stored as a lower triangle."""
+
+    kind = "tiny"
+
+    def __init__(self, lmi: Lmi, first_row: int, orders: Ints) -> None:
+        super().__init__(lmi, first_row, orders)
+        self._diagonal = self.place[self.i == self.j]
+        self.factor_seconds = rates.tiny_seconds(orders) / 4
+        self.invert_seconds = rates.tiny_seconds(orders) / 2
+        self.sandwich_seconds = rates.tiny_seconds(orders)
+
+    def factor_full(self, M: Floats) -> Floats | None:
+        return M if _factor_all(self.orders, self.corners, M) else None
+
+    def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
+        return _least_eigenvalue(self.orders, self.corners, L, M, self.orders.max() ** 2)
+
+    def pivots(self, L: Floats) -> Floats:
+        return L[self._diagonal]
+
+    def invert(self, L: Floats, out: Floats) -> None:
+        _invert_all(self.orders, self.corners, L, out, np.empty(self.orders.max() ** 2))
+
+    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
+        out = np.empty(self.size)
+        _multiply_all(self.orders, self.corners, U, M, V, out, np.empty(self.orders.max() ** 2))
+        return out
+
+    def dense_assembler(self, row_starts: Ints) -> Assembler:
+        return TinyAssembler(self, row_starts, np.zeros(0, np.int64))
+
+    def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
+        return TinyAssembler(self, pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64))
+
+
+# The kernels index with unsigned integers, which spares numba's test for negative indices.
+index = np.uint64
+
+
+@kernel()
+def _dot(X: Floats, x: int, Z: Floats, z: int, length: int) -> float:
+    total = 0.0
+    for t in range(length):
+        total += X[index(x + t)] * Z[index(z + t)]
+    return total
+
+
+@kernel()
+def _factor(M: Floats, at: int, k: int) -> bool:
+    for i in range(k):
+        for j in range(i + 1):
+            rest = M[at + i * k + j] - _dot(M, at + i * k, M, at + j * k, j)
+            if j < i:
+                M[at + i * k + j] = rest / M[at + j * k + j]
+            elif 0 < rest < math.inf:
+                M[at + i * k + i] = math.sqrt(rest)
+            else:
+                return False
+    return True
+
+
+@kernel()
+def _factor_all(orders: Ints, corners: Ints, M: Floats) -> bool:
+    for square in range(len(orders)):  # noqa: SIM110 (numba has no generator expressions)
+        if not _factor(M, corners[square], orders[square]):
+            return False
+    return True
+
+
+@kernel()
+def _invert_all(orders: Ints, corners: Ints, L: Floats, W: Floats, Z: Floats) -> None:
+    for square in range(len(orders)):
+        at, k = corners[square], orders[square]
+        for j in range(k):  # row j of Z is column j of L⁻¹
+            Z[j * k + j] = 1 / L[at + j * k + j]
+            for i in range(j + 1, k):
+                Z[j * k + i] = -_dot(L, at + i * k + j, Z, j * k + j, i - j) / L[at + i * k + i]
+            for i in range(j + 1):
+                W[at + i * k + j] = W[at + j * k + i] = _dot(Z, i * k + j, Z, j * k + j, k - j)
+
+
+@kernel()
+def _multiply_all(
+    orders: Ints, corners: Ints, U: Floats, M: Floats, V: Floats, out: Floats, T: Floats
+) -> None:
+    for square in range(len(orders)):
+        at, k = corners[square], orders[square]
+        for i in range(k):
+            for j in range(k):
+                T[i * k + j] = _dot(U, at + i * k, M, at + j * k, k)
+        for i in range(k):
+            for j in range(i + 1):
+                both = _dot(T, i * k, V, at + j * k, k) + _dot(T, j * k, V, at + i * k, k)
+                out[at + i * k + j] = out[at + j * k + i] = both / 2
+
+
+@kernel()
+def _exceeds(E: Floats, k: int, bound: float, trial: Floats) -> bool:
+    """Whether every eigenvalue of E lies above the bound."""
+    for i in range(k):
+        for j in range(i + 1):
+            trial[i * k + j] = E[i * k + j]
+        trial[i * k + i] -= bound
+    return _factor(trial, np.int64(0), k)  # a literal 0 would compile _factor a second time
+
+
+@kernel()
+def _least_eigenvalue(orders: Ints, corners: Ints, L: Floats, H: Floats, room: int) -> float:
+    """Most squares cost one trial factorisation: only one that holds a new least value is bisected."""
+    T, E, least = np.empty(room), np.empty(room), math.inf
+    for square in range(len(orders)):
+        at, k = corners[square], orders[square]
+        for j in range(k):
+            for i in range(k):
+                T[j * k + i] = (H[at + j * k + i] - _dot(L, at + i * k, T, j * k, i)) / L[at + i * k + i]
+        low, high = math.inf, least
+        for j in range(k):
+            for i in range(k):
+                E[j * k + i] = (T[i * k + j] - _dot(L, at + i * k, E, j * k, i)) / L[at + i * k + i]
+            centre, radius = E[j * k + j], 0.0
+            for i in range(k):
+                radius += abs(E[j * k + i])
+            if not radius < math.inf:
+                return -math.inf
+            low, high = min(low, centre + abs(centre) - radius), min(high, centre)  # Gershgorin
+        if low >= least or (high == least and _exceeds(E, k, least, T)):
+            continue
+        while high - low > BRACKET * max(1.0, abs(high)):
+            middle = (low + high) / 2
+            if _exceeds(E, k, middle, T):
+                low = middle
+            else:
+                high = middle
+        least = low
+    return least

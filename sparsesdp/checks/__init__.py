@@ -1,0 +1,1 @@
+"""What earns a status: errors and certificates, computed on the user's own data."""

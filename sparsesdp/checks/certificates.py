@@ -1,0 +1,92 @@
+"""Proofs that a problem has no x, or no Y.
+
+A residual that is small only in absolute terms proves nothing: x ≥ 10⁹ would pass for infeasible. So each
+sum that must vanish is measured against the size of its own terms, and that is divided by the margin of the
+sum that must not. No rescaling of rows, variables, b or C changes the outcome. An interior-point method
+leaves dust where a certificate has zeros, and dust does not cancel, so it is swept out first.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.arrays import Bools, Floats
+from sparsesdp.checks.eigenvalues import sparse_violation, violation
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.lmi import Lmi
+from sparsesdp.status import Status
+
+DUST = (0.0, 1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 1e-2)  # shares of the largest part, tried as the cut in turn
+LOOSEST = 1e-7  # a certificate's error is held to this even when the user's tolerance is looser
+ROUNDING = 1e-15  # no sum is known better than this, relative to its terms
+
+
+@dataclass(frozen=True)
+class Certificate:
+    status: Status
+    x: Floats
+    Y: CliqueMatrix
+    error: float
+
+    def holds(self, tol: float) -> bool:
+        return self.error <= min(tol, LOOSEST)
+
+
+def no_x(lmi: Lmi, Y: CliqueMatrix) -> Certificate:
+    """The best certificate in Y: Y ⪰ 0 with ⟨Aᵢ,Y⟩ = 0 and ⟨C,Y⟩ = 1, so that ⟨B(x),Y⟩ < 0 for all x."""
+    best = Certificate(Status.INFEASIBLE, np.zeros(lmi.m), Y, math.inf)
+    entries, absolute = Y.at(lmi.row, lmi.col), abs(lmi.A)
+    diagonal = np.abs(entries[lmi.diagonal])
+    for kept in _sweeps(diagonal):
+        root = np.sqrt(diagonal) * kept
+        swept, terms = entries * kept[lmi.row] * kept[lmi.col], lmi.weight * root[lmi.row] * root[lmi.col]
+        gain = lmi.inner(lmi.c, swept)
+        margin = _ratio(gain, np.abs(lmi.c) @ terms)
+        residual = _ratio(np.abs(lmi.traces(swept)), absolute @ terms).max(initial=ROUNDING)
+        if margin > 0 and residual / margin < min(best.error, 1.0):
+            error = max(residual, violation(Y.scaled(_ratio(1.0 * kept, root)))) / margin
+            if error < best.error:
+                best = Certificate(best.status, best.x, Y.scaled(kept / math.sqrt(gain)), float(error))
+    return best
+
+
+def no_y(lmi: Lmi, ray: Floats) -> Certificate:
+    """The best certificate in a ray: Σ xᵢAᵢ ⪰ 0 with bᵀx = −1, which rules out every Y."""
+    best = Certificate(Status.UNBOUNDED, ray, CliqueMatrix.zero(lmi.n), math.inf)
+    absolute = abs(lmi.A)
+    sizes = absolute.sum(axis=1)
+    for kept in _sweeps(np.abs(ray) * np.where(sizes > 0, sizes, 1.0)):
+        x = ray * kept
+        gain = -float(lmi.b @ x)
+        margin = float(_ratio(gain, np.abs(lmi.b) @ np.abs(x)))
+        if not margin > 0:
+            continue
+        H, terms = lmi.combine(x), absolute.T @ np.abs(x)
+        root = np.sqrt(terms[lmi.diagonal])
+        scale = root[lmi.row] * root[lmi.col]
+        # Beside an empty diagonal entry, a row must cancel entry by entry.
+        error = _ratio(np.abs(H), terms)[scale == 0].max(initial=ROUNDING)
+        error = max(error, -_ratio(H, scale)[lmi.diagonal].min(initial=0))
+        if error / margin < min(best.error, 1.0):
+            error = max(error, sparse_violation(lmi.n, lmi.row, lmi.col, _ratio(H, scale))) / margin
+            if error < best.error:
+                best = Certificate(best.status, x / gain, best.Y, float(error))
+    return best
+
+
+def _sweeps(sizes: Floats) -> Iterator[Bools]:
+    """Each different choice of the parts to keep."""
+    count = -1
+    for share in DUST if np.isfinite(sizes).all() else ():
+        kept = sizes > share * sizes.max(initial=0)
+        if kept.sum() != count:
+            count = kept.sum()
+            yield kept
+
+
+def _ratio(top: Floats | float, bottom: Floats | float) -> Floats:
+    """With 0/0 as 0, and anything else over 0 as infinite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(top == 0, 0.0, np.divide(top, bottom))

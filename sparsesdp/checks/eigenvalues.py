@@ -1,0 +1,59 @@
+"""How far a matrix is from positive semidefinite: max(0, −λmin), in time that follows its sparsity."""
+
+import math
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.linalg.symbolic import components
+
+BATCHED_ORDER = 100  # up to here, eigenvalues outright; above, a Cholesky factorisation is tried first
+SPARSE_ORDER, SPARSE_SHARE = 500, 0.05  # a component that is larger and emptier than this stays sparse
+
+
+def violation(M: CliqueMatrix) -> float:
+    """Of overlapping cliques, this is the violation of their best completion."""
+    if not np.isfinite(M.values).all():
+        return math.inf
+    worst = 0.0
+    for _, squares in M.stacks():
+        if squares.shape[1] <= BATCHED_ORDER:
+            worst = max(worst, -float(np.linalg.eigvalsh(squares)[:, 0].min()))
+            continue
+        for square in squares:
+            if not dense.cholesky_in_place(square.copy()):
+                worst = max(worst, -dense.least_eigenvalue(square.copy()))
+    return worst
+
+
+def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
+    """Of a matrix on a pattern that is sorted and holds the whole diagonal."""
+    if not np.isfinite(value).all():
+        return math.inf
+    label = components(n, row, col)
+    orders = np.bincount(label)
+    large = ((orders > SPARSE_ORDER) & (np.bincount(label[row]) < SPARSE_SHARE * orders**2.0))[label]
+    small = ~large[row]
+    worst = violation(CliqueMatrix.from_entries(n, row[small], col[small], value[small]))
+    if large.any():
+        number = np.cumsum(large) - 1
+        worst = max(
+            worst, _least_shift(int(large.sum()), number[row[~small]], number[col[~small]], value[~small])
+        )
+    return worst
+
+
+def _least_shift(n: int, row: Ints, col: Ints, value: Floats) -> float:
+    """The least δ for which M + δI factors, from above and to 1 %."""
+    cholesky, identity = choose_backend()(n, row, col), row == col
+    size = float(np.abs(value).max())
+    if size == 0 or cholesky.factor(value):
+        return 0.0
+    low, high = 1e-17 * size, 2.0 * n * size
+    while high > 1.01 * low:
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (low, middle) if cholesky.factor(value + middle * identity) else (middle, high)
+    return high

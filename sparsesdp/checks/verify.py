@@ -1,0 +1,83 @@
+"""Judges a solution that any solver wrote."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints, ranges, starts_of
+from sparsesdp.checks.certificates import no_x, no_y
+from sparsesdp.checks.dimacs import measure
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.completion import symmetric
+from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.formats.solution import Solution
+from sparsesdp.linalg.machine import available_memory
+from sparsesdp.linalg.symbolic import EliminationTree, components
+from sparsesdp.lmi import Lmi
+from sparsesdp.status import Status
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status  # optimal, infeasible or unbounded if that is proved, and else inaccurate
+    objective: float
+    bound: float
+    dimacs: tuple[float, ...]
+    certificate_error: float | None
+
+
+def verify(lmi: Lmi, solution: Solution, tol: float) -> Verdict:
+    Y = cliques_of(lmi.n, solution)
+    measured = measure(lmi, solution.x, Y)
+    figures = (measured.objective, measured.bound, measured.dimacs)
+    if measured.worst <= tol:
+        return Verdict(Status.OPTIMAL, *figures, None)
+    certificate = min(no_x(lmi, Y), no_y(lmi, solution.x), key=lambda proof: proof.error)
+    if certificate.holds(tol):
+        return Verdict(certificate.status, *figures, certificate.error)
+    return Verdict(Status.INACCURATE, *figures, None)
+
+
+def cliques_of(n: int, solution: Solution) -> CliqueMatrix:
+    entries = (solution.row, solution.col, solution.value)
+    if solution.partial:
+        return _on_chordal_pattern(n, *entries)
+    needed = 16 * np.sum(np.bincount(components(n, *entries[:2])) ** 2.0)
+    if needed > available_memory():
+        raise TooLargeError(f"checking this Y needs {needed:,.0f} bytes, more than is available")
+    return CliqueMatrix.from_entries(n, *entries)
+
+
+def _on_chordal_pattern(n: int, row: Ints, col: Ints, value: Floats) -> CliqueMatrix:
+    matrix = symmetric(n, row, col, value)
+    order = _maximum_cardinality_search(matrix.indptr.tolist(), matrix.indices.tolist())[::-1]
+    tree = EliminationTree(row, col, order)
+    if tree.counts.sum() != n + np.sum(row != col):
+        raise InputError("the solution says that Y is given on a chordal pattern, but it is not chordal")
+    maximal = np.ones(n, bool)
+    maximal[tree.parent[(tree.parent >= 0) & (tree.counts == tree.counts[tree.parent] + 1)]] = False
+    columns = np.flatnonzero(maximal)
+    orders = tree.counts[columns]
+    rows = order[np.insert(tree.rows_below(maximal), starts_of(orders - 1)[:-1], columns)]
+    repeats = np.repeat(orders, orders)
+    across = rows[ranges(np.repeat(starts_of(orders)[:-1], orders), repeats)]
+    children_first = CliqueMatrix(n, orders, rows, matrix[np.repeat(rows, repeats), across])
+    return children_first.select(np.arange(len(orders))[::-1])
+
+
+def _maximum_cardinality_search(starts: list[int], neighbours: list[int]) -> Ints:
+    """Visit next the vertex with most visited neighbours. Reversed, that eliminates a chordal graph with no fill."""
+    n = len(starts) - 1
+    score, buckets, visited = [0] * n, [list(range(n))], []
+    while len(visited) < n:
+        if not buckets[-1]:
+            buckets.pop()
+        elif score[vertex := buckets[-1].pop()] == len(buckets) - 1:  # else the entry is out of date
+            score[vertex] = -1
+            visited.append(vertex)
+            buckets.append([])
+            for other in neighbours[starts[vertex] : starts[vertex + 1]]:
+                if score[other] >= 0:
+                    score[other] += 1
+                    buckets[score[other]].append(other)
+    return np.array(visited)

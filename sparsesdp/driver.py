@@ -1,0 +1,110 @@
+"""Runs the methods in turn: the barrier, the finish from the barrier's path, and the finish from scratch."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sparsesdp.checkpointing import Checkpointer
+from sparsesdp.ledger import Halt, Ledger
+from sparsesdp.methods import primal_dual
+from sparsesdp.methods.barrier import Barrier
+from sparsesdp.methods.base import Progress, relative_gap
+from sparsesdp.methods.primal_dual import PrimalDual
+from sparsesdp.newton.base import Stalled
+from sparsesdp.planning import Planned
+from sparsesdp.result import Iteration
+from sparsesdp.status import Status
+
+HOPELESS = 0.5  # a best error above this is `failed` rather than `inaccurate`
+
+
+class Driver:
+    def __init__(
+        self,
+        planned: Planned,
+        method: Barrier | PrimalDual,
+        history: list[Iteration],
+        checkpointer: Checkpointer,
+        observe: Callable[[Iteration], None],
+    ) -> None:
+        self.method, self._planned, self._history = method, planned, history
+        self._checkpointer, self._observe = checkpointer, observe
+        self._tools = method.tools
+        self._ledger: Ledger = method.tools.cone.ledger
+
+    def run(self) -> Status:
+        judge = self._tools.judge
+        try:
+            with np.errstate(all="ignore"):  # overflow is caught where it matters: nothing factors
+                status = self._iterate()
+        except Halt as halt:
+            status = halt.status
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+        self._tools.newton.release(everything=True)
+        self._checkpointer.save(self.method, self._history)
+        if not judge.verdict and status:
+            self.method.offer_best()
+        assert judge.best or judge.certificate
+        hopeless = judge.best and judge.best.worst > HOPELESS
+        return judge.verdict or status or (Status.FAILED if hopeless else Status.INACCURATE)
+
+    def _iterate(self) -> Status | None:
+        """None when there is a verdict, or no method left to try."""
+        counts = self._ledger.counts
+        while not self._tools.judge.verdict:
+            self._ledger.safe_point()
+            if len(self._history) >= self._tools.settings.max_iterations:
+                return Status.ITERATION_LIMIT
+            krylov = counts["krylov_iterations"]
+            try:
+                progress = self.method.step()
+            except Stalled as reason:
+                if self._hand_over(str(reason)):
+                    continue
+                return None
+            self._history.append(self._record(progress, counts["krylov_iterations"] - krylov))
+            self._checkpointer.save_if_due(self.method, self._history)
+            self._observe(self._history[-1])
+        return None
+
+    def _record(self, progress: Progress, krylov: int) -> Iteration:
+        figures = {name: None if value is None else float(value) for name, value in vars(progress).items()}
+        return Iteration(
+            number=len(self._history) + 1,
+            phase=self.method.name,
+            gap=None if progress.bound is None else float(relative_gap(progress.objective, progress.bound)),
+            newton=self._tools.newton.name,
+            krylov=krylov,
+            seconds=self._ledger.seconds,
+            **figures,  # type: ignore[arg-type]
+        )
+
+    def _hand_over(self, reason: str) -> bool:
+        """Whether another method takes over."""
+        tools, method, note = self._tools, self.method, self._ledger.note
+        tools.newton.release(everything=True)
+        method.offer_best()
+        if tools.judge.verdict:
+            return False
+        stopped = f"the {'barrier' if isinstance(method, Barrier) else 'finish'} stopped: {reason}"
+        wanted = tools.settings.finish and tools.settings.schedule == "adaptive"
+        if not wanted or (isinstance(method, PrimalDual) and method.state.cold):
+            note(stopped)
+            return False
+        if not self._planned.finish_fits:
+            note(f"{stopped}; there is not enough memory for the primal-dual finish")
+            return False
+        if isinstance(method, Barrier) and (state := method.state).handover_x is not None:
+            try:
+                start = primal_dual.from_barrier(
+                    tools, state.handover_x, state.r, state.handover_eta, state.radius
+                )
+                self.method = PrimalDual(tools, start)
+                note(f"{stopped}; the primal-dual finish takes over")
+                return True
+            except Stalled as obstacle:
+                stopped += f", and {obstacle}"
+        self.method = PrimalDual(tools, primal_dual.from_scratch(tools))
+        note(f"{stopped}; the primal-dual finish starts afresh")
+        return True

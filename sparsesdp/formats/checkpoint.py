@@ -1,0 +1,79 @@
+"""Checkpoints: a NumPy .npz archive of plain arrays and one JSON header. Nothing in it is pickled."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+from sparsesdp.errors import InputError
+from sparsesdp.formats.atomic import atomic_write
+from sparsesdp.result import Iteration
+
+FORMAT, VERSION = "sparsesdp checkpoint", 1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    problem: str  # the hash of the user's problem
+    x: Floats  # in the user's terms, so that any version can go on from it
+    layout: str  # the hash of the presolved problem and of its storage, which `state` refers to
+    method: str
+    state: dict[str, Any]  # arrays and JSON values
+    history: tuple[Iteration, ...]
+    counts: dict[str, int]
+    notes: tuple[str, ...]
+
+
+def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> None:
+    arrays = {name: value for name, value in checkpoint.state.items() if isinstance(value, np.ndarray)}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "problem": checkpoint.problem,
+        "layout": checkpoint.layout,
+        "method": checkpoint.method,
+        "state": {name: value for name, value in checkpoint.state.items() if name not in arrays},
+        "history": [asdict(iteration) for iteration in checkpoint.history],
+        "counts": checkpoint.counts,
+        "notes": checkpoint.notes,
+    }
+    members: dict[str, Any] = {f"state.{name}": value for name, value in arrays.items()}
+    with atomic_write(path, "wb") as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), x=checkpoint.x, **members)
+
+
+def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
+    """Refuses a file that is damaged, newer, or of another problem than the one with this hash."""
+
+    def refusal(cause: str) -> InputError:
+        return InputError(f"{path}: {cause}; it is left as it is, so remove it or name another checkpoint")
+
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            if header["format"] != FORMAT:
+                raise refusal("not a sparsesdp checkpoint")
+            if header["version"] > VERSION:
+                raise refusal(f"a checkpoint of format {header['version']}, from a newer sparsesdp")
+            if header["problem"] != problem:
+                raise refusal("the checkpoint of a different problem")
+            arrays = {name[6:]: archive[name] for name in archive.files if name.startswith("state.")}
+            return Checkpoint(
+                problem,
+                archive["x"],
+                header["layout"],
+                header["method"],
+                header["state"] | arrays,
+                tuple(Iteration(**record) for record in header["history"]),
+                header["counts"],
+                tuple(header["notes"]),
+            )
+    except InputError:
+        raise
+    except (PermissionError, IsADirectoryError) as error:
+        raise refusal(f"cannot be read ({error.strerror})") from error
+    except Exception as error:  # zipfile, zlib, NumPy and json each have errors of their own for damage
+        raise refusal("damaged, or not a sparsesdp checkpoint") from error

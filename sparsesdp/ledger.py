@@ -1,0 +1,79 @@
+"""The running account of one solve: its clock, counts, timings and notes."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from sparsesdp.status import Status
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+class Halt(Exception):
+    """Unwinds to the driver when a limit is reached or the user asks to stop."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Ledger:
+    def __init__(
+        self,
+        announce: Callable[[str], None] = lambda note: None,
+        reason_to_halt: Callable[[float], Status | None] = lambda seconds: None,
+    ) -> None:
+        self.counts = Counter(b_factorisations=0, delta_factorisations=0, fallbacks=0, krylov_iterations=0)
+        self.timings: defaultdict[str, float] = defaultdict(float)
+        self.notes: list[str] = []
+        self.reason_to_halt = reason_to_halt
+        self._announce = announce
+        self._began = self._switched = time.perf_counter()
+        self._activity = "other"
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+        self._announce(text)
+
+    def safe_point(self) -> None:
+        """Called wherever the work in hand may be dropped."""
+        if status := self.reason_to_halt(self.seconds):
+            raise Halt(status)
+
+    def switch_to(self, activity: str) -> str:
+        """Charge the time so far to the current activity, and return its name."""
+        now, previous = time.perf_counter(), self._activity
+        self.timings[previous] += now - self._switched
+        self._activity, self._switched = activity, now
+        return previous
+
+    @contextmanager
+    def timing(self, activity: str) -> Iterator[None]:
+        previous = self.switch_to(activity)
+        try:
+            yield
+        finally:
+            self.switch_to(previous)
+
+
+def timed(activity: str) -> Callable[[Method], Method]:
+    """Charge a method's time to an activity in its object's `ledger`."""
+
+    def decorate(method: Method) -> Method:
+        @wraps(method)
+        def charged(self: Any, *args: Any, **kwargs: Any) -> Any:
+            previous = self.ledger.switch_to(activity)
+            try:
+                return method(self, *args, **kwargs)
+            finally:
+                self.ledger.switch_to(previous)
+
+        return cast(Method, charged)
+
+    return decorate

@@ -1,0 +1,57 @@
+"""Preconditioned conjugate gradients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+
+Operator = Callable[[Floats], Floats]
+
+KEPT_BYTES = 1 << 23  # of earlier directions, against which each new one is made conjugate
+
+
+@dataclass(frozen=True)
+class Solved:
+    d: Floats
+    image: Floats  # the operator applied to d
+    converged: bool = True
+
+
+def conjugate_gradients(
+    apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int
+) -> Solved:
+    """Stops when the error is estimated to be within `accuracy`, relative and in the operator's own norm.
+
+    That is the norm that a Newton step needs. With a good preconditioner the residual estimates it; with a
+    weak one the residual says too little, so the energy gained of late must be small too (Hestenes and
+    Stiefel). Rounding makes CG find the same outlying eigenvalues again and again; keeping the first
+    directions prevents that.
+    """
+    d, residual, gains = np.zeros(len(rhs)), rhs.copy(), [0.0]
+    room = min(limit, len(rhs), KEPT_BYTES // (16 * len(rhs)))
+    directions, images, kept = np.empty((room, len(rhs))), np.empty((room, len(rhs))), 0
+    p = image = np.zeros(len(rhs))
+    for step in range(limit + 1):
+        z = precondition(residual)
+        allowed = accuracy**2 * gains[-1]
+        if residual @ z <= allowed and gains[-1] - gains[step - step // 5] <= allowed:
+            return Solved(d, rhs - residual)
+        if step == limit:
+            break
+        p = z - (image @ z) * p
+        p -= (images[:kept] @ p) @ directions[:kept]
+        image = apply(p)
+        if not (curvature := p @ image) > 0:
+            break
+        p, image = p / np.sqrt(curvature), image / np.sqrt(curvature)
+        length = p @ residual
+        d += length * p
+        residual -= length * image
+        gains.append(gains[-1] + length**2)
+        if kept < room:
+            directions[kept], images[kept], kept = p, image, kept + 1
+        if kept == len(rhs):  # the whole space has been searched; what is left is rounding, so start afresh
+            kept, p = 0, 0 * p
+    return Solved(d, rhs - residual, converged=False)

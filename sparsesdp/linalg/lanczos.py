@@ -1,0 +1,34 @@
+"""A lower estimate of a symmetric operator's least eigenvalue."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from sparsesdp.arrays import Floats
+
+MAX_STEPS = 60
+CHECK_EVERY = 5  # steps between Ritz values, which cost as much as a step of a small operator
+ACCURACY = 0.02  # of the estimate, relative to max(1, |λ|): eigenvalues here are measured against 1
+
+
+def least_eigenvalue_estimate(apply: Callable[[Floats], Floats], start: Floats) -> float:
+    """The least Ritz value, less its error estimate. Nearly always below λmin; callers confirm it."""
+    q, previous = start / blas.dnrm2(start), np.zeros(len(start))
+    alphas, betas, beta = np.empty(MAX_STEPS), np.empty(MAX_STEPS), 0.0
+    for step in range(1, MAX_STEPS + 1):
+        z = blas.daxpy(previous, apply(q), a=-beta)
+        alphas[step - 1] = alpha = blas.ddot(q, z)
+        z = blas.daxpy(q, z, a=-alpha)
+        betas[step - 1] = beta = blas.dnrm2(z)
+        if not math.isfinite(beta):
+            return -math.inf
+        exhausted = beta <= 1e-10 * (1 + abs(alpha))
+        if exhausted or (step % CHECK_EVERY == 0 and step > CHECK_EVERY):
+            ritz, vectors, _ = lapack.dstev(alphas[:step], betas[: max(step - 1, 1)])
+            error = abs(beta * vectors[-1, 0])
+            if exhausted or error <= ACCURACY * max(1.0, abs(ritz[0])):
+                break
+        q, previous = z / beta, q
+    return float(ritz[0] - error)

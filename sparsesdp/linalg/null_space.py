@@ -1,0 +1,94 @@
+"""A sparse basis of a sparse matrix's null space, by Gaussian elimination on many pivots at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sparsesdp.arrays import Floats, Ints, owners
+
+CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
+PIVOT_THRESHOLD = 0.3  # a pivot is at least this share of its row's largest entry, which bounds growth
+DENSE_SHARE = 0.2  # what is left goes to dense QR once it is this full
+
+
+@dataclass(frozen=True)
+class NullSpace:
+    basis: sparse.csr_array  # its rows `free` are the identity
+    free: Ints
+    pivot_rows: Ints  # with the columns that are not free, a nonsingular submatrix
+
+
+def clean_product(X: sparse.csr_array, Z: sparse.csr_array) -> sparse.csr_array:
+    """X Z, without the entries that cancel."""
+    product = sparse.csr_array(X @ Z)
+    product = sparse.csr_array(product.multiply(abs(product) > CANCELLED * (abs(X) @ abs(Z))))
+    product.eliminate_zeros()
+    product.sort_indices()
+    return product
+
+
+def clean_sum(total: Floats, magnitude: Floats) -> Floats:
+    """Zero where a sum cancelled, given the sum of its terms' absolute values."""
+    return np.where(np.abs(total) > CANCELLED * magnitude, total, 0.0)
+
+
+def null_space(M: sparse.csr_array, column_cost: Floats | None = None) -> NullSpace:
+    """Pivots avoid the columns with a high cost, where stability allows."""
+    cost = np.zeros(M.shape[1]) if column_cost is None else column_cost
+    basis = sparse.eye_array(M.shape[1], format="csr")
+    free, rows, pivot_rows = np.arange(M.shape[1]), np.arange(M.shape[0]), [np.zeros(0, np.int64)]
+    random = np.random.default_rng(0)
+    while M.nnz:
+        alive = np.flatnonzero(np.diff(M.indptr))
+        M, rows = M[alive], rows[alive]
+        used = np.unique(M.indices)
+        if M.nnz > DENSE_SHARE * len(rows) * len(used) > 100:
+            down, across, solved = _dense_pivots(M, used)
+        else:
+            down, across, solved = _sparse_pivots(M, cost[free], random)
+        kept = np.delete(np.arange(len(free)), across)
+        stacked = sparse.vstack((sparse.eye_array(len(kept)), -solved[:, kept]), format="csr")
+        substitution = stacked[np.argsort(np.concatenate((kept, across)))]
+        pivot_rows.append(rows[down])
+        others = np.delete(np.arange(len(rows)), down)
+        M, rows = clean_product(M[others], substitution), rows[others]
+        basis, free = clean_product(basis, substitution), free[kept]
+    return NullSpace(basis, free, np.concatenate(pivot_rows))
+
+
+def _sparse_pivots(
+    M: sparse.csr_array, cost: Floats, random: np.random.Generator
+) -> tuple[Ints, Ints, sparse.csr_array]:
+    """Rows and columns that meet in a diagonal matrix, chosen for low fill; and those rows over it."""
+    lengths, size = np.diff(M.indptr), np.abs(M.data)
+    row = owners(lengths)
+    stable = size >= PIVOT_THRESHOLD * np.maximum.reduceat(size, M.indptr[:-1])[row]
+    fill = (lengths[row] - 1) * (np.bincount(M.indices)[M.indices] - 1 + cost[M.indices])
+    best = np.lexsort((-size, np.where(stable, fill, np.inf), row))[M.indptr[:-1]]
+    column = M.indices[best]
+
+    # Two rows clash when one holds the other's pivot column. A row goes ahead if it outranks every rival;
+    # the random part of the rank breaks up long chains.
+    rank = np.argsort(np.argsort(fill[best] * (1 + random.random(len(best))) + random.random(len(best))))
+    best_holder, best_claimant = np.full((2, M.shape[1]), len(rank))
+    np.minimum.at(best_holder, M.indices, rank[row])
+    np.minimum.at(best_claimant, column, rank)
+    rival = np.minimum(best_holder[column], np.minimum.reduceat(best_claimant[M.indices], M.indptr[:-1]))
+    down = np.flatnonzero(rank <= rival)
+    if not len(down):
+        down = np.array([rank.argmin()])
+    return down, column[down], sparse.csr_array(sparse.diags_array(1 / M.data[best[down]]) @ M[down])
+
+
+def _dense_pivots(M: sparse.csr_array, used: Ints) -> tuple[Ints, Ints, sparse.csr_array]:
+    """The same by pivoted QR: first of the transpose, for independent rows, and then of those."""
+    full = M[:, used].toarray()
+    full /= np.abs(full).max(axis=1, keepdims=True)
+    R, down = linalg.qr((full / np.abs(full).max(axis=0)).T, mode="r", pivoting=True)
+    rank = int(np.sum(np.abs(R.diagonal()) > 100 * CANCELLED * abs(R[0, 0])))
+    R, across = linalg.qr(full[down[:rank]], mode="r", pivoting=True)
+    solved = linalg.solve_triangular(R[:, :rank], R)
+    solved = sparse.coo_array(clean_sum(solved, 0.01 * np.abs(solved).max(axis=0)))
+    spread = sparse.csr_array((solved.data, (solved.row, used[across][solved.col])), shape=(rank, M.shape[1]))
+    return down[:rank], used[across[:rank]], spread

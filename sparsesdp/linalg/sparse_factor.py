@@ -1,0 +1,118 @@
+"""What a sparse Cholesky factor is used for: triangular solves, and the whole inverse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.jit import kernel, prange
+
+PANEL = 64  # columns of the inverse that a thread sweeps at once; n × PANEL should stay in its cache
+
+
+@dataclass(frozen=True)
+class SparseFactor:
+    """L = [[L₁₁, 0], [L₂₁, Rᵀ]]: sparse head columns, and the nearly full tail as a dense triangle."""
+
+    starts: Ints
+    rows: np.ndarray
+    values: Floats
+    R: Floats
+
+    @classmethod
+    def split(cls, L: sparse.csc_array, head: int) -> "SparseFactor":
+        n, end = L.shape[0], L.indptr[head]
+        tail = sparse.csr_array((L.data[end:], L.indices[end:] - head, L.indptr[head:] - end))
+        R = tail.toarray().reshape(n - head, n - head)
+        return cls(L.indptr[: head + 1].astype(np.int64), L.indices[:end].astype(np.uint32), L.data[:end], R)
+
+    @property
+    def head(self) -> int:
+        return len(self.starts) - 1
+
+    def diagonal(self) -> Floats:
+        return np.concatenate((self.values[self.starts[:-1]], self.R.diagonal()))
+
+    def forward(self, v: Floats) -> Floats:
+        """L⁻¹v, in place."""
+        _forward(self.starts, self.rows, self.values, v)
+        v[self.head :] = blas.dtrsv(self.R.T, v[self.head :], lower=1)
+        return v
+
+    def backward(self, v: Floats) -> Floats:
+        """L⁻ᵀv, in place."""
+        v[self.head :] = blas.dtrsv(self.R.T, v[self.head :], lower=1, trans=1)
+        _backward(self.starts, self.rows, self.values, v)
+        return v
+
+    def invert(self, W: Floats) -> None:
+        """Write (LLᵀ)⁻¹: the tail's corner by LAPACK, and the rest from LᵀW = L⁻¹, many columns at once."""
+        head, corner = self.head, self.R.copy()
+        dense.invert_in_place(corner)
+        W[head:, head:] = corner
+        _sweep(self.starts, self.rows, self.values, W, head, len(W), PANEL)
+        _sweep(self.starts, self.rows, self.values, W, 0, head, PANEL)
+
+
+@kernel()
+def _forward(starts: Ints, rows: Ints, values: Floats, v: Floats) -> None:
+    for j in range(len(starts) - 1):
+        v[j] /= values[starts[j]]
+        pivot = v[j]
+        for entry in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+            v[rows[entry]] -= values[entry] * pivot
+
+
+@kernel()
+def _backward(starts: Ints, rows: Ints, values: Floats, v: Floats) -> None:
+    for j in range(len(starts) - 2, -1, -1):
+        total = v[j]
+        for entry in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+            total -= values[entry] * v[rows[entry]]
+        v[j] = total / values[starts[j]]
+
+
+@kernel(parallel=True)
+def _sweep(starts: Ints, rows: Ints, values: Floats, W: Floats, first: int, last: int, panel: int) -> None:
+    """Fill the head rows of W's columns first to last, whose tail rows are known by symmetry."""
+    head, n = len(starts) - 1, len(W)
+    for index in prange((last - first + panel - 1) // panel):
+        left = first + index * panel
+        width = min(panel, last - left)
+        X = np.zeros((n, width))
+        reached = np.zeros(n, np.bool_)
+        for lane in range(min(width, head - left)):
+            X[left + lane, lane] = 1.0
+            reached[left + lane] = True
+        for j in range(left, head):
+            if reached[j]:
+                for lane in range(width):
+                    X[j, lane] /= values[starts[j]]
+                for entry in range(starts[j] + 1, starts[j + 1]):
+                    k, factor = rows[entry], values[entry]
+                    if k >= head:
+                        break
+                    reached[k] = True
+                    for lane in range(width):
+                        X[k, lane] -= factor * X[j, lane]
+        for lane in range(width):
+            for k in range(head, n):
+                X[k, lane] = W[left + lane, k]
+        for j in range(head - 1, -1, -1):
+            for entry in range(starts[j] + 1, starts[j + 1]):
+                k, factor = rows[entry], values[entry]
+                for lane in range(width):
+                    X[j, lane] -= factor * X[k, lane]
+            reciprocal = 1 / values[starts[j]]
+            for lane in range(width):
+                X[j, lane] *= reciprocal
+        for lane in range(width):
+            for j in range(head):
+                W[left + lane, j] = X[j, lane]
+        if left >= head:
+            for j in range(head):
+                for lane in range(width):
+                    W[j, left + lane] = X[j, lane]

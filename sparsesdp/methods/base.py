@@ -1,0 +1,59 @@
+"""What the methods share: their tools, their judge, and the record of a step."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.checks.judge import Judge
+from sparsesdp.newton.base import NewtonSolver
+from sparsesdp.settings import Settings
+
+
+@dataclass(frozen=True)
+class Tools:
+    cone: Cone
+    newton: NewtonSolver
+    judge: Judge
+    settings: Settings
+
+    def objective(self, x: Floats) -> float:
+        return float(self.cone.lmi.b @ x) + self.cone.lmi.offset
+
+    @property
+    def b_scale(self) -> float:
+        return 1 + float(np.abs(self.cone.lmi.b).max())
+
+    @property
+    def c_scale(self) -> float:
+        return 1 + float(np.abs(self.cone.lmi.c).max())
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The method's part of an `Iteration`."""
+
+    objective: float
+    bound: float | None
+    x_residual: float
+    y_residual: float | None
+    eta: float
+    step: float
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return (objective - bound) / (1 + abs(objective) + abs(bound))
+
+
+class Method(Protocol):
+    """Takes steps, and shows the judge whatever may be an answer. It prints nothing and never decides a status."""
+
+    name: str
+
+    def step(self) -> Progress:
+        """One Newton step; raises Stalled if there is none to take."""
+
+    def offer_best(self) -> None:
+        """Show the judge the best pair x, Y so far, however poor."""

@@ -1,0 +1,83 @@
+"""Majorants and minorants of the barrier along a ray, and their minimisers in closed form.
+
+Along x + αd the barrier changes by G(α) = (t₁ − p)α − Σ ln(1 + αλᵢ), where the λᵢ are the eigenvalues of
+E = L⁻¹HL⁻ᵀ. They are never computed: t₁ = Σλᵢ and t₂ = Σλᵢ² come with the Newton direction. Each bound has
+one fixed node. A node at or below λmin gives a majorant of G, and one at or above λmax a minorant.
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Ray:
+    n: int
+    t1: float
+    t2: float
+    p: float  # −G′(0); it equals t₂ only for an exact Newton direction
+
+    @property
+    def mean(self) -> float:
+        return self.t1 / self.n
+
+    @property
+    def variance(self) -> float:
+        return max(self.t2 / self.n - self.mean**2, 0.0)
+
+    @property
+    def beta(self) -> float:
+        """At most λmin (Wolkowicz and Styan)."""
+        return self.mean - math.sqrt(self.variance * (self.n - 1))
+
+    @property
+    def gamma(self) -> float:
+        """At least λmax."""
+        return self.mean + math.sqrt(self.variance * (self.n - 1))
+
+
+@dataclass(frozen=True)
+class OneLogarithm:
+    """−pα + (t₂/c²)(cα − ln(1 + cα)), for the node c."""
+
+    ray: Ray
+    node: float
+
+    def __call__(self, alpha: float) -> float:
+        z = self.node * alpha
+        curve = (z - math.log1p(z)) / z**2 if abs(z) > 1e-5 else 1 / 2 - z / 3
+        return -self.ray.p * alpha + self.ray.t2 * alpha**2 * curve
+
+    def minimiser(self) -> float:
+        """Infinite when the function falls for ever."""
+        bottom = self.ray.t2 - self.node * self.ray.p
+        return self.ray.p / bottom if bottom > 0 else math.inf
+
+
+@dataclass(frozen=True)
+class TwoLogarithms:
+    """G for the spectrum on two points, the node and one other, that has the same n, t₁ and t₂."""
+
+    ray: Ray
+    node: float
+
+    def _spectrum(self) -> tuple[float, float]:
+        """The weight on the node, and the other point: the Gauss–Radau rule."""
+        ray, distance = self.ray, self.ray.mean - self.node
+        if distance == 0:
+            return 0.0, ray.mean
+        return ray.n * ray.variance / (ray.variance + distance**2), ray.mean + ray.variance / distance
+
+    def __call__(self, alpha: float) -> float:
+        ray, (weight, other) = self.ray, self._spectrum()
+        logarithms = weight * math.log1p(alpha * self.node) + (ray.n - weight) * math.log1p(alpha * other)
+        return (ray.t1 - ray.p) * alpha - logarithms
+
+    def minimiser(self) -> float:
+        """The least positive root of aα² + bα = p; infinite when there is none."""
+        ray, (_, other) = self.ray, self._spectrum()
+        a = (ray.t1 - ray.p) * self.node * other
+        b = ray.t2 - ray.p * (self.node + other)
+        root = math.sqrt(max(b * b + 4 * a * ray.p, 0.0))
+        if b > 0:
+            return 2 * ray.p / (b + root)
+        return (root - b) / (2 * a) if a > 0 else math.inf

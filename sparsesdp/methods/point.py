@@ -1,0 +1,50 @@
+"""A strictly feasible point of the barrier, and directions from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.cone import Cone, Factors
+from sparsesdp.methods.bounds import Ray
+
+
+@dataclass(frozen=True)
+class Direction:
+    d: Floats
+    dr: float
+    ray: Ray
+
+
+@dataclass(frozen=True)
+class Point:
+    """B = Σ xᵢAᵢ − C + rI ≻ 0, with its factor. The shift r makes any x a start, and is then driven out."""
+
+    cone: Cone
+    x: Floats
+    r: float
+    L: Factors
+
+    @classmethod
+    def at(cls, cone: Cone, x: Floats, r: float) -> "Point | None":
+        L = cone.factor(cone.lmi.slack(x) + r * cone.identity)
+        return None if L is None else cls(cone, x, r, L)
+
+    @cached_property
+    def W(self) -> Floats:
+        return self.cone.invert(self.L)
+
+    @cached_property
+    def g(self) -> Floats:
+        return self.cone.traces(self.W)
+
+    def bare(self) -> "Point":
+        """The same point without W, to free that memory."""
+        return Point(self.cone, self.x, self.r, self.L)
+
+    def along(self, direction: Direction, alpha: float) -> "Point | None":
+        r = self.r + alpha * direction.dr
+        return Point.at(self.cone, self.x + alpha * direction.d, r if r > 1e-12 * self.r else 0.0)
+
+    def least_eigenvalue(self, d: Floats, dr: float = 0.0) -> float:
+        """A close lower estimate of λmin(E) for the direction (d, dr)."""
+        return self.cone.least_eigenvalue(self.L, self.cone.lmi.combine(d) + dr * self.cone.identity)

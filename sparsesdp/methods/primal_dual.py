@@ -1,0 +1,185 @@
+"""The finish: Mehrotra's predictor and corrector in the HKM direction, on the barrier's blocks and solvers.
+
+It carries Y as an iterate of its own, so Y need not be feasible on the way, and its residual is corrected at
+every step. With B = Σ xᵢAᵢ − C + rI, a step aims at BY = σμI, ⟨Aᵢ,Y⟩ = bᵢ and r = 0.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+from sparsesdp.methods.base import Progress, Tools, relative_gap
+from sparsesdp.methods.point import Point
+from sparsesdp.newton.base import Hessian, Stalled
+
+ACCURACY = 1e-5  # of the Newton solves, whose error goes straight into Y's residual
+REFINEMENTS = 2
+PATIENCE = 12  # steps without a clear gain, after which the finish gives up
+CLEAR_GAIN = 0.9
+BACKTRACKS = 20
+WORTH_JUDGING = 1e-5  # the estimated error below which each better iterate goes to the judge
+DIVERGED = 1e-5  # a residual this small beside its objective suggests a certificate
+KEEP = 0
+
+
+@dataclass
+class FinishState:
+    x: Floats
+    r: float
+    Y: Floats
+    radius: float  # of the ridge, as in the barrier
+    cold: bool
+    best_x: Floats
+    best_Y: Floats
+    best_error: float = math.inf
+    milestone: float = math.inf
+    waited: int = 0
+
+
+def from_barrier(tools: Tools, x: Floats, r: float, eta: float, radius: float) -> FinishState:
+    """Y = ηW is perfectly centred, and nearly feasible where the barrier was near its path."""
+    point = Point.at(tools.cone, x, r)
+    assert point, "the barrier has been here"
+    Y = eta * point.W
+    return FinishState(x, r, Y, radius, False, x, Y)
+
+
+def from_scratch(tools: Tools) -> FinishState:
+    """B and Y start as multiples of I, large enough to dominate a likely solution."""
+    cone, lmi = tools.cone, tools.cone.lmi
+    norms = np.sqrt(lmi.A.power(2) @ lmi.weight)
+    r = 10 * max(math.sqrt(lmi.n), norms.max(), math.sqrt(lmi.inner(lmi.c, lmi.c)))
+    size = 10 * max(1.0, math.sqrt(lmi.n) * np.max((1 + np.abs(lmi.b)) / (1 + norms)))
+    x, Y = np.zeros(lmi.m), cone.scatter(size * cone.identity)
+    return FinishState(x, float(r), Y, math.inf, True, x, Y)
+
+
+@dataclass(frozen=True)
+class Move:
+    dx: Floats
+    dr: float
+    dB: Floats  # on the pattern
+    dY: Floats
+
+
+class PrimalDual:
+    name = "primal-dual"
+
+    def __init__(self, tools: Tools, state: FinishState) -> None:
+        self.tools, self.state = tools, state
+        point, factors = Point.at(tools.cone, state.x, state.r), tools.cone.factor_full(state.Y)
+        if not point or not factors:
+            raise Stalled("the finish has no interior point to start from")
+        self._point, self._Y_factors = point, factors
+
+    def step(self) -> Progress:
+        state, cone, point = self.state, self.tools.cone, self._point
+        if state.waited > PATIENCE:
+            raise Stalled(f"the errors have not fallen in {PATIENCE} steps")
+        lmi, Y = cone.lmi, state.Y
+        B = lmi.slack(state.x) + state.r * cone.identity
+        mu = lmi.inner(B, Y[cone.place]) / lmi.n
+        if np.linalg.norm(state.x) > 2 * math.sqrt(lmi.n) * state.radius:
+            state.radius *= 10
+        ridge = mu / state.radius**2
+        self.tools.newton.update(Hessian(cone, point.W, Y, ridge))
+
+        affine = self._move(-Y, 0.0, ridge, refinements=0)
+        alpha_x, alpha_y = self._step_lengths(affine, 1.0)
+        reachable = lmi.inner(B + alpha_x * affine.dB, (Y + alpha_y * affine.dY)[cone.place]) / (lmi.n * mu)
+        shortest = min(alpha_x, alpha_y)
+        sigma = min(1.0, max(reachable, 0.0) ** max(1.0, 3 * shortest**2))
+        sigma = min(1.0, max(sigma, self._enough() / mu))
+        aim = sigma * mu * point.W - Y - cone.product(point.W, cone.scatter(affine.dB), affine.dY)
+        del affine
+        move = self._move(aim, sigma, ridge, REFINEMENTS)
+        self.tools.newton.release()
+
+        alpha = self._advance(move, *self._step_lengths(move, 0.9 + 0.08 * shortest))
+        return self._take_stock(mu, alpha)
+
+    def _enough(self) -> float:
+        """The μ at which the gap is well within the tolerance. Going lower only spoils Δ."""
+        tools = self.tools
+        return 0.02 * tools.settings.tol * (1 + 2 * abs(tools.objective(self.state.x))) / tools.cone.lmi.n
+
+    def _move(self, aim: Floats, sigma: float, ridge: float, refinements: int) -> Move:
+        """Solve dY + sym(W dB Y) = aim with the two linear equations. `aim` is overwritten."""
+        state, cone, W = self.state, self.tools.cone, self._point.W
+        lmi, Y = cone.lmi, state.Y
+        dr, dx, dY = -state.r * (1 - KEEP * sigma), np.zeros(lmi.m), aim
+        wanted = (lmi.b - cone.traces(Y)) * (1 - KEEP * sigma) + sigma * ridge * state.x
+        shift = dr * cone.identity
+        excess = cone.traces(dY) - wanted - (lmi.traces(cone.sandwich(W, shift, Y)) if dr else 0.0)
+        for _ in range(refinements + 1):
+            correction = self.tools.newton.solve(excess, ACCURACY).d
+            trial = dY.copy() if dx.any() else dY
+            cone.add_sandwich(W, -lmi.combine(correction) - shift, Y, trial)
+            left = cone.traces(trial) - wanted - ridge * (dx + correction)
+            if dx.any() and not np.linalg.norm(left) < np.linalg.norm(excess):
+                break
+            dx, dY, excess, shift = dx + correction, trial, left, 0 * shift
+            if np.linalg.norm(excess) <= 0.01 * self.tools.settings.tol * self.tools.b_scale:
+                break
+        if not np.isfinite(excess).all():
+            raise Stalled("the Newton system overflowed")
+        return Move(dx, dr, lmi.combine(dx) + dr * cone.identity, dY)
+
+    def _step_lengths(self, move: Move, fraction: float) -> tuple[float, float]:
+        cone = self.tools.cone
+        least = (
+            cone.least_eigenvalue(self._point.L, move.dB),
+            cone.least_eigenvalue_full(self._Y_factors, move.dY),
+        )
+        return fraction / max(-least[0], fraction), fraction / max(-least[1], fraction)
+
+    def _advance(self, move: Move, alpha_x: float, alpha_y: float) -> float:
+        state, cone = self.state, self.tools.cone
+        point = factors = None
+        for _ in range(BACKTRACKS):
+            point = point or Point.at(cone, state.x + alpha_x * move.dx, state.r + alpha_x * move.dr)
+            factors = factors or cone.factor_full(Y := state.Y + alpha_y * move.dY)
+            if point and factors:
+                self._point, self._Y_factors = point, factors
+                state.x, state.r, state.Y = point.x, point.r, Y
+                return min(alpha_x, alpha_y)
+            alpha_x *= 1.0 if point else 0.7
+            alpha_y *= 1.0 if factors else 0.7
+        raise Stalled("rounding errors push every step out of the cone")
+
+    def _take_stock(self, mu: float, alpha: float) -> Progress:
+        tools, state, cone = self.tools, self.state, self.tools.cone
+        lmi, Y = cone.lmi, state.Y[cone.place]
+        traces, gain = lmi.traces(Y), lmi.inner(lmi.c, Y)
+        objective, bound = tools.objective(state.x), gain + lmi.offset
+        x_residual, y_residual = (
+            state.r / tools.c_scale,
+            float(np.linalg.norm(traces - lmi.b)) / tools.b_scale,
+        )
+        product = lmi.inner(lmi.slack(state.x), Y) / (1 + abs(objective) + abs(bound))
+        error = max(x_residual, y_residual, abs(relative_gap(objective, bound)), abs(product))
+
+        # How nearly x, or Y, is a certificate. While either improves there is progress too.
+        descent = -float(lmi.b @ state.x)
+        no_y = (tools.c_scale + state.r) * tools.b_scale / descent if descent > 0 else math.inf
+        no_x = float(np.linalg.norm(traces)) * tools.c_scale / gain if gain > 0 else math.inf
+        if no_y < DIVERGED:
+            tools.judge.offer_no_y(state.x)
+        if no_x < DIVERGED:
+            tools.judge.offer_no_x(cone.cliques(state.Y))
+
+        if error < state.best_error:
+            state.best_x, state.best_Y, state.best_error = state.x, state.Y, error
+        if error < WORTH_JUDGING and error < 10 * state.best_error:
+            tools.judge.offer(state.x, cone.cliques(state.Y))
+        standing = max(x_residual, y_residual, lmi.n * mu / (1 + abs(objective) + abs(bound)), error)
+        standing = min(standing + mu * (error > 0.1), max(no_x, 1e-20), max(no_y, 1e-20))
+        state.waited += 1
+        if standing < CLEAR_GAIN * state.milestone:
+            state.milestone, state.waited = standing, 0
+        return Progress(objective, bound, x_residual, y_residual, mu, alpha)
+
+    def offer_best(self) -> None:
+        self.tools.judge.offer(self.state.best_x, self.tools.cone.cliques(self.state.best_Y))

@@ -1,0 +1,28 @@
+"""Adds up the blocks' shares of Δ."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from sparsesdp.blocks.base import Assembler, Block
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.newton.base import Hessian
+
+
+class Assembly:
+    def __init__(self, cone: Cone, assembler_of: Callable[[Block], Assembler]) -> None:
+        self.ledger = cone.ledger
+        self._shares = [(assembler_of(block), part) for block, part in cone.parts]
+        self.formulas = dict(sum((Counter(share.formulas) for share, _ in self._shares), Counter()))
+        self.seconds = sum(share.seconds for share, _ in self._shares)
+
+    @timed("assemble Δ")
+    def write(self, hessian: Hessian, out: np.ndarray, diagonal: np.ndarray, shift: float) -> np.ndarray:
+        """Fill a flat array with Δ + shift · diag(Δ), and return its diagonal, given where that lies."""
+        out.fill(0)
+        for share, part in self._shares:
+            share.add(hessian.U[part], hessian.V[part], out)
+        out[diagonal] = (out[diagonal] + hessian.ridge) * (1 + shift)
+        return out[diagonal]

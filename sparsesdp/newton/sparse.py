@@ -1,0 +1,39 @@
+"""Δ as a sparse matrix, for problems of many blocks that each hold few variables."""
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.newton.assembly import Assembly
+from sparsesdp.newton.base import Hessian
+
+
+class SparseFactorisation:
+    name = "sparse"
+
+    def __init__(self, cone: Cone, pattern: sparse.csr_array, cholesky: SparseCholesky) -> None:
+        self.ledger, self._pattern, self._cholesky = cone.ledger, pattern, cholesky
+        self._assembly = Assembly(cone, lambda block: block.sparse_assembler(pattern))
+        fill = int(cholesky.counts.sum())
+        self.formulas, self.bytes = self._assembly.formulas, 60 * pattern.nnz + 20 * fill
+        self.seconds = self._assembly.seconds + cholesky.seconds
+        self.solve_seconds = (8 * fill + 50 * cholesky.n) / rates.LOOP_FLOPS + 10 * rates.CALL_SECONDS
+
+    @timed("factor Δ")
+    def factor(self, hessian: Hessian, shift: float) -> float:
+        values = np.empty(self._pattern.nnz)
+        diagonal = self._assembly.write(hessian, values, self._pattern.indptr[:-1], shift)
+        if not self._cholesky.factor(values):
+            return 0.0
+        return float(np.min(self._cholesky.pivots / diagonal[self._cholesky.order]))
+
+    @timed("solve with Δ")
+    def solve(self, rhs: Floats) -> Floats:
+        return self._cholesky.solve(rhs)
+
+    def release(self) -> None:
+        """The factor lives with its analysis, which is worth keeping."""

@@ -1,0 +1,71 @@
+"""Everything that is decided before the first iteration."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.checks.judge import Judge
+from sparsesdp.errors import TooLargeError
+from sparsesdp.ledger import Ledger
+from sparsesdp.linalg import machine
+from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.lmi import Lmi
+from sparsesdp.methods.base import Tools
+from sparsesdp.newton.choice import choose_newton
+from sparsesdp.presolve.pipeline import Presolved
+from sparsesdp.result import Plan
+from sparsesdp.settings import Settings
+
+PROCESS_BYTES = 190e6  # Python with NumPy, SciPy and numba loaded
+BYTES_PER_NONZERO = 160  # of the data: the copies that presolve and the kernels keep
+PARALLEL_SECONDS = 3e-3  # below this much work an iteration, waking threads costs more than they bring
+PARALLEL_EFFICIENCY = 0.8
+FINISH_MATRICES = 11  # full matrices that the primal-dual finish holds at its peak
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: Plan
+    presolved: Presolved
+    judge: Judge
+    tools: Tools | None  # None when presolve leaves nothing to solve
+    finish_fits: bool
+
+
+def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, refuse: bool = True) -> Planned:
+    """With `refuse`, a problem that is predicted not to fit raises TooLargeError."""
+    backend, threads = choose_backend(settings.backend), settings.threads or machine.granted_threads()
+    memory = settings.memory_limit or machine.available_memory()
+    with ledger.timing("presolve"):
+        presolved = Presolved(lmi, settings, backend)
+    reduced, judge = presolved.lmi, Judge(lmi, presolved, settings.tol, ledger)
+    held = PROCESS_BYTES + BYTES_PER_NONZERO * sum(part.A.nnz + len(part.c) for part in (lmi, reduced)) / 2
+    tools, blocks, formulas, newton, seconds, finish_fits = None, {}, {}, "none", 0.0, False
+    if reduced.m:
+        with ledger.timing("plan"):
+            cone = Cone(reduced, backend, ledger)
+            held += cone.bytes
+            choice = choose_newton(cone, settings, backend, memory - held, comm)
+        tools, blocks = Tools(cone, choice.solver, judge, settings), cone.kinds()
+        newton, formulas, seconds = choice.name, choice.formulas, choice.seconds + cone.step_seconds
+        finish_fits = held - cone.bytes + choice.bytes + 8 * FINISH_MATRICES * cone.size <= memory
+        held += choice.bytes
+    if refuse and held > memory:
+        advice = "; newton cg would need less" if settings.newton == "direct" else ""
+        raise TooLargeError(f"this solve needs about {held:,.0f} bytes, and {memory:,} are available{advice}")
+    if seconds < PARALLEL_SECONDS and not settings.threads:
+        threads = 1
+    plan = Plan(
+        m=reduced.m,
+        n=reduced.n,
+        presolve=presolved.summaries,
+        blocks=blocks,
+        formulas=formulas,
+        newton=newton,
+        backend=backend.name,
+        threads=threads,
+        ranks=comm.size if comm else 1,
+        memory_bytes=int(held),
+        iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (threads - 1))),
+    )
+    return Planned(plan, presolved, judge, tools, finish_fits)

@@ -1,0 +1,83 @@
+"""What every transformation offers: a simpler problem, and the way back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.lmi import Lmi
+
+
+class Reduction:
+    """By default x and Y pass through unchanged. With `ray`, they are certificates: C and b count as 0."""
+
+    reduced: Lmi
+    summary = ""  # for the plan; empty when there is nothing worth saying
+
+    # A step that stumbles on a likely certificate, for the problem that it was given, leaves it here and
+    # goes on as if the problem were consistent. The claim is made only if it holds on the user's data.
+    no_x: CliqueMatrix | None = None
+    no_y: Floats | None = None
+
+    def reduce_x(self, x: Floats) -> Floats:
+        return x
+
+    def restore_x(self, x: Floats, ray: bool) -> Floats:
+        return x
+
+    def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
+        return Y
+
+
+class RowSelection(Reduction):
+    """Keeps some rows, in a new order and cut into new blocks. Y is zero on the others."""
+
+    def __init__(self, lmi: Lmi, rows: Ints, sizes: Ints, summary: str = "") -> None:
+        self._n, self._rows, self.summary = lmi.n, rows, summary
+        self.reduced = select_rows(lmi, rows, sizes)
+
+    def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
+        return Y.renumbered(self._n, self._rows)
+
+
+class VariableSelection(Reduction):
+    """Keeps some variables, in a new order. The others are zero."""
+
+    def __init__(self, lmi: Lmi, kept: Ints, summary: str = "") -> None:
+        self._m, self._kept, self.summary = lmi.m, kept, summary
+        self.reduced = replace(lmi, A=lmi.A[kept], b=lmi.b[kept])
+
+    def reduce_x(self, x: Floats) -> Floats:
+        return x[self._kept]
+
+    def restore_x(self, x: Floats, ray: bool) -> Floats:
+        whole = np.zeros(self._m)
+        whole[self._kept] = x
+        return whole
+
+
+def select_rows(lmi: Lmi, rows: Ints, sizes: Ints) -> Lmi:
+    """The principal submatrix on these rows, less the positions that nothing touches."""
+    number = np.full(lmi.n, -1)
+    number[rows] = np.arange(len(rows))
+    i, j = number[lmi.row], number[lmi.col]
+    row, col = np.minimum(i, j), np.maximum(i, j)
+    touched = (row == col) | (lmi.c != 0)
+    touched[lmi.A.indices] = True
+    kept = np.flatnonzero(touched & (row >= 0))
+    kept = kept[np.argsort(row[kept] * len(rows) + col[kept], kind="stable")]
+    A = lmi.A[:, kept]
+    A.sort_indices()
+    return Lmi(sizes, row[kept], col[kept], A, lmi.c[kept], lmi.b, lmi.offset)
+
+
+def without_rows(lmi: Lmi, dropped: Ints) -> tuple[Ints, Ints]:
+    """The rows that are left, and their blocks."""
+    lost = np.bincount(np.searchsorted(lmi.starts, dropped, side="right") - 1, minlength=len(lmi.sizes))
+    sizes = lmi.sizes - np.sign(lmi.sizes) * lost
+    return np.delete(np.arange(lmi.n), dropped), sizes[sizes != 0]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

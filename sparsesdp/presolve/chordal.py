@@ -1,0 +1,130 @@
+"""Chordal conversion: a matrix with a chordal pattern is semidefinite exactly when it is a sum of
+semidefinite matrices on the cliques. Each clique becomes a block, and each entry that a clique shares with
+its parent gets a free variable that moves weight between the two. Y comes back on the cliques.
+"""
+
+import numpy as np
+
+from sparsesdp.arrays import Bools, Floats, Ints, owners, ranges
+from sparsesdp.blocks.coupling import analyse, coupling_pattern
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.errors import TooLargeError
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.lmi import Lmi
+from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
+from sparsesdp.presolve.clique_tree import CliqueTree, clique_tree, merged_supernodes
+
+WORTHWHILE = 3.0  # the predicted gain an iteration that pays for more iterations and a worse conditioned Δ
+SMALLEST_ORDER = 100  # below this a block costs too little to be worth the analysis
+SPARSE_SHARE = 0.2  # a fuller pattern has no small cliques
+MOST_OVERLAPS = 5e7  # new variables that even a forced conversion refuses
+
+
+class ChordalConversion(Reduction):
+    """The cliques' rows follow the rows that are left as they were."""
+
+    def __init__(self, lmi: Lmi, rows: Ints, tree: CliqueTree) -> None:
+        self._m, self._n = lmi.m, lmi.n
+        kept, sizes = without_rows(lmi, rows)
+        shift, number = len(kept), np.zeros(lmi.n, np.int64)
+        self._source = np.concatenate((kept, rows[tree.rows]))
+        number[kept], number[rows] = np.arange(shift), np.arange(len(rows))
+        converted = np.isin(np.arange(lmi.n), rows)
+
+        def held(row: Ints, col: Ints) -> Ints:
+            clique = tree.holder(row, col)
+            return shift + np.stack((tree.slot(clique, row), tree.slot(clique, col)))
+
+        matrix, row, col, value = lmi.entries()
+        moved = converted[row]
+        where = number[np.stack((row, col))]
+        where[:, moved] = held(*where[:, moved])
+        parts = [(matrix, *where, np.where(moved & (matrix == 0) & (row == col), 0.0, value))]
+
+        # C's diagonal is dealt out evenly, so that a start that was feasible tends to stay so.
+        slots = shift + np.arange(len(tree.rows))
+        dealt = (lmi.c[lmi.diagonal[rows]] / np.bincount(tree.rows))[tree.rows]
+        parts.append((np.zeros_like(slots), slots, slots, dealt))
+
+        clique, i, j = tree.overlaps()
+        variables, ones, above = lmi.m + 1 + np.arange(len(i)), np.ones(len(i)), tree.parent[clique]
+        parts.append((variables, shift + i, shift + j, ones))
+        parts.append((variables, *(shift + tree.slot(above, tree.rows[k]) for k in (i, j)), -ones))
+        self._copies, self._originals = shift + np.stack((i, j)), held(tree.rows[i], tree.rows[j])
+
+        sizes, b = np.concatenate((sizes, tree.orders)), np.concatenate((lmi.b, np.zeros(len(i))))
+        matrix, row, col, value = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        self.reduced = Lmi.from_entries(sizes, b, matrix, row, col, value, lmi.offset)
+        self.summary = (
+            f"chordal conversion made {count(len(tree.orders), 'clique')} of order up to {tree.orders.max()}, "
+            f"with {count(len(i), 'new variable')}"
+        )
+
+    def reduce_x(self, x: Floats) -> Floats:
+        return np.concatenate((x, np.zeros(self.reduced.m - self._m)))
+
+    def restore_x(self, x: Floats, ray: bool) -> Floats:
+        return x[: self._m]
+
+    def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
+        """Cliques agree on their overlaps only to the solve's accuracy; the topmost one's entry stands."""
+        values = Y.values.copy()
+        agreed = Y.at(*self._originals)
+        for row, col in (self._copies, self._copies[::-1]):
+            place = Y.locate(row, col)
+            values[place[place >= 0]] = agreed[place >= 0]
+        parents_first = np.argsort(Y.rows[Y.row_starts[:-1]])
+        return (
+            CliqueMatrix(Y.n, Y.orders, Y.rows, values)
+            .select(parents_first)
+            .renumbered(self._n, self._source)
+        )
+
+
+def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) -> Reduction | None:
+    """Converts the blocks where that is predicted to win; when forced, every block with two cliques."""
+    block_of = owners(np.abs(lmi.sizes))
+    entries = np.bincount(block_of[lmi.row], minlength=len(lmi.sizes))
+    likely = (lmi.sizes >= SMALLEST_ORDER) & (entries <= SPARSE_SHARE * lmi.sizes**2.0 / 2)
+    chosen = lmi.sizes > 2 if forced else likely
+    if not chosen.any():
+        return None
+    rows, cholesky = _analyse(lmi, chosen, backend)
+    heads, flops = merged_supernodes(cholesky.tree)
+    block = block_of[rows[cholesky.order]]
+    after = np.bincount(block, flops, len(chosen)) / rates.LOOP_FLOPS
+    before = _unconverted_seconds(lmi, np.bincount(block, cholesky.counts, len(chosen)))
+    wins = (np.bincount(block[heads], minlength=len(chosen)) > 1) & (forced | (WORTHWHILE * after < before))
+    if not wins.any():
+        return None
+    if not np.array_equal(wins, chosen):
+        rows, cholesky = _analyse(lmi, wins, backend)
+        heads, _ = merged_supernodes(cholesky.tree)
+    if (overlaps := np.sum(cholesky.counts[heads] ** 2.0) / 2) > MOST_OVERLAPS:
+        raise TooLargeError(f"chordal conversion would add about {overlaps:,.0f} variables")
+    step = ChordalConversion(lmi, rows, clique_tree(cholesky.tree, heads))
+    if forced:
+        return step
+    # The estimate so far leaves out the fill that the old variables cause in Δ.
+    pattern, m = coupling_pattern(step.reduced), step.reduced.m
+    factoring = rates.dense_seconds(m, m**3 / 3) if pattern is None else analyse(pattern, backend).seconds
+    return step if WORTHWHILE * after[wins].sum() + factoring < before.sum() else None
+
+
+def _analyse(lmi: Lmi, blocks: Bools, backend: type[SparseCholesky]) -> tuple[Ints, SparseCholesky]:
+    rows = ranges(lmi.starts[:-1][blocks], lmi.sizes[blocks])
+    part = select_rows(lmi, rows, lmi.sizes[blocks])
+    return rows, backend(part.n, part.row, part.col)
+
+
+def _unconverted_seconds(lmi: Lmi, factor_entries: Floats) -> Floats:
+    """For each block as it stands: its inverse, a few passes over that, and its dense corner of Δ."""
+    block_of = owners(np.abs(lmi.sizes))
+    meetings = owners(np.diff(lmi.A.indptr)) * len(lmi.sizes) + block_of[lmi.row[lmi.A.indices]]
+    m = np.bincount(meetings[np.diff(meetings, prepend=-1) != 0] % len(lmi.sizes), minlength=len(lmi.sizes))
+    n = np.abs(lmi.sizes).astype(float)
+    inverse = np.minimum(2 * n * factor_entries / rates.VECTOR_FLOPS, n**3 / rates.DENSE_FLOPS)
+    entries = np.bincount(block_of[lmi.row[lmi.A.indices]], minlength=len(n))
+    assembly = 2 * n * entries / rates.VECTOR_FLOPS
+    return inverse + assembly + 4 * rates.dense_seconds(n, 0) + rates.dense_seconds(m, m**3.0 / 3)

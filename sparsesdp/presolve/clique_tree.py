@@ -1,0 +1,107 @@
+"""The cliques of a chordal extension of a pattern, merged where that is cheaper, as a tree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsesdp.arrays import Bools, Floats, Ints, owners, ranges, starts_of
+from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.symbolic import EliminationTree
+
+
+@dataclass(frozen=True)
+class CliqueTree:
+    """Parents come first. A clique lists its own rows, and then those that it shares with its parent."""
+
+    parent: Ints
+    orders: Ints
+    shared: Ints
+    rows: Ints
+    home: Ints  # for each row, the clique that has it as its own
+
+    @cached_property
+    def starts(self) -> Ints:
+        return starts_of(self.orders)
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        keys = owners(self.orders) * len(self.home) + self.rows
+        order = np.argsort(keys)
+        return keys[order], order
+
+    def slot(self, clique: Ints, row: Ints) -> Ints:
+        """Where in `rows` each clique lists the row."""
+        keys, order = self._sorted
+        return order[np.searchsorted(keys, clique * len(self.home) + row)]
+
+    def holder(self, row: Ints, col: Ints) -> Ints:
+        """The topmost clique that holds each position."""
+        return np.maximum(self.home[row], self.home[col])
+
+    def overlaps(self) -> tuple[Ints, Ints, Ints]:
+        """Each position that a clique shares with its parent, in one triangle: the clique, and two slots."""
+        first = ranges(self.starts[1:] - self.shared, self.shared)
+        clique = owners(self.shared)
+        rest = self.starts[clique + 1] - first
+        return np.repeat(clique, rest), np.repeat(first, rest), ranges(first, rest)
+
+
+def merged_supernodes(tree: EliminationTree) -> tuple[Bools, Floats]:
+    """Which columns head a clique, and the predicted flops an iteration of each such clique."""
+    n = len(tree.parent)
+    heads, own, flops = np.ones(n, bool), np.ones(n, np.int64), np.zeros(n)
+    _merge(tree.parent, tree.counts - 1, heads, own, flops)
+    return heads, flops
+
+
+def clique_tree(tree: EliminationTree, heads: Bools) -> CliqueTree:
+    n, tops = len(heads), np.flatnonzero(heads)[::-1]
+    head_of = np.where(heads, np.arange(n), tree.parent)
+    while not heads[head_of].all():
+        head_of = head_of[head_of]
+    number = np.zeros(n, np.int64)
+    number[tops] = np.arange(len(tops))
+    home, shared = number[head_of], tree.counts[tops] - 1
+    parent = np.where(tree.parent[tops] >= 0, home[tree.parent[tops]], -1)
+
+    separators, separator_owner = tree.rows_below(heads), owners(shared)[::-1]
+    members = np.argsort(np.concatenate((home, separator_owner)), kind="stable")
+    rows = np.argsort(tree.rank)[np.concatenate((np.arange(n), separators))[members]]
+    _chain_siblings(parent, separators, separator_owner, n)
+    return CliqueTree(parent, np.bincount(home) + shared, shared, rows, home[tree.rank])
+
+
+def _chain_siblings(parent: Ints, separators: Ints, owner: Ints, n: int) -> None:
+    """Siblings with one separator hang from each other: all on the parent, they would make Δ dense there."""
+    fingerprint = np.zeros(len(parent), np.uint64)
+    np.add.at(
+        fingerprint, owner, np.random.default_rng(0).integers(2**64, size=n, dtype=np.uint64)[separators]
+    )
+    order = np.lexsort((fingerprint, parent))
+    elder, younger = order[:-1], order[1:]
+    alike = (
+        (parent[elder] == parent[younger])
+        & (fingerprint[elder] == fingerprint[younger])
+        & (parent[elder] >= 0)
+    )
+    parent[younger[alike]] = elder[alike]
+
+
+@kernel()
+def _clique_flops(own: int, shared: int) -> float:
+    """An iteration's work on a block, and on its variables: those of its own overlap and of a child's."""
+    order, variables = float(own + shared), shared * (shared + 1.0)
+    return 300 + 4 * order**3 + 60 * order**2 + variables * (600 + 6 * order**2 + variables**2 / 20)
+
+
+@kernel()
+def _merge(parent: Ints, shared: Ints, heads: Bools, own: Ints, flops: Floats) -> None:
+    for j in range(len(parent)):
+        p, flops[j] = parent[j], _clique_flops(own[j], shared[j])
+        if p < 0:
+            continue
+        apart = flops[j] + _clique_flops(own[p], shared[p])
+        if shared[j] == own[p] + shared[p] or _clique_flops(own[p] + own[j], shared[p]) <= apart:
+            heads[j], flops[j] = False, 0.0
+            own[p] += own[j]

@@ -1,0 +1,27 @@
+"""Splits blocks into their connected components, and sorts those: the diagonal first, then by order."""
+
+import numpy as np
+
+from sparsesdp.arrays import Ints, owners
+from sparsesdp.linalg.symbolic import components
+from sparsesdp.lmi import Lmi
+from sparsesdp.presolve.base import Reduction, RowSelection, count
+
+
+def split_blocks(lmi: Lmi) -> Reduction | None:
+    label = components(lmi.n, lmi.row, lmi.col)
+    gained = int(label.max(initial=-1)) + 1 - int(np.maximum(-lmi.sizes, 1).sum())
+    return _sorted(lmi, label, f"split off {count(gained, 'connected component')}" if gained else "")
+
+
+def sort_blocks(lmi: Lmi) -> Reduction | None:
+    return _sorted(lmi, owners(np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1))), "")
+
+
+def _sorted(lmi: Lmi, label: Ints, summary: str) -> Reduction | None:
+    orders = np.bincount(label)
+    rows, singles = np.lexsort((label, orders[label])), int(np.sum(orders == 1))
+    sizes = np.concatenate((np.array([-singles] if singles else [], np.int64), np.sort(orders[orders > 1])))
+    if np.array_equal(sizes, lmi.sizes) and np.array_equal(rows, np.arange(lmi.n)):
+        return None
+    return RowSelection(lmi, rows, sizes, summary)

@@ -1,0 +1,69 @@
+"""Drops variables whose Aᵢ is zero, or a combination of the others."""
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.null_space import NullSpace, clean_sum, null_space
+from sparsesdp.lmi import Lmi
+from sparsesdp.presolve.base import Reduction, VariableSelection, count
+
+PEELING_ROUNDS = 20
+LARGEST_CORE = 5000  # beyond this the search costs too much, and the method's ridge absorbs any dependence
+CLEARLY_INDEPENDENT = 1e-4  # the least pivot of the unit-diagonal Gram matrix that needs no closer look
+
+
+class DependentVariables(VariableSelection):
+    def __init__(self, lmi: Lmi, core: Ints, null: NullSpace) -> None:
+        self._dropped, self._core, self._basis = core[null.free], core, null.basis
+        summary = f"dropped {count(len(null.free), 'empty or dependent constraint')}"
+        super().__init__(lmi, np.delete(np.arange(lmi.m), self._dropped), summary)
+        b = lmi.b[core]
+        magnitude = abs(null.basis).T @ np.abs(b)
+        slope = clean_sum(null.basis.T @ b, magnitude)
+        if slope.any():
+            steepest = np.argmax(np.abs(slope) / np.where(slope != 0, magnitude, 1.0))
+            self.no_y = np.zeros(lmi.m)
+            self.no_y[core] = -np.sign(slope[steepest]) * null.basis[:, [steepest]].toarray().ravel()
+
+    def reduce_x(self, x: Floats) -> Floats:
+        x = x.copy()
+        x[self._core] -= self._basis @ x[self._dropped]
+        return super().reduce_x(x)
+
+
+def drop_dependent(lmi: Lmi) -> Reduction | None:
+    core = _core(lmi.A)
+    if len(core) > LARGEST_CORE:
+        core = np.flatnonzero(np.diff(lmi.A.indptr) == 0)
+    A = lmi.A[core]
+    if not len(core) or _clearly_independent(A):
+        return None
+    null = null_space(sparse.csr_array(A.T))
+    return DependentVariables(lmi, core, null) if len(null.free) else None
+
+
+def _core(A: sparse.csr_array) -> Ints:
+    """What is left after peeling off, round by round, the matrices that have a position to themselves."""
+    alive, owner, position = np.ones(A.shape[0], bool), owners(np.diff(A.indptr)), A.indices
+    for _ in range(PEELING_ROUNDS):
+        private = np.bincount(position)[position] == 1
+        if not private.any():
+            break
+        alive[owner[private]] = False
+        owner, position = owner[alive[owner]], position[alive[owner]]
+    return np.flatnonzero(alive)
+
+
+def _clearly_independent(A: sparse.csr_array) -> bool:
+    if not np.diff(A.indptr).all():
+        return False
+    A = sparse.csr_array(A / abs(A).max(axis=1).toarray().reshape(-1, 1))
+    if A.nnz > 0.05 * np.prod(A.shape):
+        full = A.toarray()
+        gram = dense.matmul(full, full.T)
+    else:
+        gram = (A @ A.T).toarray(order="C")
+    norms = np.sqrt(gram.diagonal())
+    return dense.cholesky_in_place(gram) and bool(np.all(gram.diagonal() > CLEARLY_INDEPENDENT * norms))

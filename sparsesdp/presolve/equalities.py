@@ -1,0 +1,81 @@
+"""Finds equalities Ex = f written as two opposite inequalities, and eliminates them: x = x₀ + Nz."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg.null_space import CANCELLED, clean_product, clean_sum, null_space
+from sparsesdp.lmi import Lmi
+from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
+
+
+class Equalities(Reduction):
+    """Only independent pairs are removed. The others become constant rows, which another step judges."""
+
+    def __init__(self, lmi: Lmi, E: sparse.csr_array, f: Floats, pairs: Ints, scales: Floats) -> None:
+        """Row pairs[0, k] of B is (Ex − f)ₖ · scales[0, k], a positive multiple; pairs[1, k] a negative one."""
+        null = null_space(E, np.diff(lmi.A.indptr).astype(float))
+        chosen = null.pivot_rows
+        self._lmi, self._N, self._free = lmi, null.basis, null.free
+        self._pairs, self._scales = pairs[:, chosen], scales[:, chosen]
+        self._solved = np.delete(np.arange(lmi.m), null.free)
+        self._lu = splu(sparse.csc_array(E[chosen][:, self._solved]))
+        self._x0 = x0 = np.zeros(lmi.m)
+        x0[self._solved] = self._lu.solve(f[chosen])
+        x0[:] = clean_sum(x0, np.full(lmi.m, 1e-3 * np.abs(x0).max()))
+
+        N_t = sparse.csr_array(null.basis.T)
+        substituted = replace(
+            lmi,
+            A=clean_product(N_t, lmi.A),
+            c=clean_sum(-lmi.slack(x0), np.abs(lmi.c) + abs(lmi.A).T @ np.abs(x0)),
+            b=clean_sum(N_t @ lmi.b, abs(N_t) @ np.abs(lmi.b)),
+            offset=lmi.offset + float(lmi.b @ x0),
+        )
+        self._rows, sizes = without_rows(lmi, self._pairs.ravel())
+        self.reduced = select_rows(substituted, self._rows, sizes)
+        self.summary = f"eliminated {count(len(chosen), 'equality constraint')}"
+
+    def reduce_x(self, x: Floats) -> Floats:
+        return x[self._free]
+
+    def restore_x(self, x: Floats, ray: bool) -> Floats:
+        return self._N @ x + (0.0 if ray else self._x0)
+
+    def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
+        """The multipliers make up what Y leaves of b; each goes to the row of its own sign."""
+        lmi = self._lmi
+        Y = Y.renumbered(lmi.n, self._rows)
+        missing = (0.0 if ray else lmi.b) - lmi.traces(Y.at(lmi.row, lmi.col))
+        multipliers = self._lu.solve(missing[self._solved], trans="T")
+        weights = np.maximum(multipliers / self._scales, 0)
+        return Y.join(CliqueMatrix.diagonal(lmi.n, self._pairs.ravel(), weights.ravel()))
+
+
+def eliminate_equalities(lmi: Lmi) -> Reduction | None:
+    """The diagonal block, if there is one, must come first."""
+    if not lmi.n or lmi.sizes[0] > -2:
+        return None
+    G = sparse.csr_array(lmi.A[:, : -lmi.sizes[0]].T)
+    rows = np.flatnonzero(np.diff(G.indptr))
+    G = G[rows]
+    G.sort_indices()
+    # Over its first coefficient, a row equals its opposite; a random projection then sorts them together.
+    scales = G.data[G.indptr[:-1]]
+    G.data = G.data / scales[owners(np.diff(G.indptr))]
+    h = lmi.c[rows] / scales
+    order = np.argsort(G @ (1 + np.random.default_rng(0).random(lmi.m)) + h, kind="stable")
+    first, second = order[:-1], order[1:]
+    likely = (np.sign(scales[first]) != np.sign(scales[second])) & (
+        np.abs(h[first] - h[second]) <= 0.01 * CANCELLED * np.abs(h[first])
+    )
+    first, second = first[likely], second[likely]
+    alike = np.diff((abs(G[first] - G[second]) > 0.01 * CANCELLED * abs(G[first])).indptr) == 0
+    if not alike.any():
+        return None
+    pairs = np.where(scales[first] > 0, (first, second), (second, first))[:, alike]
+    return Equalities(lmi, G[pairs[0]], h[pairs[0]], rows[pairs], scales[pairs])

@@ -1,0 +1,170 @@
+"""Facial reduction: a semidefinite Aᵢ with bᵢ = 0 forces AᵢY = 0, so no Y is strictly feasible.
+
+With V a sparse basis of the null space of those Aᵢ, Y = V Z Vᵀ. The reduced problem is VᵀB(x)V ⪰ 0, in which
+their variables no longer appear. Afterwards they are raised until B(x) is semidefinite to within a slack.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from sparsesdp.arrays import Floats, Ints, owners, ranges
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.completion import FULL_ORDER, BlockView, symmetric
+from sparsesdp.ledger import Ledger
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.null_space import clean_product
+from sparsesdp.lmi import Lmi
+from sparsesdp.presolve.base import VariableSelection, count, without_rows
+
+EXACT = 1e-13  # relative error within which a matrix counts as semidefinite, or of rank one
+NULL = (
+    1e-7  # no eigenvalue may lie between EXACT and this, relative to the largest: the rank would be a guess
+)
+MOST_CANDIDATES = 1000  # matrices with entries off the diagonal, each of which is examined on its own
+MOST_GROWTH = 20  # in the number of entries, beyond which the reduction costs more than it brings
+
+
+class FacialReduction(VariableSelection):
+    def __init__(
+        self,
+        lmi: Lmi,
+        ray: Floats,
+        V: sparse.csr_array,
+        lost: Ints,
+        slack: float,
+        backend: type[SparseCholesky],
+    ) -> None:
+        """V is square, with empty columns at `lost`. Moving x along `ray` raises B off the face."""
+        summary = f"facial reduction removed {count(np.count_nonzero(ray), 'variable')} and {count(len(lost), 'row')}"
+        super().__init__(lmi, np.flatnonzero(ray == 0), summary)
+        self._lmi, self._ray, self._V, self._slack, self._backend = lmi, ray, V, slack, backend
+        self._rows, sizes = without_rows(lmi, lost)
+        self.reduced = _congruence(self.reduced, V[:, self._rows], sizes)
+
+    def restore_x(self, x: Floats, ray: bool) -> Floats:
+        """By bisection on the power of two that the removed variables take."""
+        lmi, x = self._lmi, super().restore_x(x, ray)
+        cone, lift = Cone(lmi, self._backend, Ledger()), lmi.combine(self._ray)
+        B = lmi.combine(x) if ray else lmi.slack(x)
+        size = np.abs(B).max() or 1.0
+        B += cone.identity * (1e-12 * size if ray else self._slack)
+        if cone.factor(B) is not None:
+            return x
+        # Too high a power drowns B in rounding errors, so the search climbs before it bisects.
+        low = -24
+        while cone.factor(B + size * 2.0 ** (low + 8) * lift) is None:
+            if (low := low + 8) > 64:
+                return x
+        for stride in (4, 2, 1):
+            if cone.factor(B + size * 2.0 ** (low + stride) * lift) is None:
+                low += stride
+        return x + size * 2.0 ** (low + 1) * self._ray
+
+    def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
+        lmi = self._lmi
+        view = BlockView(Y.renumbered(lmi.n, self._rows), lmi.sizes)
+        entries = self._V.tocoo()
+        mixed = np.searchsorted(lmi.starts, entries.row[entries.row != entries.col], side="right") - 1
+        squares = {}
+        for block in np.unique(mixed):
+            span = slice(lmi.starts[block], lmi.starts[block + 1])
+            V = self._V[span, span]
+            square = V @ (V @ view.full(block)).T
+            squares[block] = (square + square.T) / 2
+        return view.replacing(squares) if squares else Y.renumbered(lmi.n, self._rows)
+
+
+def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> FacialReduction | None:
+    """The blocks must be sorted. `slack` is how far below zero B's eigenvalues may be left."""
+    signs, is_diagonal = _likely_semidefinite(lmi)
+    ray = np.where(is_diagonal, signs, 0.0)
+    taken = np.zeros(lmi.n, bool)
+    taken[lmi.row[lmi.A[np.flatnonzero(ray)].indices]] = True
+    lost, bases = [np.flatnonzero(taken)], []
+    for i in np.flatnonzero(signs * ~is_diagonal)[:MOST_CANDIDATES]:
+        positions, values = (
+            part[lmi.A.indptr[i] : lmi.A.indptr[i + 1]] for part in (lmi.A.indices, lmi.A.data)
+        )
+        support = lmi.row[positions][lmi.row[positions] == lmi.col[positions]]
+        largest = lmi.sizes[np.searchsorted(lmi.starts, support, side="right") - 1].max()
+        if taken[support].any() or max(largest, len(support)) > FULL_ORDER:
+            continue
+        local = np.searchsorted(support, (lmi.row[positions], lmi.col[positions]))
+        if found := _null_basis(symmetric(len(support), *local, signs[i] * values).toarray()):
+            basis, pivots = found
+            ray[i], taken[support] = signs[i], True
+            lost.append(support[pivots])
+            bases.append((basis.data, support[basis.row], support[basis.col]))
+    if not ray.any():
+        return None
+    untouched = np.flatnonzero(~taken)
+    bases.append((np.ones(len(untouched)), untouched, untouched))
+    value, row, col = (np.concatenate(parts) for parts in zip(*bases, strict=True))
+    V = sparse.csr_array((value, (row, col)), shape=(lmi.n, lmi.n))
+    spread = np.diff(V.indptr)
+    positions = np.concatenate((lmi.A[np.flatnonzero(ray == 0)].indices, np.flatnonzero(lmi.c)))
+    if np.sum(1.0 * spread[lmi.row[positions]] * spread[lmi.col[positions]]) > MOST_GROWTH * len(positions):
+        return None
+    ray[ray != 0] /= abs(lmi.A[np.flatnonzero(ray)]).max(axis=1).toarray().ravel()
+    return FacialReduction(lmi, ray, V, np.concatenate(lost), slack, backend)
+
+
+def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Floats]:
+    """For each costless Aᵢ whose diagonal allows it, the sign that it would have; and whether it is diagonal."""
+    owner, row, col = owners(np.diff(lmi.A.indptr)), lmi.row[lmi.A.indices], lmi.col[lmi.A.indices]
+    on = row == col
+    positive, negative = (
+        np.bincount(owner[on & side], minlength=lmi.m) for side in (lmi.A.data > 0, lmi.A.data < 0)
+    )
+    signs = (lmi.b == 0) * (1.0 * (positive > 0) - (negative > 0))
+    off = np.flatnonzero(~on & (signs != 0)[owner])
+    if len(off):
+        corners = lmi.A[owner[off], lmi.diagonal[row[off]]] * lmi.A[owner[off], lmi.diagonal[col[off]]]
+        signs[owner[off[lmi.A.data[off] ** 2 > (1 + 10 * EXACT) * corners]]] = 0
+    return signs, np.bincount(owner[~on], minlength=lmi.m) == 0
+
+
+def _null_basis(S: Floats) -> tuple[sparse.coo_array, Ints] | None:
+    """Of a semidefinite S: a square basis, and the pivot columns, which are empty. None if S is not."""
+    k, root = len(S), np.sqrt(S.diagonal())
+    v = S[0] / root[0]
+    if np.all(np.abs(S - np.outer(v, v)) <= EXACT * np.outer(root, root)):
+        # Tie each row to its parent in a binary heap: two entries a column, and well conditioned.
+        heap = np.argsort(-root, kind="stable")
+        child, parent = heap[1:], heap[np.arange(k - 1) // 2]
+        where = (np.concatenate((child, parent)), np.tile(child, 2))
+        return sparse.coo_array(
+            (np.concatenate((np.ones(k - 1), -v[child] / v[parent])), where), (k, k)
+        ), heap[:1]
+    values = np.linalg.eigvalsh(S / np.outer(root, root))
+    if np.any((np.abs(values) > EXACT * values[-1]) & (values < NULL * values[-1])):
+        return None
+    _, order, *_ = lapack.dpstrf(S / np.outer(root, root))
+    pivots, free = np.split(order - 1, [np.sum(values >= NULL * values[-1])])
+    basis = np.zeros((k, k))
+    basis[free, free] = 1.0
+    basis[np.ix_(pivots, free)] = -np.linalg.solve(S[np.ix_(pivots, pivots)], S[np.ix_(pivots, free)])
+    basis[np.abs(basis) * root[:, None] < EXACT * root] = 0.0
+    return sparse.coo_array(basis), pivots
+
+
+def _congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
+    """VᵀB(x)V, through the linear map from the old pattern to the new."""
+    data = sparse.vstack((sparse.csr_array(lmi.c[None]), lmi.A), format="csr")
+    used = np.unique(data.indices)
+    row, col, spread = lmi.row[used], lmi.col[used], np.diff(V.indptr)
+    source = owners(spread[row])
+    left = ranges(V.indptr[row], spread[row])
+    right = ranges(V.indptr[col[source]], spread[col[source]])
+    left, source = (np.repeat(part, spread[col[source]]) for part in (left, source))
+    i, j = V.indices[left].astype(np.int64), V.indices[right].astype(np.int64)
+    share = V.data[left] * V.data[right] * lmi.weight[used[source]] / np.where(i == j, 1, 2)
+    keys, target = np.unique(np.minimum(i, j) * lmi.n + np.maximum(i, j), return_inverse=True)
+    mapping = sparse.csr_array((share, (source, target)), shape=(len(used), len(keys)))
+    new = clean_product(data[:, used], mapping).tocoo()
+    reduced = Lmi.from_entries(sizes, lmi.b, new.row, *np.divmod(keys[new.col], lmi.n), new.data)
+    return replace(reduced, offset=lmi.offset)

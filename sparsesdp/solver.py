@@ -1,0 +1,149 @@
+"""`solve`: presolve and plan, iterate, and report what the judge found."""
+
+import math
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from sparsesdp.checkpointing import Checkpointer, find_checkpoint
+from sparsesdp.checks.dimacs import measure
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.driver import Driver
+from sparsesdp.errors import InputError
+from sparsesdp.formats.checkpoint import Checkpoint
+from sparsesdp.ledger import Ledger
+from sparsesdp.linalg.jit import announcing_compilation
+from sparsesdp.linalg.machine import granted_threads
+from sparsesdp.linalg.threads import using_threads
+from sparsesdp.log import Log, describe_plan, describe_problem
+from sparsesdp.methods import barrier
+from sparsesdp.planning import Planned, make_plan
+from sparsesdp.problem import Problem
+from sparsesdp.result import Iteration, Result
+from sparsesdp.settings import Settings
+from sparsesdp.starts import Start, given_start
+from sparsesdp.status import ADVICE, Status
+
+
+def solve(
+    problem: Problem,
+    *,
+    x0: Any = None,
+    warm_start: Result | str | os.PathLike[str] | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+    stop: threading.Event | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> Result:
+    """Minimise bᵀx subject to Σ xᵢAᵢ − C ⪰ 0.
+
+    x0          a strictly feasible starting point
+    warm_start  an earlier Result, or a solution file, of a problem with the same sizes
+    callback    called with each Iteration; returning True stops the solve
+    stop        an event that another thread or a signal handler sets to stop the solve
+    comm        an mpi4py communicator, all of whose ranks make this same call
+    settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
+    """
+    chosen, asked_to_stop = _validated(problem, settings), threading.Event()
+    leads = comm is None or comm.rank == 0
+    log = Log(chosen.verbose if leads else 0)
+
+    def reason_to_halt(seconds: float) -> Status | None:
+        late = chosen.time_limit is not None and seconds >= chosen.time_limit
+        stopped = asked_to_stop.is_set() or (stop is not None and stop.is_set())
+        if comm:  # every rank must halt at the same point
+            late, stopped = np.any(comm.allgather((late, stopped)), axis=0)
+        return Status.INTERRUPTED if stopped else Status.TIME_LIMIT if late else None
+
+    def observe(iteration: Iteration) -> None:
+        log.iteration(iteration)
+        if callback and callback(iteration) in (True,):
+            asked_to_stop.set()
+
+    ledger = Ledger(log.note, reason_to_halt)
+    log.line(describe_problem(problem))
+    with announcing_compilation(log.note), using_threads(chosen.threads or granted_threads()):
+        checkpoint, start = find_checkpoint(problem._lmi, chosen), given_start(problem, x0, warm_start)
+        planned = make_plan(problem._lmi, chosen, ledger, comm)
+        log.line(describe_plan(planned.plan))
+        with using_threads(planned.plan.threads):
+            status, history = _run(planned, checkpoint, start, observe, leads)
+        result = _result(problem, chosen, planned, status, history, checkpoint)
+    log.result(result)
+    return result
+
+
+def _validated(problem: Problem, settings: dict[str, Any]) -> Settings:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"solve needs a Problem, not {type(problem).__name__}; read_sdpa makes one from a file"
+        )
+    names = [field.name for field in fields(Settings)]
+    if unknown := sorted(settings.keys() - names):
+        raise InputError(f"unknown setting {unknown[0]!r}; the settings are {', '.join(names)}")
+    return Settings(**settings)
+
+
+def _run(
+    planned: Planned,
+    checkpoint: Checkpoint | None,
+    start: Start | None,
+    observe: Callable[[Iteration], None],
+    leads: bool,
+) -> tuple[Status, list[Iteration]]:
+    judge, tools, presolved = planned.judge, planned.tools, planned.presolved
+    history = list(checkpoint.history) if checkpoint else []
+    judge.examine_presolve()
+    distrust = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
+    if not tools:
+        judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
+    if judge.verdict or not tools:
+        return judge.verdict or Status.INACCURATE, history
+    checkpointer = Checkpointer(tools, presolved, leads)
+    if checkpoint:
+        if start:
+            judge.ledger.note("the checkpoint takes the place of the given start")
+        method = checkpointer.resume(checkpoint)
+    else:
+        method = barrier.Barrier(tools, barrier.start(tools, start and presolved.reduce_x(start.x), distrust))
+    return Driver(planned, method, history, checkpointer, observe).run(), history
+
+
+def _result(
+    problem: Problem,
+    settings: Settings,
+    planned: Planned,
+    status: Status,
+    history: list[Iteration],
+    checkpoint: Checkpoint | None,
+) -> Result:
+    proof, ledger = planned.judge.certificate, planned.judge.ledger
+    best = measure(problem._lmi, proof.x, proof.Y) if proof else planned.judge.best
+    assert best
+    infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
+    ledger.switch_to("other")
+    return Result(
+        status=status,
+        message=ADVICE[status],
+        x=best.x,
+        objective=infinity or best.objective,
+        bound=infinity or best.bound,
+        dimacs=best.dimacs,
+        certificate_error=proof.error if proof else None,
+        iterations=len(history),
+        seconds=ledger.seconds,
+        finished_by=history[-1].phase if history else "barrier",
+        resumed_from=len(checkpoint.history) if checkpoint else None,
+        plan=planned.plan,
+        history=tuple(history),
+        counts=dict(ledger.counts),
+        timings=dict(ledger.timings),
+        notes=tuple(ledger.notes),
+        settings=settings,
+        problem=problem,
+        _Y=best.Y,
+    )
