@@ -1,0 +1,1 @@
+"""The command line, a file for each command. NumPy, SciPy and numba are imported only once one runs."""

@@ -1,0 +1,72 @@
+"""The flags that several commands share."""
+
+import argparse
+import re
+from dataclasses import fields
+from typing import Any
+
+from sparsesdp.errors import InputError
+from sparsesdp.settings import CHOICES, Settings
+
+FIXED_SCHEDULE = ("eta0", "sigma", "rho", "epsilon")
+UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}  # as in Slurm's --mem
+
+
+def add_problem(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
+    parser.add_argument("file", metavar=metavar, help="an SDPA file, or - for standard input")
+    parser.add_argument(
+        "--sum-duplicates", action="store_true", help="add up entries that the file gives more than once"
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) -> None:
+    """A flag for each field of `Settings` but `verbose`. A flag that is not given parses as None."""
+    group = parser.add_argument_group("accuracy and limits")
+    _add(group, "tol", "bound on each of the six DIMACS errors", float, "T")
+    _add(group, "time_limit", "stop after this long, with the best iterate", float, "SECONDS")
+    _add(group, "max_iterations", "stop after this many Newton steps", int, "N")
+    _add(group, "threads", "threads to use (default: the cores granted)", int, "N")
+    _add(group, "memory_limit", "bytes, or such as 500M or 4G (default: what is free)", byte_count, "SIZE")
+
+    group = parser.add_argument_group("method")
+    _add(group, "step", "the step rule", metavar="RULE")
+    _add(group, "schedule", "how the barrier parameter falls", metavar="KIND")
+    _add(group, "eta0", "fixed schedule: the first barrier parameter", float, "X")
+    _add(group, "sigma", "fixed schedule: the factor that lowers it", float, "X")
+    _add(group, "rho", "fixed schedule: the threshold for lowering it", float, "X")
+    _add(group, "epsilon", "fixed schedule: the accuracy at which to stop", float, "X")
+    _add(group, "newton", "the Newton system's solver", metavar="KIND")
+    _add(group, "preconditioner", "for conjugate gradients", metavar="KIND")
+    _add(group, "chordal", "chordal conversion", metavar="WHEN")
+    _add(group, "backend", "the sparse Cholesky library", metavar="NAME")
+    group.add_argument(
+        "--no-finish", dest="finish", action="store_false", default=None, help="use no primal-dual finish"
+    )
+
+    group = parser.add_argument_group("checkpoints")
+    if checkpoint:
+        _add(group, "checkpoint", "save the solve here, and go on from the file if it exists", str, "FILE")
+    _add(group, "checkpoint_every", "time between saves; 0 saves every iteration", float, "SECONDS")
+
+
+def settings_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, checked, as keywords of `solve`."""
+    names = [field.name for field in fields(Settings) if field.name != "verbose"]
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    if Settings(**given).schedule != "fixed" and (idle := [name for name in FIXED_SCHEDULE if name in given]):
+        raise InputError(f"--{idle[0]} has no effect without --schedule fixed")
+    return given
+
+
+def byte_count(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d+\.?\d*(?:E\d\d?)?) ?(?:([KMGT])I?)?B?", text.upper())):
+        raise argparse.ArgumentTypeError(f"expected bytes, or a size such as 500M or 4G, not {text!r}")
+    return int(float(match[1]) * UNITS[match[2] or ""])
+
+
+def _add(group: Any, name: str, purpose: str, kind: Any = str, metavar: str | None = None) -> None:
+    """The choices and the default come from `Settings`, so the help cannot fall out of step."""
+    choices, default = CHOICES.get(name), getattr(Settings, name)
+    text = purpose + (f": {', '.join(choices)}" if choices else "")
+    text += "" if default is None else f" (default: {default})"
+    group.add_argument(f"--{name.replace('_', '-')}", type=kind, choices=choices, metavar=metavar, help=text)
