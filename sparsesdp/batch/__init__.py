@@ -1,0 +1,1 @@
+"""Many solves into one folder, each in a process of its own."""

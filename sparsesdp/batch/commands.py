@@ -1,0 +1,141 @@
+"""The three things a batch does: solve here, solve on Slurm, and collect. Each returns the exit status."""
+
+import shlex
+import time
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from sparsesdp.batch import slurm
+from sparsesdp.batch.attempt import POLL_SECONDS
+from sparsesdp.batch.folder import RESULTS, Folder, opened
+from sparsesdp.batch.inputs import find_problems, fingerprint
+from sparsesdp.batch.local import run_here
+from sparsesdp.batch.progress import progress_bar, say
+from sparsesdp.batch.slurm import Resources, Submission
+from sparsesdp.batch.stopping import noting_signals
+from sparsesdp.batch.task import PENDING, Task, read_row
+from sparsesdp.errors import InputError
+from sparsesdp.settings import Settings
+from sparsesdp.status import Status
+
+ALL_PROVED, SOME_UNPROVED, UNFINISHED = 0, 3, 10
+PROVED = {Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED}
+
+# The pause between questions to Slurm's controller, which serves everybody, grows with the time waited.
+SHORTEST_PAUSE, LONGEST_PAUSE, PAUSE_GROWTH = 1.0, 60.0, 0.05
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: list[str]
+    out: str
+    settings: Settings
+    keeps_solutions: bool
+    jobs: int | None
+
+
+def solve_here(request: Request) -> int:
+    files = find_problems(request.paths)
+    with opened(request.out) as folder:
+        if submission := _in_queue(folder):
+            raise _busy(folder, submission)
+        tasks = [_task(request, folder, file) for file in files]
+        if unfinished := _prepare(folder, tasks):
+            run_here(folder, unfinished, request.jobs)
+        return _conclude(folder, tasks)
+
+
+def solve_on_slurm(request: Request, resources: Resources, *, wait: bool) -> int:
+    files = find_problems(request.paths)
+    with opened(request.out) as folder:
+        tasks = [_task(request, folder, file) for file in files]
+        if submission := _in_queue(folder):
+            queued = set(submission.solves)
+            if not all(task.is_finished or (task.status and task.folder.name in queued) for task in tasks):
+                raise _busy(folder, submission)
+            say(f"already submitted, as {submission.job_name}")
+        else:
+            slurm.require_acceptable(folder, resources)
+            if unfinished := _prepare(folder, tasks):
+                submission = slurm.submit(folder, unfinished, resources, request.jobs)
+                say(f"submitted {len(unfinished):,} as {submission.job_name}; you may log out")
+        if submission:
+            say(f"to cancel: scancel --name={submission.job_name}")
+            say(f"to collect: sparsesdp batch --collect --out {shlex.quote(request.out)}")
+            if not wait:
+                return ALL_PROVED
+            _wait(folder, submission)
+        return _conclude(folder, tasks)
+
+
+def collect(out: str, *, wait: bool) -> int:
+    with opened(out, create=False) as folder:
+        if (submission := _in_queue(folder)) and wait:
+            _wait(folder, submission)
+        return _conclude(folder)
+
+
+def _task(request: Request, folder: Folder, file: Path) -> Task:
+    place, sha256 = folder.place_of(file), fingerprint(file)
+    if sha256 is None and (row := read_row(place)) and row["sha256"]:
+        say(f"warning: {file} cannot be read now, and is taken to be unchanged")  # its disk may be away
+        sha256 = row["sha256"]
+    return Task(str(file), sha256, place, request.settings, request.keeps_solutions)
+
+
+def _prepare(folder: Folder, tasks: list[Task]) -> list[Task]:
+    """The tasks that are left to do, each now with a pending row."""
+    unfinished = [task for task in tasks if not task.is_finished]
+    if skipped := len(tasks) - len(unfinished):
+        say(f"skipping {skipped:,} already finished")
+    for task in unfinished:
+        task.prepare()
+    folder.gather()
+    return unfinished
+
+
+def _in_queue(folder: Folder) -> Submission | None:
+    """The folder's submission if it has jobs left. One that has none is closed."""
+    submission = Submission.of(folder)
+    if submission is None or submission.jobs_left():
+        return submission
+    submission.close(folder)
+    return None
+
+
+def _busy(folder: Folder, submission: Submission) -> InputError:
+    return InputError(
+        f"{folder.path}: Slurm jobs are still using it; wait for them with --collect, "
+        f"or cancel them with scancel --name={submission.job_name}"
+    )
+
+
+def _wait(folder: Folder, submission: Submission) -> None:
+    total, done, began = len(submission.solves), 0, time.monotonic()
+    with noting_signals() as signals, progress_bar(total) as bar:
+        while left := submission.jobs_left():
+            if total - left > done:
+                bar.update(total - left - done)
+                done = total - left
+                folder.gather()
+            pause = min(LONGEST_PAUSE, SHORTEST_PAUSE + PAUSE_GROWTH * (time.monotonic() - began))
+            until = time.monotonic() + pause
+            while time.monotonic() < until and not signals:
+                time.sleep(POLL_SECONDS)
+            if signals:
+                say(f"no longer waiting; {left:,} of the jobs go on")
+                return
+        submission.close(folder)
+
+
+def _conclude(folder: Folder, tasks: Collection[Task] = ()) -> int:
+    """Sum up the rows of these tasks, or of the whole folder."""
+    files = {task.file for task in tasks}
+    counts = Counter(row["status"] for row in folder.gather() if not files or row["file"] in files)
+    listed = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+    say(f"{listed or 'no problems'}; see {folder.path / RESULTS}")
+    if counts.keys() & {PENDING, Status.INTERRUPTED}:
+        return UNFINISHED
+    return ALL_PROVED if counts.keys() <= PROVED else SOME_UNPROVED

@@ -1,0 +1,102 @@
+"""The folder of a batch, which is a stored format.
+
+    batch.json       the format and its version
+    solves/NAME/     a problem's row.json, log, report, checkpoint and solution
+    results.jsonl    all the rows; this and summary.csv can always be rebuilt from solves/
+    slurm/           Slurm's scripts and logs, and the record of a submission not yet collected
+
+Every file but the logs is replaced atomically, and one batch at a time holds the folder's lock.
+"""
+
+import fcntl
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from sparsesdp.batch.inputs import PROBLEM_SUFFIX
+from sparsesdp.batch.summary import write_csv, write_lines
+from sparsesdp.batch.task import Row, read_row
+from sparsesdp.errors import InputError
+from sparsesdp.formats.atomic import atomic_write
+
+FORMAT, VERSION = "sparsesdp batch", 1
+HEADER, LOCK, SOLVES, SLURM = "batch.json", ".lock", "solves", "slurm"
+RESULTS, SUMMARY = "results.jsonl", "summary.csv"
+
+KEPT_NAME, KEPT_HASH = 40, 12  # characters of a problem's name, and of its path's hash, in its folder's name
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    lock: int  # a descriptor; the lock lasts while any process has it open
+
+    def place_of(self, file: Path) -> Path:
+        """A name that no other path shares, and that means nothing to a shell."""
+        stem = re.sub(r"[^A-Za-z0-9._-]+", "_", PROBLEM_SUFFIX.sub("", file.name)).lstrip(".-")
+        digest = hashlib.sha256(os.fsencode(file)).hexdigest()
+        return self.path / SOLVES / f"{stem[:KEPT_NAME] or '_'}-{digest[:KEPT_HASH]}"
+
+    def gather(self) -> list[Row]:
+        """Rebuild results.jsonl and summary.csv."""
+        rows = sorted(filter(None, map(read_row, self.path.glob(f"{SOLVES}/*"))), key=lambda row: row["file"])
+        write_lines(rows, self.path / RESULTS)
+        write_csv(rows, self.path / SUMMARY)
+        return rows
+
+
+@contextmanager
+def opened(out: str, *, create: bool = True) -> Iterator[Folder]:
+    """The folder, locked. One that is foreign, newer or in use is refused, and left as it is."""
+    if not out:
+        raise InputError("--out must name a folder")
+    path = Path(os.path.realpath(out))
+    is_new = _is_new(path)
+    if is_new and not create:
+        raise InputError(f"{path}: holds no batch")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock = os.open(path / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used as a folder for results: {error.strerror}") from None
+    try:
+        _acquire(lock, path)
+        if is_new:
+            with atomic_write(path / HEADER) as file:
+                file.write(json.dumps({"format": FORMAT, "format_version": VERSION}) + "\n")
+        yield Folder(path, lock)
+    finally:
+        os.close(lock)
+
+
+def _is_new(path: Path) -> bool:
+    # Listed first: a batch that starts at the same moment writes its header before any of these.
+    taken = [name for name in (RESULTS, SUMMARY, SOLVES, SLURM) if os.path.lexists(path / name)]
+    if not os.path.exists(path / HEADER):
+        if taken:
+            raise InputError(f"{path}: holds {taken[0]} but is not a batch's folder; choose another")
+        return True
+    try:
+        header = json.loads((path / HEADER).read_bytes())
+    except (OSError, ValueError):
+        header = None
+    match header:
+        case {"format": name, "format_version": int(version)} if name == FORMAT:
+            if version > VERSION:
+                raise InputError(f"{path}: a batch of format {version}, from a newer sparsesdp")
+            return False
+    raise InputError(f"{path / HEADER}: unreadable, or not of a sparsesdp batch; choose another folder")
+
+
+def _acquire(lock: int, path: Path) -> None:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"{path}: another batch is using it; let that end, or choose another") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be locked ({error.strerror}); choose another file system") from None

@@ -1,0 +1,134 @@
+"""Submits tasks as job arrays, and finds them in the queue again from any later login.
+
+A submission's jobs share a name of their own, so `squeue` alone tells whether they live: `sacct` needs an
+accounting database, which a small cluster lacks.
+"""
+
+import importlib.util
+import json
+import os
+import secrets
+import subprocess
+from dataclasses import dataclass
+
+from sparsesdp.batch.folder import SLURM, SOLVES, Folder
+from sparsesdp.batch.slurm_job import Job
+from sparsesdp.batch.task import ERROR, PENDING, Task, read_row, write_row
+from sparsesdp.errors import InputError
+from sparsesdp.formats.atomic import atomic_write
+
+RECORD = f"{SLURM}/submission.json"
+ARRAY_SIZE = 1000  # Slurm's default MaxArraySize allows no more
+JOBS_AT_ONCE = 256  # of each array, unless the user chooses
+MAX_REQUEUES = 20  # so that an iteration longer than the wall time cannot use up an allocation
+WARNING_SECONDS = 300  # before the wall time, or half of a short one: for a safe point and a checkpoint
+PATIENCE = 0.75  # the part of that which the solve gets; the rest is for the requeue
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Of each job."""
+
+    partition: str | None = None
+    wall_time: int = 60  # minutes
+    cpus: int = 1
+    mem: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.wall_time < 2:
+            raise InputError("--wall-time must be 2 minutes or more: Slurm may warn a job a minute early")
+
+    @property
+    def parameters(self) -> dict[str, str | int]:
+        named: dict[str, str | int | None] = {
+            "partition": self.partition,
+            "time": self.wall_time,
+            "cpus_per_task": self.cpus,
+            "mem": self.mem,
+        }
+        return {name: value for name, value in named.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Submission:
+    """Recorded in the folder from just before its jobs are submitted until they are collected."""
+
+    job_name: str
+    solves: list[str]  # the names of its tasks' folders
+
+    @classmethod
+    def of(cls, folder: Folder) -> "Submission | None":
+        try:
+            record = json.loads((folder.path / RECORD).read_bytes())
+            return cls(record["job_name"], record["solves"])
+        except FileNotFoundError:
+            return None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{folder.path / RECORD}: damaged; remove it once its jobs have ended") from None
+
+    def jobs_left(self) -> int:
+        queue = _ask("squeue", "--all", "--array", "--noheader", "--format=%i", f"--name={self.job_name}")
+        return len(queue.split())
+
+    def close(self, folder: Folder) -> None:
+        """Once no job is left, account for those that could not write their row."""
+        cause = f"its Slurm job ended with no result (cancelled, out of memory, or a lost node); see {SLURM}/"
+        for name in self.solves:
+            place = folder.path / SOLVES / name
+            if (row := read_row(place)) and row["status"] == PENDING:
+                write_row(place, row | {"status": ERROR, "message": cause})
+        (folder.path / RECORD).unlink()
+
+
+def require_acceptable(folder: Folder, resources: Resources) -> None:
+    """Called before any result is cleared, so that a misspelt partition costs nothing."""
+    if importlib.util.find_spec("submitit") is None:
+        raise InputError('--slurm needs submitit: in the source folder, run pip install ".[slurm]"')
+    if set(str(folder.path)) & set("%\\'\"\n"):  # sbatch reads these in the paths of its logs
+        raise InputError(f"{folder.path}: Slurm needs a path without %, \\, quotes or line breaks")
+    if "SBATCH_JOB_NAME" in os.environ:
+        raise InputError("unset SBATCH_JOB_NAME: a batch finds its jobs by the name that it gives them")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in resources.parameters.items()]
+    _ask("sbatch", "--test-only", *flags, "--wrap=true")
+
+
+def submit(folder: Folder, tasks: list[Task], resources: Resources, jobs: int | None) -> Submission:
+    from submitit import SlurmExecutor
+    from submitit.core.utils import FailedJobError, FailedSubmissionError
+
+    submission = Submission(f"sparsesdp-{secrets.token_hex(4)}", [task.folder.name for task in tasks])
+    (folder.path / SLURM).mkdir(exist_ok=True)
+    with atomic_write(folder.path / RECORD) as file:
+        json.dump(vars(submission), file)
+    warning = min(WARNING_SECONDS, 60 * resources.wall_time // 2)
+    executor = SlurmExecutor(folder.path / SLURM, max_num_timeout=MAX_REQUEUES)
+    executor.update_parameters(
+        **resources.parameters,
+        job_name=submission.job_name,
+        array_parallelism=jobs or JOBS_AT_ONCE,
+        signal_delay_s=warning,
+        stderr_to_stdout=True,
+        wckey=None,  # a cluster that tracks these refuses submitit's own
+        srun_args=[f"--cpus-per-task={resources.cpus}"],  # some releases of srun do not inherit it
+        additional_parameters={"requeue": True},
+    )
+    for first in range(0, len(tasks), ARRAY_SIZE):
+        try:
+            executor.map_array(Job(PATIENCE * warning), tasks[first : first + ARRAY_SIZE])
+        except (FailedJobError, FailedSubmissionError) as error:
+            cause = f"Slurm refused the job: {' '.join(str(error).split())}"
+            for task in tasks[first:]:
+                task.record(ERROR, cause)
+            folder.gather()
+            raise InputError(f"{cause} ({first:,} of {len(tasks):,} were submitted)") from None
+    return submission
+
+
+def _ask(*command: str) -> str:
+    try:
+        answer = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    except FileNotFoundError:
+        raise InputError(f"{command[0]} was not found; run this where Slurm's commands are") from None
+    if answer.returncode:
+        raise InputError(f"{command[0]} failed: {' '.join(answer.stderr.split())}")
+    return answer.stdout

@@ -1,0 +1,40 @@
+"""What runs on a node for one task, and has it requeued at the wall time."""
+
+import math
+import signal
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from sparsesdp.batch.attempt import POLL_SECONDS, Attempt
+from sparsesdp.batch.stopping import noting_signals
+from sparsesdp.batch.task import Task
+from sparsesdp.status import Status
+
+WARNING = signal.SIGUSR2  # what submitit has Slurm send before the wall time
+
+
+@dataclass(frozen=True)
+class Job:
+    patience: float  # seconds that a solve gets to reach a safe point and save, after the warning
+
+    def __call__(self, task: Task) -> None:
+        if task.is_finished:  # Slurm may restart a job that had all but ended
+            return
+        with noting_signals() as signals:
+            attempt, deadline = Attempt(task), math.inf
+            while not attempt.has_ended():
+                time.sleep(POLL_SECONDS)
+                if signals:
+                    attempt.stop()
+                    deadline = min(deadline, time.monotonic() + self.patience)
+                if time.monotonic() > deadline:  # to wait longer would lose the requeue too
+                    attempt.abandon()
+        if WARNING in signals and task.status == Status.INTERRUPTED:
+            signal.raise_signal(WARNING)  # now for submitit's handler, which calls `checkpoint` and requeues
+
+    def checkpoint(self, task: Task) -> Any:
+        """What to run after the requeue: the same, since the solve's state is in its checkpoint file."""
+        from submitit.helpers import DelayedSubmission
+
+        return DelayedSubmission(self, task)

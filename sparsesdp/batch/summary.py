@@ -1,0 +1,54 @@
+"""The rows of a batch, written for programs and for spreadsheets."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+from sparsesdp.batch.task import Row
+from sparsesdp.formats.atomic import atomic_write
+
+COLUMNS = (
+    "file",
+    "status",
+    "objective",
+    "bound",
+    "worst_dimacs",
+    "iterations",
+    "seconds",
+    "resumed_from",
+    "message",
+    "folder",
+)
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_lines(rows: list[Row], path: Path) -> None:
+    with atomic_write(path) as file:
+        file.writelines(json.dumps(row) + "\n" for row in rows)
+
+
+def write_csv(rows: list[Row], path: Path) -> None:
+    with atomic_write(path) as file:
+        # Quoted text stays one cell where a spreadsheet splits at semicolons too.
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writerow(COLUMNS)
+        for row in rows:
+            cells = row | {"worst_dimacs": _worst(row.get("dimacs"))}
+            writer.writerow(_inert(cells.get(column)) for column in COLUMNS)
+
+
+def printable(text: str) -> str:
+    """With escapes in place of line breaks, terminal controls and bytes that are not UTF-8."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _worst(errors: list[Any] | None) -> float | None:
+    return max(map(abs, errors)) if errors and None not in errors else None
+
+
+def _inert(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    text = printable(cell)
+    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text

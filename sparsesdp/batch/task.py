@@ -1,0 +1,95 @@
+"""One problem of a batch: what is asked, its files, and its row of the results."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from sparsesdp.formats.atomic import atomic_write
+from sparsesdp.settings import Settings
+from sparsesdp.status import Status
+
+Row = dict[str, Any]
+
+ROW, LOG, REPORT = "row.json", "log.txt", "report.json"
+CHECKPOINT, SOLUTION = "checkpoint.npz", "solution.txt"
+
+PENDING, ERROR = "pending", "error"  # the statuses that a batch adds to a solve's
+FINISHED = frozenset(Status) - {Status.TIME_LIMIT, Status.INTERRUPTED}
+FIGURES = ("objective", "bound", "dimacs", "iterations", "seconds", "resumed_from")
+
+# These say how a solve is run, not what is asked of it: changing one keeps results and checkpoints.
+INCIDENTAL = ("time_limit", "threads", "memory_limit", "checkpoint", "checkpoint_every", "verbose")
+
+
+@dataclass(frozen=True)
+class Task:
+    file: str
+    sha256: str | None  # None when the file cannot be read
+    folder: Path
+    settings: Settings
+    keeps_solution: bool
+
+    @property
+    def status(self) -> str | None:
+        """How far this file has got under these settings; None when it was never taken on."""
+        row = read_row(self.folder)
+        if row is None or row["sha256"] != self.sha256:
+            return None
+        # A setting that is newer than the row had its default then.
+        same = _essential(Settings()) | row["settings"] == _essential(self.settings)
+        return row["status"] if same else None
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status in FINISHED and (not self.keeps_solution or (self.folder / SOLUTION).exists())
+
+    def prepare(self) -> None:
+        """Give the task a row, after clearing what another version of the file or other settings left."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if self.status is None:
+            for name in (CHECKPOINT, REPORT, SOLUTION, LOG):
+                (self.folder / name).unlink(missing_ok=True)
+        self.record(PENDING, "Waiting or running.")
+
+    def record(self, status: str, message: str, **figures: Any) -> None:
+        row = {
+            "file": self.file,
+            "status": status,
+            **dict.fromkeys(FIGURES),
+            **figures,
+            "message": message,
+            "folder": "/".join(self.folder.parts[-2:]),
+            "sha256": self.sha256,
+            "settings": _essential(self.settings),
+        }
+        write_row(self.folder, row)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=str)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Task":
+        given = json.loads(text)
+        return cls(**given | {"folder": Path(given["folder"]), "settings": Settings(**given["settings"])})
+
+
+def read_row(folder: Path) -> Row | None:
+    """None when it is absent or damaged: either way the problem has to be solved again."""
+    try:
+        row = json.loads((folder / ROW).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    match row:
+        case {"file": str(), "status": str(), "message": str(), "sha256": _, "settings": dict()}:
+            return row
+    return None
+
+
+def write_row(folder: Path, row: Row) -> None:
+    with atomic_write(folder / ROW) as file:
+        file.write(json.dumps(row, allow_nan=False) + "\n")
+
+
+def _essential(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in asdict(settings).items() if name not in INCIDENTAL}

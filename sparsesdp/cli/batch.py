@@ -1,0 +1,80 @@
+"""`sparsesdp batch`: many problems, on local processes or as a Slurm job array."""
+
+import argparse
+from typing import Any
+
+from sparsesdp.cli import options
+from sparsesdp.errors import InputError
+
+DESCRIPTION = """\
+Solve many problems, each in a process of its own. DIR gets results.jsonl,
+summary.csv, and each problem's log and report. The same command run again skips
+what is finished, resumes what was cut short and retries errors.
+"""
+EPILOG = """\
+exit status:
+  0   every problem is optimal, infeasible or unbounded; or --no-wait submitted them
+  3   some problem ended otherwise: see its row
+  10  some problem is pending or interrupted
+"""
+SLURM_ONLY = ("partition", "wall_time", "cpus", "mem")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "batch",
+        help="solve many problems, here or through Slurm",
+        description=DESCRIPTION,
+        epilog=EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("paths", nargs="*", metavar="PATH", help="an SDPA file, or a folder to search for .dat-s and .dat")
+    add("--out", required=True, metavar="DIR", help="the folder for the results")
+    add("--jobs", type=_positive, metavar="N", help="solves at once (default: one a core; 256 on Slurm)")
+    add("--solutions", action="store_true", help="keep each problem's solution file too")
+    add = parser.add_argument_group("Slurm").add_argument
+    add("--slurm", action="store_true", help="run as a job array, requeued at the wall time")
+    add("--partition", metavar="NAME", help="default: the cluster's")
+    add("--wall-time", type=_positive, metavar="MINUTES", help="of each job, 2 or more (default: 60)")
+    add("--cpus", type=_positive, metavar="N", help="of each job (default: --threads, or 1)")
+    add("--mem", metavar="SIZE", help="of each job, as sbatch takes it, such as 8G (default: the cluster's)")
+    add("--no-wait", action="store_true", help="return when submitted; with --collect, report what is there")
+    add("--collect", action="store_true", help="submit nothing: wait for DIR's jobs and gather the results")
+    options.add_settings(parser, checkpoint=False)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sparsesdp.batch import commands
+    from sparsesdp.batch.slurm import Resources
+    from sparsesdp.settings import Settings
+
+    _refuse_contradictions(args)
+    if args.collect:
+        return commands.collect(args.out, wait=not args.no_wait)
+    settings = Settings(**options.settings_from(args))
+    request = commands.Request(args.paths, args.out, settings, args.solutions, args.jobs)
+    if not args.slurm:
+        return commands.solve_here(request)
+    given = {name: getattr(args, name) for name in SLURM_ONLY} | {"cpus": args.cpus or settings.threads}
+    resources = Resources(**{name: value for name, value in given.items() if value is not None})
+    return commands.solve_on_slurm(request, resources, wait=not args.no_wait)
+
+
+def _refuse_contradictions(args: argparse.Namespace) -> None:
+    if args.collect and args.paths:
+        raise InputError("--collect takes no files: it gathers what was submitted to the folder in --out")
+    if not args.collect and not args.paths:
+        raise InputError("name the files or folders to solve, or give --collect")
+    if args.no_wait and not (args.slurm or args.collect):
+        raise InputError("--no-wait needs --slurm or --collect")
+    for name in SLURM_ONLY:
+        if getattr(args, name) is not None and not args.slurm:
+            raise InputError(f"--{name.replace('_', '-')} needs --slurm")
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a positive whole number, not {text!r}")
+    return int(text)
