@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from sparsesdp import __version__
-from sparsesdp.cli import solve
+from sparsesdp.cli import batch, generate, info, plot, solve, verify
 from sparsesdp.cli.console import run_plainly
 from sparsesdp.cli.process import tune_process
 
-COMMANDS = (solve,)
+COMMANDS = (solve, info, verify, generate, plot, batch)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +27,8 @@ class Parser(argparse.ArgumentParser):
     """Refuses abbreviated flags, which a new flag could break. Subcommands inherit the class."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"allow_abbrev": False})
+        kwargs["allow_abbrev"] = False
+        super().__init__(*args, **kwargs)
 
 
 def build_parser() -> argparse.ArgumentParser:

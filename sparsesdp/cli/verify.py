@@ -1,0 +1,74 @@
+"""`sparsesdp verify`."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from sparsesdp.cli import exits
+from sparsesdp.cli.options import add_problem
+from sparsesdp.settings import Settings
+from sparsesdp.status import Status
+
+if TYPE_CHECKING:
+    from sparsesdp.checks.verify import Verdict
+
+DEFAULT_TOL = 1e-6
+NOTHING_PROVED = exits.OF_STATUS[Status.INACCURATE]
+ERRORS = (
+    "Y's residual",
+    "Y's negative eigenvalue",
+    "B's residual (0, as B is computed from x)",
+    "B's negative eigenvalue",
+    "gap between the objectives",
+    "gap <B, Y>",
+)
+PROOFS = {
+    Status.INFEASIBLE: "Y proves that no x makes B(x) positive semidefinite.",
+    Status.UNBOUNDED: "x is a ray, which proves that no Y meets the constraints.",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "verify",
+        help="check any solver's solution or certificate",
+        description="Recompute the errors, or check the certificate, of a solution file in CSDP's layout.",
+        epilog=f"Exit status: 0 if it proves optimal, infeasible or unbounded, and {NOTHING_PROVED} if not.",
+    )
+    add_problem(parser, "PROBLEM")
+    parser.add_argument("solution", metavar="SOLUTION", help="the solution file")
+    parser.add_argument(
+        "--tol",
+        type=float,
+        default=DEFAULT_TOL,
+        metavar="T",
+        help="bound on each error (default: %(default)s)",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sparsesdp.checks.verify import verify
+    from sparsesdp.formats.sdpa import read_sdpa
+    from sparsesdp.formats.solution import read_solution
+    from sparsesdp.linalg.jit import announcing_compilation
+    from sparsesdp.log import Log, describe_problem
+
+    tol, log = Settings(tol=args.tol).tol, Log(1)
+    with announcing_compilation(log.note):
+        problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
+        verdict = verify(problem._lmi, read_solution(args.solution, problem._lmi), tol)
+    log.line(f"{describe_problem(problem)}\n{_describe(verdict, tol)}")
+    return NOTHING_PROVED if verdict.status == Status.INACCURATE else 0
+
+
+def _describe(verdict: "Verdict", tol: float) -> str:
+    status = f"status      {verdict.status}"
+    if verdict.status in PROOFS:
+        check = f"certificate checked, with error {verdict.certificate_error:.1e}"
+        return "\n".join([check, status, PROOFS[verdict.status]])
+    lines = [f"objective   {verdict.objective:.10g}", f"bound       {verdict.bound:.10g}"]
+    for number, (error, name) in enumerate(zip(verdict.dimacs, ERRORS, strict=True), 1):
+        lines.append(f"DIMACS {number}   {error: .1e}  {name}{'' if abs(error) <= tol else ': too large'}")
+    if verdict.status == Status.OPTIMAL:
+        return "\n".join([*lines, status, f"All six DIMACS errors are within {tol:g}."])
+    return "\n".join([*lines, status, f"Neither optimal within {tol:g}, nor a certificate that holds."])

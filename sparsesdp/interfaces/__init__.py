@@ -1,0 +1,1 @@
+"""Adapters for the modelling tools and programs that call an SDP solver."""

@@ -1,0 +1,160 @@
+"""Pictures of a solve's convergence and of a problem's sparsity. Needs the extra `plot`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle, product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import TABLEAU_COLORS, ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.errors import InputError
+from sparsesdp.formats.atomic import FilePath, atomic_write
+from sparsesdp.formats.source import load
+
+if TYPE_CHECKING:
+    from sparsesdp.problem import Problem
+
+FORMATS = ("png", "svg", "pdf")
+DPI = 120
+PANELS = {"gap": "relative gap", "y_residual": "Y residual, where Y is formed", "x_residual": "x residual"}
+FLOOR = 1e-16  # a logarithmic axis has no place for 0, so anything smaller is drawn here
+LEGEND_COLUMNS = 3
+DASHES: tuple[Any, ...] = ("-", "--", "-.")  # tell runs apart once the colours are used up
+CELLS = 200  # along an axis of the sparsity picture: few enough that each gets two pixels
+OUTLINED_BLOCKS = 40  # the outlines of more would hide the entries
+SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.5, 1, 64)))  # even the palest shows on white
+
+
+@dataclass(frozen=True)
+class Run:
+    """What is drawn of one report."""
+
+    label: str
+    tol: float
+    figures: dict[str, Floats]  # by iteration, for each of PANELS; NaN where there is none yet
+    finish_from: int | None  # the primal-dual finish's first iteration
+
+    @classmethod
+    def read(cls, path: FilePath, name: str) -> "Run":
+        text = load(path)
+        try:
+            report = json.loads(text.content)
+            history = report["history"]
+            finish = (k for k, step in enumerate(history, 1) if step["phase"] != "barrier")
+            return cls(
+                label=f"{name}: {report['status']}, {report['seconds']:.3g} s",
+                tol=float(report["settings"]["tol"]),
+                figures={key: np.array([step[key] for step in history], float).ravel() for key in PANELS},
+                finish_from=next(finish, None),
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"{text.name}: not a report of solve --json: {cause}") from None
+
+
+def convergence(runs: Sequence[Run]) -> Figure:
+    """The gap and both residuals by iteration, with a curve for each run."""
+    legend_rows = (len(runs) + 1) // LEGEND_COLUMNS + 1
+    figure = Figure(figsize=(10, 3.4 + 0.22 * legend_rows), layout="constrained")
+    panels = dict(zip(PANELS, figure.subplots(1, len(PANELS), sharex=True, sharey=True), strict=True))
+    legend = []
+    for run, (dashes, colour) in zip(runs, cycle(product(DASHES, TABLEAU_COLORS)), strict=False):
+        for key, axes in panels.items():
+            _curve(axes, run.figures[key], run.finish_from, colour, dashes)
+        legend.append(Line2D([], [], color=colour, linestyle=dashes, label=_literal(run.label)))
+    for key, axes in panels.items():
+        axes.update_datalim([(0, FLOOR), (1, 1)])  # the same scale for all, even with nothing to draw
+        axes.set(title=PANELS[key], xlabel="iteration", yscale="log")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.grid(color="0.92")
+        axes.spines[["top", "right"]].set_visible(False)
+        for tol in {run.tol for run in runs}:
+            axes.axhline(tol, color="0.4", linestyle=":", linewidth=1)
+    legend.append(Line2D([], [], color="0.4", linestyle=":", linewidth=1, label="tolerance"))
+    if any(run.finish_from for run in runs):
+        legend.append(Line2D([], [], color="0.4", linestyle="", marker="D", label="the finish takes over"))
+    figure.legend(handles=legend, loc="outside lower center", ncols=LEGEND_COLUMNS, frameon=False)
+    return figure
+
+
+def _curve(axes: Axes, values: Floats, finish_from: int | None, colour: str, dashes: str) -> None:
+    heights = np.maximum(np.abs(values), FLOOR)
+    axes.plot(np.arange(1, len(values) + 1), heights, color=colour, linestyle=dashes, marker=".", ms=4)
+    if finish_from:
+        axes.plot(finish_from, heights[finish_from - 1], color=colour, marker="D")
+
+
+def sparsity(problem: "Problem", name: str) -> Figure:
+    """Where B(x) can be nonzero, and which rows each Aᵢ touches. Linear in the nonzeros, whatever n is."""
+    lmi = problem._lmi
+    figure = Figure(figsize=(11, 4.9), layout="constrained")
+    blocks = f"{len(lmi.sizes):,} block{'s' * (len(lmi.sizes) > 1)}"
+    figure.suptitle(f"{_literal(name)}: m = {lmi.m:,}, n = {lmi.n:,}, {blocks}")
+    pattern, touched = figure.subplots(1, 2)
+
+    upper = _counts(lmi.row, lmi.col, (lmi.n, lmi.n))
+    diagonal = _counts(lmi.row[lmi.diagonal], lmi.col[lmi.diagonal], (lmi.n, lmi.n))
+    _shade(pattern, upper + upper.T - diagonal, (lmi.n, lmi.n))
+    pattern.set(title="pattern of B(x)", xlabel="column", ylabel="row")
+    if 1 < len(lmi.sizes) <= OUTLINED_BLOCKS:
+        for low, high in zip(lmi.starts[:-1] + 0.5, lmi.starts[1:] + 0.5, strict=True):
+            pattern.fill([low, high, high, low], [low, low, high, high], fill=False, color="C1", lw=0.8)
+
+    touched.set(title="rows that each Aᵢ touches", xlabel="variable i", ylabel="row")
+    if lmi.m:
+        variable = np.repeat(np.arange(lmi.m), np.diff(lmi.A.indptr))
+        row, col, shape = lmi.row[lmi.A.indices], lmi.col[lmi.A.indices], (lmi.n, lmi.m)
+        mirrored = _counts(col[row != col], variable[row != col], shape)
+        _shade(touched, _counts(row, variable, shape) + mirrored, shape)
+    return figure
+
+
+def _counts(down: Ints, across: Ints, shape: tuple[int, int]) -> Ints:
+    """How many entries of a matrix of this shape fall in each cell of the picture."""
+    height, width = min(shape[0], CELLS), min(shape[1], CELLS)
+    cell = down * height // shape[0] * width + across * width // shape[1]
+    return np.bincount(cell, minlength=height * width).reshape(height, width)
+
+
+def _shade(axes: Axes, counts: Ints, shape: tuple[int, int]) -> None:
+    image = axes.imshow(
+        np.ma.masked_equal(counts, 0),
+        cmap=SHADES,
+        norm=LogNorm(1, max(counts.max(), 10)),
+        extent=(0.5, shape[1] + 0.5, shape[0] + 0.5, 0.5),  # counted from 1, as in the file
+        aspect="auto",
+        interpolation="nearest",
+    )
+    axes.set_box_aspect(1)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axis.set_major_formatter(EngFormatter(sep=""))
+    if counts.max() > 1:
+        axes.figure.colorbar(image, shrink=0.7, label="nonzeros in a cell")
+
+
+def _literal(text: str) -> str:
+    """Matplotlib would read a file name with two dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def image_format(path: FilePath) -> str:
+    """The format that the suffix names; PNG if there is none."""
+    suffix = Path(path).suffix.lower().removeprefix(".") or "png"
+    if suffix not in FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(FORMATS)}")
+    return suffix
+
+
+def save(figure: Figure, path: FilePath) -> None:
+    with atomic_write(path, "wb") as file:
+        figure.savefig(file, format=image_format(path), dpi=DPI)
