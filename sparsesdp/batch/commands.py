@@ -1,4 +1,4 @@
-"""The three things a batch does: solve here, solve on Slurm, and collect. Each returns the exit status."""
+"""The three things a batch does: solve here, solve on Slurm, and collect. Each counts the statuses."""
 
 import shlex
 import time
@@ -15,13 +15,9 @@ from sparsesdp.batch.local import run_here
 from sparsesdp.batch.progress import progress_bar, say
 from sparsesdp.batch.slurm import Resources, Submission
 from sparsesdp.batch.stopping import noting_signals
-from sparsesdp.batch.task import PENDING, Task, read_row
+from sparsesdp.batch.task import Task, read_row
 from sparsesdp.errors import InputError
 from sparsesdp.settings import Settings
-from sparsesdp.status import Status
-
-ALL_PROVED, SOME_UNPROVED, UNFINISHED = 0, 3, 10
-PROVED = {Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED}
 
 # The pause between questions to Slurm's controller, which serves everybody, grows with the time waited.
 SHORTEST_PAUSE, LONGEST_PAUSE, PAUSE_GROWTH = 1.0, 60.0, 0.05
@@ -32,11 +28,12 @@ class Request:
     paths: list[str]
     out: str
     settings: Settings
+    sum_duplicates: bool
     keeps_solutions: bool
     jobs: int | None
 
 
-def solve_here(request: Request) -> int:
+def solve_here(request: Request) -> Counter[str]:
     files = find_problems(request.paths)
     with opened(request.out) as folder:
         if submission := _in_queue(folder):
@@ -47,7 +44,7 @@ def solve_here(request: Request) -> int:
         return _conclude(folder, tasks)
 
 
-def solve_on_slurm(request: Request, resources: Resources, *, wait: bool) -> int:
+def solve_on_slurm(request: Request, resources: Resources, *, wait: bool) -> Counter[str]:
     files = find_problems(request.paths)
     with opened(request.out) as folder:
         tasks = [_task(request, folder, file) for file in files]
@@ -64,13 +61,12 @@ def solve_on_slurm(request: Request, resources: Resources, *, wait: bool) -> int
         if submission:
             say(f"to cancel: scancel --name={submission.job_name}")
             say(f"to collect: sparsesdp batch --collect --out {shlex.quote(request.out)}")
-            if not wait:
-                return ALL_PROVED
-            _wait(folder, submission)
+            if wait:
+                _wait(folder, submission)
         return _conclude(folder, tasks)
 
 
-def collect(out: str, *, wait: bool) -> int:
+def collect(out: str, *, wait: bool) -> Counter[str]:
     with opened(out, create=False) as folder:
         if (submission := _in_queue(folder)) and wait:
             _wait(folder, submission)
@@ -82,7 +78,7 @@ def _task(request: Request, folder: Folder, file: Path) -> Task:
     if sha256 is None and (row := read_row(place)) and row["sha256"]:
         say(f"warning: {file} cannot be read now, and is taken to be unchanged")  # its disk may be away
         sha256 = row["sha256"]
-    return Task(str(file), sha256, place, request.settings, request.keeps_solutions)
+    return Task(str(file), sha256, place, request.settings, request.sum_duplicates, request.keeps_solutions)
 
 
 def _prepare(folder: Folder, tasks: list[Task]) -> list[Task]:
@@ -130,12 +126,10 @@ def _wait(folder: Folder, submission: Submission) -> None:
         submission.close(folder)
 
 
-def _conclude(folder: Folder, tasks: Collection[Task] = ()) -> int:
+def _conclude(folder: Folder, tasks: Collection[Task] = ()) -> Counter[str]:
     """Sum up the rows of these tasks, or of the whole folder."""
     files = {task.file for task in tasks}
     counts = Counter(row["status"] for row in folder.gather() if not files or row["file"] in files)
     listed = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     say(f"{listed or 'no problems'}; see {folder.path / RESULTS}")
-    if counts.keys() & {PENDING, Status.INTERRUPTED}:
-        return UNFINISHED
-    return ALL_PROVED if counts.keys() <= PROVED else SOME_UNPROVED
+    return counts

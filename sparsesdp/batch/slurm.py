@@ -4,7 +4,7 @@ A submission's jobs share a name of their own, so `squeue` alone tells whether t
 accounting database, which a small cluster lacks.
 """
 
-import importlib.util
+import importlib
 import json
 import os
 import secrets
@@ -82,8 +82,7 @@ class Submission:
 
 def require_acceptable(folder: Folder, resources: Resources) -> None:
     """Called before any result is cleared, so that a misspelt partition costs nothing."""
-    if importlib.util.find_spec("submitit") is None:
-        raise InputError('--slurm needs submitit: in the source folder, run pip install ".[slurm]"')
+    importlib.import_module("submitit")
     if set(str(folder.path)) & set("%\\'\"\n"):  # sbatch reads these in the paths of its logs
         raise InputError(f"{folder.path}: Slurm needs a path without %, \\, quotes or line breaks")
     if "SBATCH_JOB_NAME" in os.environ:

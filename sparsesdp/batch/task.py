@@ -28,6 +28,7 @@ class Task:
     sha256: str | None  # None when the file cannot be read
     folder: Path
     settings: Settings
+    sum_duplicates: bool
     keeps_solution: bool
 
     @property
@@ -37,12 +38,16 @@ class Task:
         if row is None or row["sha256"] != self.sha256:
             return None
         # A setting that is newer than the row had its default then.
-        same = _essential(Settings()) | row["settings"] == _essential(self.settings)
+        same = _essential(Settings()) | row["settings"] == self._asked
         return row["status"] if same else None
 
     @property
     def is_finished(self) -> bool:
         return self.status in FINISHED and (not self.keeps_solution or (self.folder / SOLUTION).exists())
+
+    @property
+    def _asked(self) -> dict[str, Any]:
+        return _essential(self.settings) | {"sum_duplicates": self.sum_duplicates}
 
     def prepare(self) -> None:
         """Give the task a row, after clearing what another version of the file or other settings left."""
@@ -61,7 +66,7 @@ class Task:
             "message": message,
             "folder": "/".join(self.folder.parts[-2:]),
             "sha256": self.sha256,
-            "settings": _essential(self.settings),
+            "settings": self._asked,
         }
         write_row(self.folder, row)
 

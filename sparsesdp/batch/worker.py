@@ -4,14 +4,12 @@ That happens when the batch asks, and also when the batch is killed, so a worker
 """
 
 import os
-import signal
 import sys
 import threading
 import traceback
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from sparsesdp.batch.inputs import fingerprint
-from sparsesdp.batch.stopping import STOP_SIGNALS
 from sparsesdp.batch.task import CHECKPOINT, ERROR, FIGURES, FINISHED, REPORT, SOLUTION, Task
 from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.formats.checkpoint import read_checkpoint
@@ -19,13 +17,16 @@ from sparsesdp.formats.report import report, write_report
 from sparsesdp.formats.sdpa import read_sdpa
 from sparsesdp.formats.solution import write_solution
 from sparsesdp.problem import Problem
+from sparsesdp.signals import stopping_on_signals
 
 
 def main() -> None:
-    task, stop = Task.from_json(sys.argv[1]), threading.Event()
-    threading.Thread(target=_set_at_end_of_input, args=(stop,), daemon=True).start()
-    for number in STOP_SIGNALS:  # a scheduler signals every process of a job
-        signal.signal(number, lambda *_: stop.set())
+    with stopping_on_signals() as stop:  # a scheduler signals every process of a job
+        threading.Thread(target=_set_at_end_of_input, args=(stop,), daemon=True).start()
+        _run(Task.from_json(sys.argv[1]), stop)
+
+
+def _run(task: Task, stop: threading.Event) -> None:
     try:
         _solve(task, stop)
     except TooLargeError as error:
@@ -48,8 +49,8 @@ def _solve(task: Task, stop: threading.Event) -> None:
 
     checkpoint = task.folder / CHECKPOINT
     _set_aside_if_unusable(task, problem)
-    settings = asdict(task.settings) | {"checkpoint": checkpoint, "verbose": max(task.settings.verbose, 1)}
-    result = solve(problem, stop=stop, **settings)
+    settings = replace(task.settings, checkpoint=checkpoint, verbose=1)
+    result = solve(problem, stop=stop, **asdict(settings))
     write_report(result, task.folder / REPORT)
     if task.keeps_solution:
         write_solution(result, task.folder / SOLUTION)
@@ -64,7 +65,7 @@ def _solve(task: Task, stop: threading.Event) -> None:
 def _read(task: Task) -> Problem:
     if os.path.exists(task.file) and not os.path.isfile(task.file):
         raise InputError(f"{task.file}: not a regular file, so a batch could not come back to it")
-    problem = read_sdpa(task.file)
+    problem = read_sdpa(task.file, sum_duplicates=task.sum_duplicates)
     if fingerprint(task.file) != task.sha256:
         raise InputError(f"{task.file}: changed after the batch began; run the batch again")
     return problem

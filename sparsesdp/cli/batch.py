@@ -1,21 +1,27 @@
 """`sparsesdp batch`: many problems, on local processes or as a Slurm job array."""
 
 import argparse
+from collections.abc import Iterable
 from typing import Any
 
-from sparsesdp.cli import options
+from sparsesdp.cli import exits, options
 from sparsesdp.errors import InputError
+from sparsesdp.settings import Settings
+from sparsesdp.status import Status
 
 DESCRIPTION = """\
 Solve many problems, each in a process of its own. DIR gets results.jsonl,
 summary.csv, and each problem's log and report. The same command run again skips
 what is finished, resumes what was cut short and retries errors.
 """
-EPILOG = """\
+UNFINISHED = exits.OF_STATUS[Status.INTERRUPTED]  # as for one solve, so that one job script serves both
+UNPROVED = 10
+EPILOG = f"""\
 exit status:
-  0   every problem is optimal, infeasible or unbounded; or --no-wait submitted them
-  3   some problem ended otherwise: see its row
-  10  some problem is pending or interrupted
+  0   every problem is optimal, infeasible or unbounded, or has been submitted
+  {UNFINISHED:<3} some problem is pending or interrupted
+  {UNPROVED:<3} some problem ended otherwise: see its row
+  {exits.BAD_INPUT:<3} bad usage, or DIR cannot be used
 """
 SLURM_ONLY = ("partition", "wall_time", "cpus", "mem")
 
@@ -24,6 +30,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "batch",
         help="solve many problems, here or through Slurm",
+        usage="%(prog)s PATH... --out DIR [options]",
         description=DESCRIPTION,
         epilog=EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -32,6 +39,7 @@ def add_parser(subparsers: Any) -> None:
     add("paths", nargs="*", metavar="PATH", help="an SDPA file, or a folder to search for .dat-s and .dat")
     add("--out", required=True, metavar="DIR", help="the folder for the results")
     add("--jobs", type=_positive, metavar="N", help="solves at once (default: one a core; 256 on Slurm)")
+    add("--sum-duplicates", action="store_true", help="add up entries that a file gives more than once")
     add("--solutions", action="store_true", help="keep each problem's solution file too")
     add = parser.add_argument_group("Slurm").add_argument
     add("--slurm", action="store_true", help="run as a job array, requeued at the wall time")
@@ -48,18 +56,26 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from sparsesdp.batch import commands
     from sparsesdp.batch.slurm import Resources
-    from sparsesdp.settings import Settings
 
     _refuse_contradictions(args)
     if args.collect:
-        return commands.collect(args.out, wait=not args.no_wait)
+        return _exit_status(commands.collect(args.out, wait=not args.no_wait))
     settings = Settings(**options.settings_from(args))
-    request = commands.Request(args.paths, args.out, settings, args.solutions, args.jobs)
+    request = commands.Request(args.paths, args.out, settings, args.sum_duplicates, args.solutions, args.jobs)
     if not args.slurm:
-        return commands.solve_here(request)
-    given = {name: getattr(args, name) for name in SLURM_ONLY} | {"cpus": args.cpus or settings.threads}
+        return _exit_status(commands.solve_here(request))
+    given = {name: getattr(args, name) for name in SLURM_ONLY}
+    given["cpus"] = args.cpus or settings.threads
     resources = Resources(**{name: value for name, value in given.items() if value is not None})
-    return commands.solve_on_slurm(request, resources, wait=not args.no_wait)
+    statuses = commands.solve_on_slurm(request, resources, wait=not args.no_wait)
+    return 0 if args.no_wait else _exit_status(statuses)
+
+
+def _exit_status(statuses: Iterable[str]) -> int:
+    from sparsesdp.batch.task import PENDING
+
+    unproved = set(statuses) - {Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED}
+    return UNFINISHED if unproved & {PENDING, Status.INTERRUPTED} else UNPROVED if unproved else 0
 
 
 def _refuse_contradictions(args: argparse.Namespace) -> None:
