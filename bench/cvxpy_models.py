@@ -1,0 +1,102 @@
+"""Solve three CVXPY models with SparseSDP, Clarabel and SCS, each at its default tolerance.
+
+The time is that of `problem.solve`, with CVXPY's own conversion. The violation is the worst constraint's.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from bench.options import parser_for, store_for
+from bench.ours import warm_up
+from bench.runs import OURS, Run
+from bench.tables import number, publish, seconds, table
+from sparsesdp.interfaces.cvxpy import SparseSDP
+
+# Each solver, and its name for a time limit.
+SOLVERS: dict[str, tuple[Any, str]] = {
+    OURS: (SparseSDP(), "time_limit"),
+    "Clarabel": (cp.CLARABEL, "time_limit"),
+    "SCS": (cp.SCS, "time_limit_secs"),
+}
+
+
+def max_cut(n: int) -> cp.Problem:
+    """On a random graph of mean degree 6."""
+    edges = np.triu(np.random.default_rng(0).random((n, n)) < 6 / n, k=1)
+    adjacency = 1.0 * (edges | edges.T)
+    laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
+    X = cp.Variable((n, n), symmetric=True)
+    return cp.Problem(cp.Maximize(cp.sum(cp.multiply(laplacian / 4, X))), [cp.diag(X) == 1, X >> 0])
+
+
+def lyapunov(n: int) -> cp.Problem:
+    """The least Lyapunov function of a random stable system."""
+    F = np.random.default_rng(0).standard_normal((n, n)) / np.sqrt(n)
+    F -= (np.linalg.eigvals(F).real.max() + 0.1) * np.eye(n)
+    P = cp.Variable((n, n), symmetric=True)
+    return cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(n), F.T @ P + P @ F << -np.eye(n)])
+
+
+def nearest_correlation(n: int) -> cp.Problem:
+    """To a random symmetric matrix with a unit diagonal, in the Frobenius norm."""
+    upper = np.triu(np.random.default_rng(0).uniform(-1, 1, (n, n)), k=1)
+    X = cp.Variable((n, n), symmetric=True)
+    distance = cp.norm(X - (upper + upper.T + np.eye(n)), "fro")
+    return cp.Problem(cp.Minimize(distance), [cp.diag(X) == 1, X >> 0])
+
+
+MODELS = {max_cut: (50, 100), lyapunov: (20, 40), nearest_correlation: (20, 40)}
+
+
+def measure(model: Callable[[int], cp.Problem], n: int, solver: str, cap: float) -> Run:
+    instance, limit = SOLVERS[solver]
+    warm_up()
+    model(5).solve(solver=instance)
+    problem, start = model(n), time.perf_counter()
+    try:
+        problem.solve(solver=instance, **{limit: cap})
+    except cp.SolverError as error:
+        return Run(status=str(error), seconds=time.perf_counter() - start)
+    elapsed = time.perf_counter() - start
+    if problem.status not in cp.settings.SOLUTION_PRESENT:
+        return Run(status=problem.status, seconds=elapsed)
+    violation = max(float(np.max(np.abs(constraint.violation()))) for constraint in problem.constraints)
+    return Run(
+        status=problem.status,
+        seconds=elapsed,
+        capped=elapsed >= cap and problem.status != cp.OPTIMAL,
+        objective=float(problem.value),
+        details={"violation": violation},
+    )
+
+
+def main() -> None:
+    parser = parser_for(__doc__, cap=60)
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies each model's order")
+    arguments = parser.parse_args()
+    store, rows = store_for(arguments, "cvxpy"), []
+    for model, orders in MODELS.items():
+        for n in (round(arguments.scale * order) for order in orders):
+            name = f"{model.__name__.replace('_', ' ')}, n = {n}"
+            for solver in SOLVERS:
+                run = store.obtain(name, solver, partial(measure, model, n, solver), arguments.cap)
+                rows.append(
+                    {
+                        "model": name,
+                        "solver": solver,
+                        "status": run.status,
+                        "seconds": seconds(run),
+                        "objective": number(run.objective, ".9g"),
+                        "violation": number(run.details.get("violation"), ".1e"),
+                    }
+                )
+    publish(arguments.out / "cvxpy.md", table(rows))
+
+
+if __name__ == "__main__":
+    main()

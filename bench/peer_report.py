@@ -1,0 +1,92 @@
+"""The tables and the performance profile of runs beside the peers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bench.plots import COLOURS, panels
+from bench.programs import PEERS
+from bench.race import SLOW_SECONDS
+from bench.ratios import fastest_peer, mean_ratio, profile, ratio_of
+from bench.runs import OUR_ACCURACY, OURS, PEER_ACCURACY, Run
+from bench.tables import counted_seconds, listing, megabytes, number, table
+
+Runs = Mapping[str, Run]  # on one problem, by solver
+
+SHIFT = 0.1  # seconds; keeps the smallest problems from ruling a mean
+KEY = (
+    f"Times are in seconds. A run counts when its worst DIMACS error is within {OUR_ACCURACY:.0e} for "
+    f"{OURS}, and within {PEER_ACCURACY:.0e}, by its own figures, for a peer; a time in brackets does not "
+    "count. A run marked > was stopped there, and a ratio that rests on one is a bound, marked <."
+)
+
+
+def times_row(runs: Runs) -> dict[str, object]:
+    times = {solver: counted_seconds(runs[solver]) for solver in (OURS, *PEERS) if solver in runs}
+    return times | {"ratio": ratio_of(runs)}
+
+
+def section(title: str, problems: Mapping[str, Runs]) -> list[str]:
+    contested = {name: runs for name, runs in problems.items() if fastest_peer(runs)}
+    slow = [
+        runs for runs in contested.values() if (peer := fastest_peer(runs)) and peer.seconds >= SLOW_SECONDS
+    ]
+    summaries = [_summary("a peer counts or was stopped", list(contested.values()))]
+    if slow:
+        summaries.append(_summary(f"the fastest peer needs over {SLOW_SECONDS:g} s", slow))
+    return [
+        f"## {title}",
+        listing(f"{OURS} was timed as", sorted({f"`{runs[OURS].options}`" for runs in problems.values()})),
+        table([{"problem": name} | _sizes(runs[OURS]) | times_row(runs) for name, runs in problems.items()]),
+        table(summaries),
+        listing(
+            "Our misses, which no mean includes",
+            (n for n, runs in contested.items() if not runs[OURS].counts),
+        ),
+        listing("No peer counts on", (name for name in problems if name not in contested)),
+        table([{"problem": name} | _figures(runs) for name, runs in problems.items()]),
+    ]
+
+
+def draw_profile(problems: Sequence[Runs], path: Path) -> None:
+    curves = {
+        solver: profile(problems, solver) for solver in COLOURS if any(solver in runs for runs in problems)
+    }
+    widest = max((r for _, possible in curves.values() for r in possible if math.isfinite(r)), default=1)
+    factors = np.geomspace(1, 2 * widest, 600)
+    with panels(path) as (panel,):
+        for solver, ratios in curves.items():
+            proved, possible = (np.mean(np.array(part) <= factors[:, None], axis=1) for part in ratios)
+            panel.step(factors, proved, where="post", color=COLOURS[solver], label=solver)
+            panel.fill_between(
+                factors, proved, possible, step="post", color=COLOURS[solver], alpha=0.12, lw=0
+            )
+        if any(proved != possible for proved, possible in curves.values()):
+            panel.fill_between([], [], color="grey", alpha=0.25, lw=0, label="at best, for\nstopped runs")
+        panel.set_xscale("log", base=2)
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.set(xlim=(1, factors[-1]), ylim=(-0.02, 1.02), xlabel="time over the fastest solver's")
+        panel.set(ylabel=f"share of {len(problems)} problems solved")
+
+
+def _sizes(run: Run) -> dict[str, object]:
+    return {size: run.details.get("problem", {}).get(size) for size in "mn"}
+
+
+def _figures(runs: Runs) -> dict[str, object]:
+    row: dict[str, object] = {"objective": number(runs[OURS].objective, ".8g")}
+    for solver in filter(runs.__contains__, (OURS, *PEERS)):
+        row |= {f"{solver} error": number(runs[solver].error, ".1e"), f"{solver} MB": megabytes(runs[solver])}
+    return row
+
+
+def _summary(title: str, problems: Sequence[Runs]) -> dict[str, object]:
+    ratios = [ratio for runs in problems if (ratio := ratio_of(runs))]
+    row: dict[str, object] = {"problems where": title, "number": len(problems), "ours counts on": len(ratios)}
+    if ratios:
+        row["geometric mean"] = mean_ratio(ratios)
+        row[f"shifted by {SHIFT} s"] = mean_ratio(ratios, SHIFT)
+        row["largest ratio"] = max(ratios, key=lambda ratio: ratio.value)
+    return row
