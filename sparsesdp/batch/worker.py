@@ -30,7 +30,7 @@ def _run(task: Task, stop: threading.Event) -> None:
     try:
         _solve(task, stop)
     except TooLargeError as error:
-        _fail(task, f"{error}; fewer --jobs, or a larger --mem on Slurm, gives each solve more memory")
+        _fail(task, f"{error}; a solve's memory is set by --jobs, --memory-limit and --mem")
     except InputError as error:
         _fail(task, str(error))
     except Exception as error:
