@@ -50,7 +50,7 @@ def nearest_correlation(n: int) -> cp.Problem:
     return cp.Problem(cp.Minimize(distance), [cp.diag(X) == 1, X >> 0])
 
 
-MODELS = {max_cut: (50, 100), lyapunov: (20, 40), nearest_correlation: (20, 40)}
+MODELS = {max_cut: (40, 80), lyapunov: (20, 40), nearest_correlation: (20, 40)}
 
 
 def measure(model: Callable[[int], cp.Problem], n: int, solver: str, cap: float) -> Run:
@@ -76,7 +76,7 @@ def measure(model: Callable[[int], cp.Problem], n: int, solver: str, cap: float)
 
 
 def main() -> None:
-    parser = parser_for(__doc__, cap=60)
+    parser = parser_for(__doc__, cap=30)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies each model's order")
     arguments = parser.parse_args()
     store, rows = store_for(arguments, "cvxpy"), []
