@@ -10,10 +10,10 @@ from sparsesdp.formats.atomic import require_writable
 from sparsesdp.formats.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from sparsesdp.ledger import Ledger, timed
 from sparsesdp.lmi import Lmi
-from sparsesdp.methods import barrier
-from sparsesdp.methods.barrier import Barrier, BarrierState
+from sparsesdp.methods.barrier import Barrier
 from sparsesdp.methods.base import Tools
 from sparsesdp.methods.primal_dual import FinishState, PrimalDual
+from sparsesdp.methods.state import BarrierState, starting_state
 from sparsesdp.newton.base import Stalled
 from sparsesdp.presolve.pipeline import Presolved
 from sparsesdp.result import Iteration
@@ -88,4 +88,4 @@ class Checkpointer:
         self.ledger.note("the checkpoint was made under another plan, so the barrier restarts from its x")
         gap = checkpoint.history[-1].gap if checkpoint.history else None
         x = self._presolved.reduce_x(checkpoint.x)
-        return Barrier(self._tools, barrier.start(self._tools, x, abs(gap or UNKNOWN_ERROR)))
+        return Barrier(self._tools, starting_state(self._tools.cone, x, abs(gap or UNKNOWN_ERROR)))

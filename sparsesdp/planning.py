@@ -18,7 +18,6 @@ from sparsesdp.settings import Settings
 
 PROCESS_BYTES = 190e6  # Python with NumPy, SciPy and numba loaded
 BYTES_PER_NONZERO = 160  # of the data: the copies that presolve and the kernels keep
-PARALLEL_SECONDS = 3e-3  # below this much work an iteration, waking threads costs more than they bring
 PARALLEL_EFFICIENCY = 0.8
 FINISH_MATRICES = 11  # full matrices that the primal-dual finish holds at its peak
 
@@ -53,8 +52,6 @@ def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, re
     if refuse and held > memory:
         advice = "; newton cg would need less" if settings.newton == "direct" else ""
         raise TooLargeError(f"this solve needs about {held:,.0f} bytes, and {memory:,} are available{advice}")
-    if seconds < PARALLEL_SECONDS and not settings.threads:
-        threads = 1
     plan = Plan(
         m=reduced.m,
         n=reduced.n,

@@ -16,11 +16,13 @@ from sparsesdp.driver import Driver
 from sparsesdp.errors import InputError
 from sparsesdp.formats.checkpoint import Checkpoint
 from sparsesdp.ledger import Ledger
+from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.jit import announcing_compilation
 from sparsesdp.linalg.machine import granted_threads
 from sparsesdp.linalg.threads import using_threads
 from sparsesdp.log import Log, describe_plan, describe_problem
-from sparsesdp.methods import barrier
+from sparsesdp.methods.barrier import Barrier
+from sparsesdp.methods.state import starting_state
 from sparsesdp.planning import Planned, make_plan
 from sparsesdp.problem import Problem
 from sparsesdp.result import Iteration, Result
@@ -64,14 +66,14 @@ def solve(
         if callback and callback(iteration) in (True,):
             asked_to_stop.set()
 
+    choose_backend(chosen.backend)  # loads its libraries before their threads are set
     ledger = Ledger(log.note, reason_to_halt)
     log.line(describe_problem(problem))
     with announcing_compilation(log.note), using_threads(chosen.threads or granted_threads()):
         checkpoint, start = find_checkpoint(problem._lmi, chosen), given_start(problem, x0, warm_start)
         planned = make_plan(problem._lmi, chosen, ledger, comm)
         log.line(describe_plan(planned.plan))
-        with using_threads(planned.plan.threads):
-            status, history = _run(planned, checkpoint, start, observe, leads)
+        status, history = _run(planned, checkpoint, start, observe, leads)
         result = _result(problem, chosen, planned, status, history, checkpoint)
     log.result(result)
     return result
@@ -98,7 +100,7 @@ def _run(
     judge, tools, presolved = planned.judge, planned.tools, planned.presolved
     history = list(checkpoint.history) if checkpoint else []
     judge.examine_presolve()
-    distrust = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
+    error = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
     if not tools:
         judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
     if judge.verdict or not tools:
@@ -109,7 +111,7 @@ def _run(
             judge.ledger.note("the checkpoint takes the place of the given start")
         method = checkpointer.resume(checkpoint)
     else:
-        method = barrier.Barrier(tools, barrier.start(tools, start and presolved.reduce_x(start.x), distrust))
+        method = Barrier(tools, starting_state(tools.cone, presolved.reduce_x(start.x) if start else None, error))
     return Driver(planned, method, history, checkpointer, observe).run(), history
 
 

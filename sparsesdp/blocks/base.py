@@ -47,11 +47,11 @@ class Block(ABC):
             local = np.argsort(order)
         self.i, self.j = local[row], local[col]
         self.place = self.corners[self.square] + self.i * orders[self.square] + self.j
-        self._mirror = self.corners[self.square] + self.j * orders[self.square] + self.i
+        self.mirror = self.corners[self.square] + self.j * orders[self.square] + self.i
 
     def scatter(self, H: Floats) -> Floats:
         full = np.zeros(self.size)
-        full[self.place] = full[self._mirror] = H
+        full[self.place] = full[self.mirror] = H
         return full
 
     def factor(self, B: Floats) -> Any | None:

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sparsesdp.arrays import Floats, starts_of
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.dense import DenseBlock
 from sparsesdp.blocks.sparse import SparseBlock
+from sparsesdp.blocks.stacks import Stacks
 from sparsesdp.blocks.tiny import TinyBlocks
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.ledger import Ledger, timed
@@ -37,6 +40,7 @@ class Cone:
         self.parts = [(block, slice(starts[k], starts[k + 1])) for k, block in enumerate(self.blocks)]
         self.place = np.concatenate([block.place + part.start for block, part in self.parts])
         self.orders = np.concatenate([block.orders for block in self.blocks])
+        self.stacks = Stacks(self.orders)
         self.identity = (lmi.row == lmi.col).astype(float)  # on the pattern
         self.bytes = sum(8 * block.size * MATRICES_HELD[block.kind] for block in self.blocks)
         # Predicted on one core: one matrix-free product with Δ, and all else that an iteration does with B.
@@ -103,6 +107,15 @@ class Cone:
     def traces(self, M: Floats) -> Floats:
         """⟨Aᵢ, M⟩ for every i, of a full M."""
         return self.lmi.traces(M[self.place])
+
+    @cached_property
+    def full_A(self) -> sparse.csr_array:
+        """Row i is Aᵢ as a full matrix."""
+        A, shape = self.lmi.A, (self.lmi.m, self.size)
+        mirror = np.concatenate([block.mirror + part.start for block, part in self.parts])
+        halved = A.data * self.lmi.weight[A.indices] / 2
+        upper, lower = (sparse.csr_array((halved, at[A.indices], A.indptr), shape) for at in (self.place, mirror))
+        return upper + lower
 
     def cliques(self, M: Floats) -> CliqueMatrix:
         """A full matrix in the form that presolve undoes, sharing its memory."""

@@ -13,6 +13,7 @@ from sparsesdp.blocks.hessian import LargeAssembler, ScatteredAssembler
 from sparsesdp.blocks.sandwich import Sandwich
 from sparsesdp.linalg import dense, rates
 from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
+from sparsesdp.linalg.threads import share
 from sparsesdp.lmi import Lmi
 
 LANCZOS_ORDER = 100  # from here Lanczos beats a full reduction to tridiagonal form
@@ -50,6 +51,7 @@ class DenseBlock(Block):
 
     def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
         M = self._square(M).T
+        share(M.nbytes / rates.MEMORY_BYTES)
         if self.n >= LANCZOS_ORDER:
             return self._lanczos(L, lambda v: blas.dsymv(1.0, M, v))
         E = lapack.dsygst(M, self._square(L).T, lower=1)[0]

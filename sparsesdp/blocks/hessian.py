@@ -14,7 +14,7 @@ from sparsesdp.blocks import hessian_kernels
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.sandwich import same
 from sparsesdp.linalg import rates
-from sparsesdp.linalg.threads import kernel_threads
+from sparsesdp.linalg.threads import share
 
 LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
 
@@ -68,7 +68,7 @@ class LargeAssembler:
 
     def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
         n, A = self._block.n, self._A
-        shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out, kernel_threads())
+        shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out, share(self.seconds))
         if len(self._entrywise):
             hessian_kernels.add_entrywise(self._entrywise, *self._entries, self._targets, *shared)
         if len(self._groups):

@@ -6,6 +6,7 @@ from scipy import sparse
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.linalg import dense, rates
 from sparsesdp.linalg.jit import kernel, prange
+from sparsesdp.linalg.threads import share
 
 LANES = 32  # columns of V that a thread multiplies by H at once
 PANEL = 512  # rows of the whole product formed at once, which bounds the memory it borrows
@@ -48,6 +49,7 @@ class Sandwich:
             return (full[self._i, self._j] + full[self._j, self._i]) / 2
         values, sums = H[self._sources], np.zeros(len(H))
         orders = [(U, V)] if same(U, V) else [(U, V), (V, U)]
+        share(self.seconds)
         for left, right in orders:
             _add_entries(left, *self._structure, values, right, *self._wanted, sums, LANES)
         out = np.empty(len(H))

@@ -6,7 +6,7 @@ from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.base import Block
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.jit import kernel, prange
-from sparsesdp.linalg.threads import kernel_threads
+from sparsesdp.linalg.threads import share
 
 BATCH = 16  # consecutive rows for one thread, so that two threads seldom write to one cache line
 
@@ -33,7 +33,7 @@ class TinyAssembler:
         self.seconds = float(np.sum(entries[visits] + 6.0 * block.orders[visits] ** 2)) / rates.LOOP_FLOPS
 
     def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
-        _add_rows(*self._arguments, U, V, out, self._largest, kernel_threads())
+        _add_rows(*self._arguments, U, V, out, self._largest, share(self.seconds))
 
 
 @kernel(parallel=True)

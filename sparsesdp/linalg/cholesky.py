@@ -10,6 +10,7 @@ from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.symbolic import EliminationTree
+from sparsesdp.linalg.threads import notice_new_libraries, share, start_kernel_pool, without_openmp
 
 # What a column and a nonzero of the factor cost in bookkeeping, as flops of a compiled loop.
 COLUMN_OVERHEAD, ENTRY_OVERHEAD = 100, 20
@@ -68,11 +69,15 @@ class Cholmod(SparseCholesky):
         self._matrix = sparse.csc_matrix((np.ones(len(row)), col, np.searchsorted(row, np.arange(n + 1))))
         self._factor = cholmod.analyze(self._matrix, ordering_method="amd")
         self.order = self._factor.P().astype(np.int64)
+        # Only the large supernodes gain from threads, and the many small ones lose.
+        self._parallel_seconds = float(np.sum(self.counts[self.counts > 500] ** 2.0)) / rates.DENSE_FLOPS / 10
 
     def factor(self, values: Floats) -> bool:
         self._matrix.data = np.ascontiguousarray(values)
+        share(self._parallel_seconds)
         try:
-            self._factor.cholesky_inplace(self._matrix)
+            with without_openmp():
+                self._factor.cholesky_inplace(self._matrix)
         except self._indefinite:
             return False
         # The simplicial LDLᵀ accepts indefinite matrices, and neither mode notices NaN.
@@ -80,6 +85,7 @@ class Cholmod(SparseCholesky):
         return _all_positive(self.pivots)
 
     def solve(self, rhs: Floats) -> Floats:
+        share(0)
         return self._factor.solve_A(rhs)
 
     def lower(self) -> sparse.csc_array:
@@ -126,15 +132,17 @@ def _all_positive(pivots: Floats) -> bool:
 
 @cache
 def _cholmod_imports() -> bool:
+    start_kernel_pool()
     try:
         from sksparse.cholmod import analyze  # noqa: F401
     except ImportError:
         return False
+    notice_new_libraries()
     return True
 
 
 def choose_backend(wanted: str = "auto") -> type[SparseCholesky]:
     """CHOLMOD whenever it imports, unless the user names a back end."""
     if wanted == "cholmod" and not _cholmod_imports():
-        raise InputError("backend cholmod needs scikit-sparse: install SuiteSparse and the extra 'cholmod'")
+        raise InputError("backend cholmod needs scikit-sparse: install SuiteSparse, then pip install '.[cholmod]'")
     return Cholmod if wanted != "qdldl" and _cholmod_imports() else Qdldl

@@ -1,5 +1,6 @@
-"""Preconditioned conjugate gradients."""
+"""Krylov solvers: preconditioned conjugate gradients, and MINRES."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,14 +21,13 @@ class Solved:
 
 
 def conjugate_gradients(
-    apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int
-) -> Solved:
+    apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False) -> Solved:
     """Stops when the error is estimated to be within `accuracy`, relative and in the operator's own norm.
 
     That is the norm that a Newton step needs. With a good preconditioner the residual estimates it; with a
     weak one the residual says too little, so the energy gained of late must be small too (Hestenes and
     Stiefel). Rounding makes CG find the same outlying eigenvalues again and again; keeping the first
-    directions prevents that.
+    directions prevents that. With `euclidean`, the residual's plain norm decides instead.
     """
     d, residual, gains = np.zeros(len(rhs)), rhs.copy(), [0.0]
     room = min(limit, len(rhs), KEPT_BYTES // (16 * len(rhs)))
@@ -36,7 +36,11 @@ def conjugate_gradients(
     for step in range(limit + 1):
         z = precondition(residual)
         allowed = accuracy**2 * gains[-1]
-        if residual @ z <= allowed and gains[-1] - gains[step - step // 5] <= allowed:
+        if euclidean:
+            converged = residual @ residual <= accuracy**2 * (rhs @ rhs)
+        else:
+            converged = residual @ z <= allowed and gains[-1] - gains[step - (step + 2) // 5] <= allowed
+        if converged:
             return Solved(d, rhs - residual)
         if step == limit:
             break
@@ -55,3 +59,32 @@ def conjugate_gradients(
         if kept == len(rhs):  # the whole space has been searched; what is left is rounding, so start afresh
             kept, p = 0, 0 * p
     return Solved(d, rhs - residual, converged=False)
+
+
+def minimal_residual(apply: Operator, rhs: np.ndarray, accuracy: float, limit: int) -> np.ndarray:
+    """MINRES for a symmetric operator, in the precision of `rhs`, until the relative residual is `accuracy`.
+
+    SciPy's also stops on a backward error and a least-squares test, both far too early at loose tolerances.
+    """
+    size = left = float(np.linalg.norm(rhs))
+    solution, q, q_before = np.zeros_like(rhs), rhs / size, np.zeros_like(rhs)
+    p, p_before = np.zeros_like(rhs), np.zeros_like(rhs)
+    beta, (cos, sin), (cos_before, sin_before) = 0.0, (1.0, 0.0), (1.0, 0.0)
+    for _ in range(limit):
+        z = apply(q) - beta * q_before
+        alpha = float(q @ z)
+        z -= alpha * q
+        # Lanczos has given a column (β, α, β′) of a tridiagonal matrix; the last two rotations act on it.
+        far, middle = sin_before * beta, cos_before * beta
+        near, diagonal = cos * middle + sin * alpha, cos * alpha - sin * middle
+        beta = float(np.linalg.norm(z))
+        if not (pivot := math.hypot(diagonal, beta)) > 0:
+            break
+        cos_before, sin_before, cos, sin = cos, sin, diagonal / pivot, beta / pivot
+        p, p_before = (q - near * p - far * p_before) / pivot, p
+        solution += (cos * left) * p
+        left *= -sin
+        if abs(left) <= accuracy * size:
+            break
+        q, q_before = z / beta, q
+    return solution

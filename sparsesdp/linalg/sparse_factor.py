@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from sparsesdp.arrays import Floats, Ints
-from sparsesdp.linalg import dense
+from sparsesdp.linalg import dense, rates
 from sparsesdp.linalg.jit import kernel, prange
+from sparsesdp.linalg.threads import share
 
 PANEL = 64  # columns of the inverse that a thread sweeps at once; n × PANEL should stay in its cache
 
@@ -53,6 +54,7 @@ class SparseFactor:
         head, corner = self.head, self.R.copy()
         dense.invert_in_place(corner)
         W[head:, head:] = corner
+        share(len(W) * len(self.values) / rates.VECTOR_FLOPS)
         _sweep(self.starts, self.rows, self.values, W, head, len(W), PANEL)
         _sweep(self.starts, self.rows, self.values, W, 0, head, PANEL)
 

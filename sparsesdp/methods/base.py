@@ -1,6 +1,7 @@
 """What the methods share: their tools, their judge, and the record of a step."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -22,11 +23,14 @@ class Tools:
     def objective(self, x: Floats) -> float:
         return float(self.cone.lmi.b @ x) + self.cone.lmi.offset
 
-    @property
+    def y_residual(self, Y: Floats) -> float:
+        return float(np.linalg.norm(self.cone.traces(Y) - self.cone.lmi.b)) / self.b_scale
+
+    @cached_property
     def b_scale(self) -> float:
         return 1 + float(np.abs(self.cone.lmi.b).max())
 
-    @property
+    @cached_property
     def c_scale(self) -> float:
         return 1 + float(np.abs(self.cone.lmi.c).max())
 

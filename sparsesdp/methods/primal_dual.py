@@ -12,7 +12,9 @@ import numpy as np
 from sparsesdp.arrays import Floats
 from sparsesdp.methods.base import Progress, Tools, relative_gap
 from sparsesdp.methods.point import Point
-from sparsesdp.newton.base import Hessian, Stalled
+from sparsesdp.methods.state import widened_radius
+from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.hessian import Hessian
 
 ACCURACY = 1e-5  # of the Newton solves, whose error goes straight into Y's residual
 REFINEMENTS = 2
@@ -81,12 +83,12 @@ class PrimalDual:
         lmi, Y = cone.lmi, state.Y
         B = lmi.slack(state.x) + state.r * cone.identity
         mu = lmi.inner(B, Y[cone.place]) / lmi.n
-        if np.linalg.norm(state.x) > 2 * math.sqrt(lmi.n) * state.radius:
-            state.radius *= 10
+        state.radius = widened_radius(state.radius, state.x, lmi.n)
         ridge = mu / state.radius**2
-        self.tools.newton.update(Hessian(cone, point.W, Y, ridge))
+        hessian = Hessian(cone, point.W, Y, ridge)
+        self.tools.newton.update(hessian)
 
-        affine = self._move(-Y, 0.0, ridge, refinements=0)
+        affine = self._move(-Y, 0.0, hessian, refinements=0)
         alpha_x, alpha_y = self._step_lengths(affine, 1.0)
         reachable = lmi.inner(B + alpha_x * affine.dB, (Y + alpha_y * affine.dY)[cone.place]) / (lmi.n * mu)
         shortest = min(alpha_x, alpha_y)
@@ -94,7 +96,7 @@ class PrimalDual:
         sigma = min(1.0, max(sigma, self._enough() / mu))
         aim = sigma * mu * point.W - Y - cone.product(point.W, cone.scatter(affine.dB), affine.dY)
         del affine
-        move = self._move(aim, sigma, ridge, REFINEMENTS)
+        move = self._move(aim, sigma, hessian, REFINEMENTS)
         self.tools.newton.release()
 
         alpha = self._advance(move, *self._step_lengths(move, 0.9 + 0.08 * shortest))
@@ -105,18 +107,19 @@ class PrimalDual:
         tools = self.tools
         return 0.02 * tools.settings.tol * (1 + 2 * abs(tools.objective(self.state.x))) / tools.cone.lmi.n
 
-    def _move(self, aim: Floats, sigma: float, ridge: float, refinements: int) -> Move:
+    def _move(self, aim: Floats, sigma: float, hessian: Hessian, refinements: int) -> Move:
         """Solve dY + sym(W dB Y) = aim with the two linear equations. `aim` is overwritten."""
-        state, cone, W = self.state, self.tools.cone, self._point.W
+        state, cone, ridge = self.state, self.tools.cone, hessian.ridge
         lmi, Y = cone.lmi, state.Y
         dr, dx, dY = -state.r * (1 - KEEP * sigma), np.zeros(lmi.m), aim
         wanted = (lmi.b - cone.traces(Y)) * (1 - KEEP * sigma) + sigma * ridge * state.x
         shift = dr * cone.identity
-        excess = cone.traces(dY) - wanted - (lmi.traces(cone.sandwich(W, shift, Y)) if dr else 0.0)
+        excess = cone.traces(dY) - wanted - (lmi.traces(hessian.sandwich(shift)) if dr else 0.0)
         for _ in range(refinements + 1):
-            correction = self.tools.newton.solve(excess, ACCURACY).d
+            newton = self.tools.newton
+            correction = newton.correct(excess, ACCURACY) if dx.any() else newton.solve(excess, ACCURACY).d
             trial = dY.copy() if dx.any() else dY
-            cone.add_sandwich(W, -lmi.combine(correction) - shift, Y, trial)
+            hessian.add_sandwich(-lmi.combine(correction) - shift, trial)
             left = cone.traces(trial) - wanted - ridge * (dx + correction)
             if dx.any() and not np.linalg.norm(left) < np.linalg.norm(excess):
                 break

@@ -8,7 +8,7 @@ import numpy as np
 from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
-from sparsesdp.newton.base import Hessian
+from sparsesdp.newton.hessian import Hessian
 
 
 class Assembly:

@@ -1,45 +1,28 @@
-"""The Newton system, and the interface of its solvers."""
+"""The interfaces of the Newton system's solvers."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 from sparsesdp.arrays import Floats
-from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.krylov import Solved
+from sparsesdp.newton.hessian import Hessian
 
 
 class Stalled(Exception):
     """A solver or a method can make no more progress. The message says why."""
 
 
-@dataclass(frozen=True)
-class Hessian:
-    """Δᵢⱼ = tr(Aᵢ U Aⱼ V) + ridge · δᵢⱼ. The barrier has U = V = W; the finish has U = W and V = Y."""
-
-    cone: Cone
-    U: Floats
-    V: Floats
-    ridge: float
-
-    def apply(self, v: Floats) -> Floats:
-        lmi = self.cone.lmi
-        return lmi.traces(self.cone.sandwich(self.U, lmi.combine(v), self.V)) + self.ridge * v
-
-    def iterate(self, v: Floats) -> Floats:
-        """`apply`, as one iteration of a Krylov solver: counted, and a point at which to stop."""
-        self.cone.ledger.safe_point()
-        self.cone.ledger.counts["krylov_iterations"] += 1
-        return self.apply(v)
-
-
 class NewtonSolver(Protocol):
     name: str  # of the way in which the last system was solved
+    troubled: bool  # whether that Δ was numerically singular
 
     def update(self, hessian: Hessian) -> None:
         """Take up a new Δ."""
 
     def solve(self, rhs: Floats, accuracy: float) -> Solved:
         """Solve Δd = rhs, to a relative accuracy in Δ's own norm."""
+
+    def correct(self, residual: Floats, accuracy: float) -> Floats:
+        """A d that leaves a small Euclidean residual. It spares Δ's near null space, which would amplify noise."""
 
     def release(self, everything: bool = False) -> None:
         """Let go of the present Δ; with `everything`, also of what might have served the next one."""

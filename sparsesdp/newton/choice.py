@@ -1,30 +1,83 @@
+"""Chooses how to solve the Newton system, from predicted time and the memory available."""
+
+import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import analyse, coupling_pattern
 from sparsesdp.linalg import rates
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.newton import reuse
+from sparsesdp.newton.base import Factorisation, NewtonSolver
 from sparsesdp.newton.dense import DenseFactorisation
-from sparsesdp.newton.sparse import SparseFactorisation
+from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.direct import DirectSolver
+from sparsesdp.newton.iterative import IterativeSolver, Krylov
+from sparsesdp.newton.low_rank import LowRankPreconditioned
+from sparsesdp.newton.orthogonal import OrthogonalFactorisation
+from sparsesdp.newton.sparse import SparseFactorisation
+from sparsesdp.newton.split import SpectralSplit
+from sparsesdp.settings import Settings
+
+SPARSE_ORDER = 200  # a smaller Δ is factored by LAPACK in less time than its analysis takes
+CG_WORTHWHILE = 40  # iterations that a factorisation must cost before a solve starts with CG
+TYPICAL_ITERATIONS = 300  # of a Newton step without a factor, for the predicted time
+ROOTS_BYTES = 60  # for each entry of a full matrix, to multiply through the roots
+ROOTS_COST = 10  # the most that their eigendecompositions may cost, in factorisations of Δ
+SOLVES_A_STEP = 1.5
 
 
-@dataclass
+@dataclass(frozen=True)
 class Choice:
-    solver: object
+    solver: NewtonSolver
     name: str
-    formulas: dict
-    bytes: int
-    seconds: float
+    formulas: dict[str, int]
+    bytes: float
+    seconds: float  # predicted for a Newton step, on one core
 
 
-def choose_newton(cone, settings, backend, memory, comm=None):
+def choose_newton(cone: Cone, settings: Settings, backend: type[SparseCholesky], memory: float, comm: Any) -> Choice:
+    """`memory` is what is left for the Newton system. The choice may need more; the caller then refuses it."""
+    exact = _factorisation(cone, backend)
+    direct = _direct(cone, exact, settings, memory)
+    fits, worth = direct.bytes <= memory, exact.seconds / cone.product_seconds
+    if settings.newton == "direct" or (settings.newton == "auto" and fits and worth < CG_WORTHWHILE):
+        return direct
+
+    split = SpectralSplit(cone)
+    ladder: list[Krylov] = [DiagonalPreconditioned(cone), LowRankPreconditioned(cone, memory)]
+    if split.bytes <= memory or settings.preconditioner == "split":
+        ladder.append(split)
+    if settings.preconditioner != "auto":
+        ladder = [krylov for krylov in ladder if krylov.name in ("diagonal", settings.preconditioner)]
+    patience = exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
+    solver = IterativeSolver(cone.ledger, ladder, direct.solver if fits else None, patience)
+    seconds = min(SOLVES_A_STEP * patience, TYPICAL_ITERATIONS * cone.product_seconds)
+    if settings.newton == "auto" and fits and exact.seconds < TYPICAL_ITERATIONS * split.iteration_seconds:
+        return Choice(solver, f"cg, then {direct.name}", direct.formulas, direct.bytes, seconds)
+    needed = 200 * cone.lmi.m + (split.bytes if split in ladder else 0)
+    return Choice(solver, "cg" + (f", or {direct.name} if that stalls" if fits else ""), {}, needed, seconds)
+
+
+def _factorisation(cone: Cone, backend: type[SparseCholesky]) -> Factorisation:
     m = cone.lmi.m
-    f = rough = None
-    if m > 200 and (pattern := coupling_pattern(cone.lmi)) is not None:
-        ch = analyse(pattern, backend)
-        if ch.seconds < rates.dense_seconds(m, m**3 / 3):
-            f = SparseFactorisation(cone, pattern, ch)
-    if f is None:
-        f = DenseFactorisation(cone)
-        rough = f.in_float32()
-    return Choice(
-        DirectSolver(cone, f, rough, settings.newton == "auto"), f.name, f.formulas, f.bytes, f.seconds
-    )
+    if m >= SPARSE_ORDER and (pattern := coupling_pattern(cone.lmi)) is not None:
+        cholesky = analyse(pattern, backend)
+        if cholesky.seconds < rates.dense_seconds(m, m**3 / 3):
+            return SparseFactorisation(cone, pattern, cholesky)
+    return DenseFactorisation(cone)
+
+
+def _direct(cone: Cone, exact: Factorisation, settings: Settings, memory: float) -> Choice:
+    spare, qr = memory - exact.bytes, OrthogonalFactorisation(cone)
+    roots_seconds = 30 * np.sum(cone.orders**3.0) / rates.DENSE_FLOPS
+    roots = ROOTS_BYTES * cone.size <= spare and roots_seconds < max(ROOTS_COST * exact.seconds, 0.3)
+    solver: NewtonSolver
+    solver = direct = DirectSolver(cone, exact, qr if qr.bytes <= spare else None, roots)
+    if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.WORTHWHILE:
+        rough = exact.in_float32() if isinstance(exact, DenseFactorisation) else None
+        solver = reuse.ReusingSolver(cone, direct, exact, rough)
+    return Choice(solver, f"{exact.name} Cholesky", exact.formulas, exact.bytes, exact.seconds)

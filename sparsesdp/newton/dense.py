@@ -7,7 +7,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import dense, rates
 from sparsesdp.newton.assembly import Assembly
-from sparsesdp.newton.base import Hessian
+from sparsesdp.newton.hessian import Hessian
 
 
 class DenseFactorisation:

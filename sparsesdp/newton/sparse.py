@@ -9,7 +9,7 @@ from sparsesdp.ledger import timed
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.newton.assembly import Assembly
-from sparsesdp.newton.base import Hessian
+from sparsesdp.newton.hessian import Hessian
 
 
 class SparseFactorisation:

@@ -1,0 +1,77 @@
+"""How η falls. A schedule turns the Newton system into a direction, and may propose it as a certificate."""
+
+import math
+from dataclasses import dataclass
+
+from sparsesdp.arrays import Floats
+from sparsesdp.methods.base import Tools
+from sparsesdp.methods.point import Direction, Point
+from sparsesdp.methods.state import BarrierState
+from sparsesdp.methods.system import System
+
+PUSH = 1.0  # before the first certificate, τ exceeds the nearest by this much Newton decrement
+TO_BOUNDARY = 0.9  # of the ratio test that improves a certificate
+CUTS, CUT_CHANGE = (1.5, 5.0), 1.5  # deep cuts pay on a straight path, and pin x to the boundary of a curved one
+LAST_GAP = 0.5  # η stops falling where the central path's gap is this share of the goal
+GOOD_GAP = 0.9  # and a certificate with this share of the goal goes to the judge
+TROUBLED_GAP = 30.0  # or with this share, once Δ is numerically singular and later ones may be worse
+HANDOVER_GAP = 1e-4  # relative; up to here Δ is well enough conditioned for the finish to start
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A direction whose Y is worth forming; `final` if it is expected to be optimal."""
+
+    d: Floats
+    eta: float
+    final: bool
+
+
+Decision = tuple[Direction, float, Proposal | None]  # with the η of the direction
+
+
+def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
+    """Keeps η until B(x − d) ⪰ 0 certifies a Y, and then cuts it in proportion to the certified gap."""
+    point, n = system.point, system.n
+    tau = 1 / state.eta if state.eta else system.nearest_tau + PUSH / math.sqrt(max(system.stiffness, 0) or 1)
+    solved = system.solve(tau)
+    mirror = Point.at(point.cone, point.x - solved.d, point.r)
+    if mirror is None:
+        return system.direction(solved, tau), 1 / tau, None
+
+    objective, gap = tools.objective(point.x), system.gap(solved.d, tau)
+    scale = 1 + abs(objective) + abs(objective - gap)
+    goal, eta, proposal = state.goal * tools.settings.tol * scale, 1 / tau, None
+    if gap <= goal * (TROUBLED_GAP if system.newton.troubled else GOOD_GAP):
+        proposal = Proposal(solved.d, eta, final=gap <= GOOD_GAP * goal)
+    if eta > LAST_GAP * goal / n:
+        # B(x − d) stays definite for a range of larger τ, and the far end gives the best bound.
+        more = tau * TO_BOUNDARY / max(-mirror.least_eigenvalue(tau * system.tangent.d), 1e-2)
+        gap = min(gap, system.gap(system.moved(solved, more).d, tau + more))
+        if state.eta and state.waited != 2:
+            change = CUT_CHANGE if state.waited < 2 else 1 / CUT_CHANGE
+            state.cut = min(max(state.cut * change, CUTS[0]), CUTS[1])
+        eta = min(eta, max(gap / state.cut, LAST_GAP * goal) / n)
+
+    state.certified_x, state.certified_d, state.certified_eta = point.x, solved.d, 1 / tau
+    if state.handover_x is None or (gap > HANDOVER_GAP * scale and not system.newton.troubled):
+        state.handover_x, state.handover_eta = point.x, 1 / tau
+    state.eta, state.bound, state.waited = eta, objective - gap, 0
+    return system.direction(system.moved(solved, 1 / eta - tau), 1 / eta), eta, proposal
+
+
+def fixed(system: System, state: BarrierState, tools: Tools) -> Decision:
+    """The paper's: η₀ at first, with `after_fixed_step`. Whatever Y its last point gives goes to the judge."""
+    state.eta, state.waited = state.eta or tools.settings.eta0, 0
+    solved = system.solve(1 / state.eta)
+    proposal = Proposal(solved.d, state.eta, final=True) if state.ended else None
+    return system.direction(solved, 1 / state.eta), state.eta, proposal
+
+
+def after_fixed_step(state: BarrierState, tools: Tools, moved: float) -> None:
+    """The paper's steps 6 and 7, given how far the objective moved."""
+    n, settings = tools.cone.lmi.n, tools.settings
+    if n * state.eta > settings.epsilon:
+        state.eta *= settings.sigma
+    else:
+        state.ended = abs(moved) <= n * settings.rho * state.eta

@@ -1,0 +1,58 @@
+"""The barrier's Newton system at one point."""
+
+from functools import cached_property
+
+from sparsesdp.arrays import Floats
+from sparsesdp.linalg.krylov import Solved
+from sparsesdp.methods.bounds import Ray
+from sparsesdp.methods.point import Direction, Point
+from sparsesdp.newton.base import NewtonSolver, Stalled
+from sparsesdp.newton.hessian import Hessian
+
+ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
+
+
+class System:
+    """With τ = 1/η, the direction solves Δd = g − ridge·x − τb, so it is affine in τ."""
+
+    def __init__(self, point: Point, newton: NewtonSolver, ridge: float, gap: float = 1.0) -> None:
+        self.point, self.newton, self.ridge = point, newton, ridge
+        self.n, self.b = point.cone.lmi.n, point.cone.lmi.b
+        self.pull = point.g - ridge * point.x
+        self.hessian = Hessian(point.cone, point.W, point.W, ridge, gap)
+        newton.update(self.hessian)
+
+    def solve(self, tau: float) -> Solved:
+        return self.newton.solve(self.pull - tau * self.b, ACCURACY)
+
+    @cached_property
+    def tangent(self) -> Solved:
+        """Δ⁻¹b: how the direction changes as τ falls."""
+        return self.newton.solve(self.b, ACCURACY)
+
+    @property
+    def stiffness(self) -> float:
+        """bᵀΔ⁻¹b. Moving τ by t away from `nearest_tau` adds t² times this to the squared Newton decrement."""
+        return float(self.b @ self.tangent.d)
+
+    @property
+    def nearest_tau(self) -> float:
+        """Of the point on the central path that seems nearest."""
+        return max(float(self.pull @ self.tangent.d) / self.stiffness, 0.0) if self.stiffness > 0 else 0.0
+
+    def moved(self, solved: Solved, more_tau: float) -> Solved:
+        """The solution for a larger τ, from the one in hand."""
+        if not more_tau:
+            return solved
+        return Solved(solved.d - more_tau * self.tangent.d, solved.image - more_tau * self.tangent.image)
+
+    def gap(self, d: Floats, tau: float) -> float:
+        """⟨B, Y⟩ for the Y that the direction certifies."""
+        return (self.n - float(self.point.g @ d)) / tau
+
+    def direction(self, solved: Solved, tau: float) -> Direction:
+        d = solved.d
+        ray = Ray(self.n, float(self.point.g @ d), float(d @ solved.image), float((self.pull - tau * self.b) @ d))
+        if not (ray.p >= 0 and ray.t2 >= 0):
+            raise Stalled("the Newton direction does not descend")
+        return Direction(d, 0.0, ray)

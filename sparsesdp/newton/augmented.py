@@ -1,0 +1,92 @@
+"""The augmented Newton system of the spectral split (after Toh, 2004).
+
+With W = Q diag(w) Qᵀ, Φₖₗ = wₖwₗ and T = QᵀHQ, Δd = 𝒜(Q (Φ∘T) Qᵀ). Cap Φ at t, and on the entries above the
+cap, with Ψ = Φ − t, let Z = Ψ∘T be an unknown:
+
+    𝒜(Q (min(Φ,t)∘T + Z) Qᵀ) = rhs,      T − Z/Ψ = 0.
+
+That is symmetric and indefinite, and its condition hardly grows as η falls. Here it is scaled to a diagonal of
+about 1, and only the lower triangle of T is used.
+"""
+
+import math
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
+from sparsesdp.linalg.krylov import Operator
+from sparsesdp.newton.hessian import Hessian
+
+CAPPED_SHARE = 0.8  # of m: so many entries of Φ's triangle lie above the cap
+NEGLIGIBLE = 1e-4  # the share of the capped Φ that the rough operator may leave out
+CONDITION = 10.0  # by about this much a squared residual understates the squared error
+
+
+class AugmentedSystem:
+    def __init__(self, hessian: Hessian, squared_norms: Floats) -> None:
+        self.hessian, m = hessian, len(squared_norms)
+        spectra = hessian.cone.stacks.spectra(hessian.U)
+        self._Q = [vectors for _, vectors in spectra]
+        phi = [np.tril(w[:, :, None] * w[:, None, :]) for w, _ in spectra]
+        entries = np.concatenate([stack[stack > 0] for stack in phi])
+        above = min(int(CAPPED_SHARE * m), len(entries) - 1)
+        cap = np.partition(entries, -above - 1)[-above - 1]
+        self._capped = [stack > 1.01 * cap for stack in phi]
+        self._psi = np.concatenate([stack[capped] for stack, capped in zip(phi, self._capped, strict=True)]) - cap
+        self._mean = float(np.minimum(entries, cap).mean())
+        self._phi = [np.where(capped, cap, stack) / self._mean for stack, capped in zip(phi, self._capped, strict=True)]
+        self.d_scale = 1 / np.sqrt(self._mean * squared_norms + hessian.ridge)
+        self._z_scale = 1 / np.sqrt(1 / self._psi + m / len(entries) / self._mean)
+        self.size = m + len(self._psi)
+
+    def exact(self) -> Operator:
+        return self._operator(np.float64, [0] * len(self._Q))
+
+    def rough(self) -> Operator:
+        """In float32, and without the first rows of T, where both eigenvalues are small."""
+        skipped = []
+        for phi, capped in zip(self._phi, self._capped, strict=True):
+            mass = np.cumsum(phi.sum(axis=2), axis=1)
+            negligible = (mass <= NEGLIGIBLE * mass[:, -1:]) & ~capped.any(axis=2)
+            skipped.append(int(negligible.sum(axis=1).min()))
+        return self._operator(np.float32, skipped)
+
+    def _operator(self, precision: type, skipped: list[int]) -> Operator:
+        cone, m, unit = self.hessian.cone, len(self.d_scale), math.sqrt(self._mean)
+
+        def flat(stacks: list[np.ndarray]) -> np.ndarray:
+            return join([stack[:, skip:] for stack, skip in zip(stacks, skipped, strict=True)])
+
+        def cast(array: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(array, dtype=precision)
+
+        Q = [cast(vectors) for vectors in self._Q]
+        Q_kept = [cast(vectors[:, :, skip:]) for vectors, skip in zip(Q, skipped, strict=True)]
+        cuts = np.cumsum([vectors.size for vectors in Q_kept])[:-1]
+        twice = flat([np.broadcast_to(2 - np.eye(phi.shape[1]), phi.shape) for phi in self._phi])
+        capped, phi = np.flatnonzero(flat(self._capped)), cast(flat(self._phi) * twice)
+        coupling, softness = cast(self._z_scale / unit * np.sqrt(twice[capped])), cast(self._z_scale**2 / self._psi)
+        gather = (cone.full_A * (self.d_scale * unit)[:, None]).tocsr().astype(precision)
+        spread, ridge = gather.T, cast(self.hessian.ridge * self.d_scale**2)
+
+        def apply(unknowns: np.ndarray) -> np.ndarray:
+            self.hessian.count_iteration()
+            d, z = unknowns[:m], unknowns[m:]
+            T = join(list(map(into_basis, Q_kept, cone.stacks.split(spread @ d), Q)))
+            second = T[capped] * coupling - softness * z
+            T *= phi
+            T[capped] += coupling * z
+            parts = (part.reshape(kept.mT.shape) for part, kept in zip(np.split(T, cuts), Q_kept, strict=True))
+            return np.concatenate((gather @ join(list(map(out_of_basis, Q_kept, parts, Q))) + ridge * d, second))
+
+        return apply
+
+    def squared_error(self, residual: Floats) -> float:
+        """An estimate of d's, in Δ's norm. What is left in the second equation is magnified by Ψ."""
+        second = residual[len(self.d_scale) :] / self._z_scale
+        return CONDITION * float(residual @ residual) + float(self._psi @ second**2)
+
+    @property
+    def magnification(self) -> float:
+        return math.sqrt(CONDITION + float(np.sum(self._psi / self._z_scale**2)) / self.size)

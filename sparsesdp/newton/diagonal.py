@@ -1,0 +1,82 @@
+"""Δ's diagonal without Δ, and the preconditioner that it makes."""
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, Ints
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.krylov import Operator, Solved, conjugate_gradients
+from sparsesdp.newton.hessian import Hessian
+
+PAIR_FLOPS = 10
+CAUTION = 0.3
+EASY_GAP = 1e-3  # below this relative gap, the tolerance follows it down
+
+
+class DiagonalPreconditioned:
+    """CG with Jacobi's preconditioner, and the base of those that add to it."""
+
+    name = "diagonal"
+
+    def __init__(self, cone: Cone) -> None:
+        self.ledger, self._cone = cone.ledger, cone
+        A, corners = cone.lmi.A, np.concatenate([b.corners[b.square] + part.start for b, part in cone.parts])
+        orders = np.concatenate([block.orders[block.square] for block in cone.blocks])
+        i, j = np.divmod(cone.place - corners, orders)
+        halved = A.data * cone.lmi.weight[A.indices] / 2
+        self._entries = (*(part[A.indices] for part in (corners, orders, i, j)), halved)
+        pairs = PAIR_FLOPS * np.diff(A.indptr) ** 2.0 / rates.LOOP_FLOPS
+        self._heavy = pairs > cone.product_seconds
+        self.setup_seconds = float(np.minimum(pairs, cone.product_seconds).sum())
+        self.iteration_seconds = cone.product_seconds + 10 * rates.CALL_SECONDS
+
+    def diagonal(self, hessian: Hessian) -> Floats:
+        lmi = self._cone.lmi
+        diagonal = np.full(lmi.m, float(hessian.ridge))
+        _add_pairs(lmi.A.indptr.astype(np.int64), *self._entries, self._heavy, hessian.U, hessian.V, diagonal)
+        for i in np.flatnonzero(self._heavy):
+            diagonal[i] = hessian.apply(np.eye(1, lmi.m, i)[0])[i]
+        return np.maximum(diagonal, 1e-30 * diagonal.max())
+
+    @timed("precondition")
+    def prepare(self, hessian: Hessian) -> bool:
+        """Whether this way of solving suits the Δ."""
+        self._hessian, diagonal = hessian, self.diagonal(hessian)
+        self._precondition: Operator = lambda residual: residual / diagonal
+        return True
+
+    @timed("krylov")
+    def solve(self, rhs: Floats, accuracy: float, limit: int, euclidean: bool) -> Solved:
+        if not euclidean:  # these preconditioners leave a condition of about 1/gap, in which errors can hide
+            accuracy *= CAUTION * min(1.0, (self._hessian.gap / EASY_GAP) ** 0.5)
+        return conjugate_gradients(self._hessian.iterate, self._precondition, rhs, accuracy, limit, euclidean)
+
+    def release(self) -> None:
+        for held in ("_hessian", "_precondition"):
+            vars(self).pop(held, None)
+
+
+@kernel()
+def _add_pairs(
+    starts: Ints,
+    corners: Ints,
+    orders: Ints,
+    rows: Ints,
+    cols: Ints,
+    values: Floats,
+    skipped: np.ndarray,
+    U: Floats,
+    V: Floats,
+    out: Floats,
+) -> None:
+    for i in range(len(out)):
+        for own in range(starts[i], starts[i] if skipped[i] else starts[i + 1]):
+            r, c = corners[own] + rows[own] * orders[own], corners[own] + cols[own] * orders[own]
+            for other in range(own, starts[i + 1]):
+                if corners[other] != corners[own]:
+                    break
+                s, t = rows[other], cols[other]
+                pairs = U[r + s] * V[c + t] + U[r + t] * V[c + s] + V[r + s] * U[c + t] + V[r + t] * U[c + s]
+                out[i] += values[own] * values[other] * pairs * (1 if other == own else 2)

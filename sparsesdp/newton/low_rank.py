@@ -1,0 +1,93 @@
+"""The preconditioner for a Y of low rank (after Zhang and Lavaei, and Habibi, Kočvara and Stingl).
+
+With W = Q diag(w) Qᵀ, Δ = Σ wₖwₗ gₖₗgₖₗᵀ, where gₖₗ lists qₖᵀAᵢqₗ. The terms in which k is one of a few
+outlying eigenvalues are kept whole, as GGᵀ; of the others only the diagonal D is. Woodbury inverts D + GGᵀ.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from sparsesdp.arrays import Floats, owners
+from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg.threads import share
+from sparsesdp.newton.diagonal import DiagonalPreconditioned
+from sparsesdp.newton.hessian import Hessian
+
+REFLECTORS = 32  # applied at once
+OUTLYING = 10.0  # the ratio of neighbouring eigenvalues that marks a rank
+MOST_COLUMNS = 0.3  # of m: a wider G costs as much as Δ's own factor
+SETUP_ITERATIONS = 400  # the most that factoring G may cost, in CG iterations
+
+
+class LowRankPreconditioned(DiagonalPreconditioned):
+    name = "low-rank"
+
+    def __init__(self, cone: Cone, memory: float) -> None:
+        super().__init__(cone)
+        m, self._plain_seconds = cone.lmi.m, (self.setup_seconds, self.iteration_seconds)
+        affordable = np.sqrt(SETUP_ITERATIONS * cone.product_seconds * rates.DENSE_FLOPS / (4 * m))
+        self._large = [(block, part) for block, part in cone.parts if block.kind != "tiny"]
+        rank_one = sum(block.n for block, _ in self._large)
+        self._room = min(MOST_COLUMNS * m, max(affordable, rank_one), memory / (32 * m))
+
+    @timed("precondition")
+    def prepare(self, hessian: Hessian) -> bool:
+        """False where no block has a rank that stands out and is affordable; the diagonal then serves."""
+        U, V, columns, room = hessian.U.copy(), hessian.V.copy(), [], self._room
+        for block, part in self._large:
+            w, Q = dense.eigenpairs(U[part].reshape(block.n, -1))
+            w = np.maximum(w, 1e-18 * w[-1])
+            # In the finish V is Y, which near the central path has W's eigenvectors.
+            y = np.abs(np.einsum("ij,ij->j", Q, dense.matmul(V[part].reshape(block.n, -1), Q)))
+            rank = _rank(w, int(room // block.n))
+            for k in range(block.n - rank, block.n):
+                weights = (w[k] * y[: k + 1] + y[k] * w[: k + 1]) / np.where(np.arange(k + 1) == k, 2, 1)
+                columns.append(_times_vector(block, Q[:, k]) @ (Q[:, : k + 1] * np.sqrt(weights)))
+            if rank:
+                room, rest = room - rank * block.n, Q[:, :-rank]
+                U[part], V[part] = (dense.matmul(rest * z[:-rank], rest.T).ravel() for z in (w, y))
+        if not columns:
+            super().prepare(hessian)
+            return False
+        self._hessian = hessian
+        self._factor(np.concatenate(columns, axis=1), self.diagonal(Hessian(self._cone, U, V, hessian.ridge)))
+        return True
+
+    def _factor(self, G: Floats, diagonal: Floats) -> None:
+        """Through an orthonormal basis of G, since the plain formula cancels away its small eigenvalues."""
+        root = np.sqrt(diagonal + 1e-14 * np.einsum("ij,ij->i", G, G))
+        width = G.shape[1]
+        share(0.2 * G.size * width / rates.DENSE_FLOPS)
+        reflectors, T, _ = lapack.dgeqrt(min(REFLECTORS, width), G / root[:, None])
+        R = np.triu(reflectors[:width])
+        core = lapack.dtpqrt(0, min(REFLECTORS, width), np.eye(width), R.T)[0].copy()  # coreᵀcore = I + RRᵀ
+
+        def precondition(residual: Floats) -> Floats:
+            turned = lapack.dgemqrt(reflectors, T, (residual / root)[:, None], trans="T")[0]
+            turned[:width, 0] = dense.cholesky_solve(core, turned[:width, 0])
+            return lapack.dgemqrt(reflectors, T, turned)[0][:, 0] / root
+
+        self._precondition = precondition
+        self.setup_seconds = self._plain_seconds[0] + 4.0 * G.size * width / rates.DENSE_FLOPS
+        self.iteration_seconds = self._plain_seconds[1] + 8.0 * G.size / rates.VECTOR_FLOPS
+
+
+def _rank(w: Floats, most: int) -> int:
+    """Where the rising eigenvalues jump most, among the last few."""
+    ratios = (w[1:] / w[:-1])[::-1]
+    rank = int(ratios[:most].argmax()) + 1 if most else 0
+    # Too small a rank is no help: the jump must outweigh the spread of the eigenvalues that it leaves behind.
+    return rank if rank and ratios[rank - 1] > max(OUTLYING, w[-rank - 1] / w[len(w) // 2]) else 0
+
+
+def _times_vector(block: Block, q: Floats) -> sparse.csr_array:
+    """Row i is Aᵢq."""
+    A = block.A
+    owner, i, j = owners(np.diff(A.indptr)), block.i[A.indices], block.j[A.indices]
+    halved = np.where(i == j, A.data / 2, A.data)
+    values = np.concatenate((halved * q[j], halved * q[i]))
+    return sparse.csr_array((values, (np.tile(owner, 2), np.concatenate((i, j)))), shape=(A.shape[0], block.n))

@@ -1,0 +1,64 @@
+"""Δ's Cholesky factor without Δ. With U = FFᵀ and V = KKᵀ, Δ = GᵀG where column i of G is FᵀAᵢK.
+
+A QR factorisation of G resolves twice as many digits of Δ's spectrum as Cholesky does, at a far higher cost.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg.threads import share
+from sparsesdp.newton.hessian import Hessian
+
+REFLECTORS = 64  # applied at once
+EFFICIENCY = 0.7  # of QR, beside Cholesky
+
+
+class OrthogonalFactorisation:
+    name = "qr"
+
+    def __init__(self, cone: Cone) -> None:
+        self.ledger, self._cone = cone.ledger, cone
+        self._m = m = cone.lmi.m
+        self._R = np.empty((0, 0))
+        self.formulas: dict[str, int] = {}
+        self.bytes = 8 * m * (m + 3 * cone.size)
+        products = 4.0 * m * float(np.sum(cone.orders**3.0))
+        self.seconds = (products + cone.size * m**2) / EFFICIENCY / rates.DENSE_FLOPS + self.bytes / rates.MEMORY_BYTES
+        self.solve_seconds = 16 * m * m / rates.MEMORY_BYTES + 4 * rates.CALL_SECONDS
+
+    @timed("factor Δ")
+    def factor(self, hessian: Hessian, shift: float) -> float:
+        hessian.use_roots()
+        G = np.concatenate(list(self._columns(hessian)), axis=1)
+        diagonal = np.einsum("ij,ij->i", G, G) + hessian.ridge
+        top = np.diag(np.sqrt(hessian.ridge + shift**2 * diagonal)).T
+        share(self.seconds / 20)  # its panels are short calls, which threads only slow down
+        R = lapack.dtpqrt(0, min(REFLECTORS, self._m), top, G.T, overwrite_a=1, overwrite_b=1)[0]
+        self._R = np.ascontiguousarray(R)
+        pivot = float(np.min(R.diagonal() ** 2 / diagonal))
+        return pivot if pivot > 1e-31 else 0.0
+
+    def _columns(self, hessian: Hessian) -> Iterator[Floats]:
+        """Gᵀ, a stack of squares at a time."""
+        cone, full = self._cone, self._cone.full_A
+        for (k, part), (F, K) in zip(cone.stacks.parts, hessian.roots, strict=True):
+            A = full[:, part].toarray().reshape(self._m, -1, k, k)
+            G = A * (F * K) if k == 1 else F.mT @ A @ K
+            if F is K:  # symmetric, so one triangle says it all
+                i, j = np.triu_indices(k)
+                G = G[:, :, i, j] * np.where(i == j, 1.0, math.sqrt(2))
+            yield G.reshape(self._m, -1)
+
+    @timed("solve with Δ")
+    def solve(self, rhs: Floats) -> Floats:
+        return dense.cholesky_solve(self._R, rhs)
+
+    def release(self) -> None:
+        self._R = np.empty((0, 0))

@@ -1,0 +1,74 @@
+"""Solves the spectral split's augmented system: MINRES on a rough operator, refined on the exact one."""
+
+import math
+
+import numpy as np
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.linalg import rates
+from sparsesdp.linalg.krylov import Solved, minimal_residual
+from sparsesdp.newton.augmented import AugmentedSystem
+from sparsesdp.newton.hessian import Hessian
+
+PASS_ACCURACY = 1e-5, 0.1  # the range asked of one MINRES pass; float32 gives no more
+SAFETY = 0.3  # a pass aims this much beyond what seems needed, since a restart is dear
+LEAST_GAIN = 0.5  # of the error in a pass; less means that the operator in use has given all that it can
+DEBUG=0
+FIRST=3
+
+class SpectralSplit:
+    name = "split"
+
+    def __init__(self, cone: Cone) -> None:
+        self.ledger = cone.ledger
+        cubes = float(np.sum(cone.orders**3.0))
+        self.setup_seconds = 30 * cubes / rates.DENSE_FLOPS
+        self.iteration_seconds = 2.5 * cubes / rates.DENSE_FLOPS + 3 * cone.size / rates.LOOP_FLOPS
+        self.iteration_seconds += 20 * rates.CALL_SECONDS * len(cone.stacks.parts)
+        self.bytes = 80 * cone.size
+        self._squared_norms = cone.lmi.A.power(2) @ cone.lmi.weight
+        self._rough_serves = True
+
+    @timed("precondition")
+    def prepare(self, hessian: Hessian) -> bool:
+        """False in the finish, whose U and V share no eigenvectors."""
+        if hessian.U is not hessian.V:
+            return False
+        system = AugmentedSystem(hessian, self._squared_norms)
+        self._prepared = system, system.exact(), system.rough()
+        return True
+
+    def release(self) -> None:
+        vars(self).pop("_prepared", None)
+
+    @timed("krylov")
+    def solve(self, rhs: Floats, accuracy: float, limit: int, euclidean: bool) -> Solved:
+        (system, exact, rough), counts, m = self._prepared, self.ledger.counts, len(rhs)
+        last = counts["krylov_iterations"] + limit
+        target, unknowns = np.zeros((2, system.size))
+        target[:m] = rhs * system.d_scale
+        # The right-hand side is mostly in the stiff directions, so its own size overstates d's by the same factor.
+        residual, error, allowed = target, math.inf, accuracy * np.linalg.norm(target) / system.magnification / FIRST
+        solved = Solved(np.zeros(m), np.zeros(m), converged=not rhs.any())
+        while not solved.converged and (left := last - counts["krylov_iterations"]) > 0:
+            operator, precision = (rough, np.float32) if self._rough_serves else (exact, np.float64)
+            size, wanted = float(np.linalg.norm(residual)), float(np.clip(SAFETY * allowed / system.magnification / np.linalg.norm(residual), *PASS_ACCURACY))
+            c0=counts["krylov_iterations"]
+            unknowns += size * minimal_residual(operator, (residual / size).astype(precision), wanted, left)
+            residual, d = target - exact(unknowns), unknowns[:m] * system.d_scale
+            image = system.hessian.apply(d)
+            before, error = error, math.sqrt(system.squared_error(residual))
+            if euclidean:
+                excess = float(np.linalg.norm(rhs - image) / np.linalg.norm(rhs)) / accuracy
+            else:
+                excess = error / math.sqrt(abs(d @ rhs)) / accuracy
+            allowed = error / excess
+            if DEBUG: print('     pass',counts["krylov_iterations"]-c0,'%.0e'%wanted,'got %.0e'%(np.linalg.norm(residual)/size),'excess %.1e'%excess, 'E %.2e %.2e'%(d@rhs,d@image), self._rough_serves)
+            solved = Solved(d, image, excess <= 1)
+            if not solved.converged and not error < LEAST_GAIN * before:
+                if not self._rough_serves:
+                    break
+                self._rough_serves = False
+        return solved
