@@ -86,6 +86,11 @@ class Lmi:
     def _by_position(self) -> sparse.csc_array:
         return self.A.T
 
+    @cached_property
+    def squares(self) -> sparse.csr_array:
+        """The squares of A's entries, each counted as often as it occurs: row i sums to ‖Aᵢ‖²."""
+        return sparse.csr_array((self.A.data**2 * self.weight[self.A.indices], self.A.indices, self.A.indptr), self.A.shape)
+
     def combine(self, x: Floats) -> Floats:
         """Σ xᵢAᵢ on the pattern."""
         return self._by_position @ x

@@ -12,11 +12,10 @@ from scipy import sparse
 from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.blocks import hessian_kernels
 from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.hessian_kernels import LANES
 from sparsesdp.blocks.sandwich import same
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.threads import share
-
-LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
 
 
 class LargeAssembler:
@@ -42,9 +41,10 @@ class LargeAssembler:
 
     def _choose(self, lengths: Ints, covers: Ints, positions: int) -> None:
         n, later = self._block.n, np.cumsum(lengths[::-1])[::-1].astype(float)
-        entrywise = 3 * lengths * later / rates.LOOP_FLOPS
+        entrywise = 4 * lengths * later / rates.LOOP_FLOPS
         product = self._block.sandwich_seconds + 4 * later / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS
         cover = (4.0 * covers * (positions + 8 * n) + 2.0 * n * lengths + 3 * later) / rates.VECTOR_FLOPS
+        cover += 4 * np.arange(len(lengths), 0, -1) / rates.LOOP_FLOPS  # its writes to Δ are scattered
         other = np.minimum(entrywise, product)
         mine = self._row_starts >= 0
 

@@ -3,12 +3,45 @@
 Matrix i is Σ value · (e_row e_colᵀ + e_col e_rowᵀ) over its run of entries, which is sorted by row.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.linalg.jit import kernel, prange
 
 index = np.uint64  # unsigned indices spare numba's test for negative ones
+LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
+
+
+@intrinsic
+def _add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any) -> Any:
+    """out[at] += X[x] * Z[z] for rows of LANES numbers; a vector Z gives one number to every lane.
+
+    As a loop this is three times slower: the compiler checks length and overlap anew for every row.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(k: int, element: Any) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+            row = context.cast(builder, arguments[k + 1], signature.args[k + 1], types.intp)
+            return builder.gep(builder.bitcast(data, element.as_pointer()), [row])
+
+        if signature.args[4].ndim == 1:
+            first = builder.insert_element(vector(None), builder.load(address(4, vector.element)), ir.IntType(32)(0))
+            factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        else:
+            factor = builder.load(address(4, vector), align=8)
+        product = builder.fmul(builder.load(address(2, vector), align=8), factor, flags=["contract"])
+        total = builder.fadd(builder.load(address(0, vector), align=8), product, flags=["contract"])
+        builder.store(total, address(0, vector), align=8)
+
+    return types.void(out, at, X, x, Z, z), generate
 
 
 @kernel(parallel=True)
@@ -63,25 +96,25 @@ def add_covered(
     threads: int,
 ) -> None:
     """A group is a row of matrix numbers, padded with −1; each takes one lane of F, X and T."""
-    n, m, lanes = len(U), len(columns), groups.shape[1]
+    n, m = len(U), len(columns)
     for thread in prange(threads):
-        F, X, T = np.empty((len(position_rows), lanes)), np.empty((n, lanes)), np.empty((n, lanes))
-        line, sums, cursor = np.empty(n), np.empty(lanes), np.empty(lanes, np.int64)
+        F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
+        line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
         for group in range(thread, len(groups), threads):
             for p in range(len(F)):
-                for lane in range(lanes):
+                for lane in range(LANES):
                     F[p, lane] = 0.0
             for side in range(1 if same else 2):
                 left, right = (V, U) if side else (U, V)
                 remaining, earliest = 0, m
-                for lane in range(lanes):
+                for lane in range(LANES):
                     i = groups[group, lane]
                     if i >= 0:
                         cursor[lane], earliest = starts[i], min(earliest, i)
                         remaining += starts[i + 1] - starts[i]
                 while remaining:
                     # The next covering row t of each lane: X = U eₜ and T = V aₜ.
-                    for lane in range(lanes):
+                    for lane in range(LANES):
                         i, t = groups[group, lane], rows[0]
                         for k in range(n):
                             line[k] = 0.0
@@ -97,16 +130,14 @@ def add_covered(
                             X[k, lane], T[k, lane] = left[t, k], line[k]
                     for p in range(len(F)):
                         r, c = position_rows[p], position_cols[p]
-                        for lane in range(lanes):
-                            F[p, lane] += X[r, lane] * T[c, lane] + X[c, lane] * T[r, lane]
+                        _add_product(F, p, X, r, T, c)
+                        _add_product(F, p, X, c, T, r)
             for j in range(earliest, m):
-                for lane in range(lanes):
+                for lane in range(LANES):
                     sums[lane] = 0.0
                 for entry in range(index(starts[j]), index(starts[j + 1])):
-                    position, value = positions[entry], values[entry]
-                    for lane in range(lanes):
-                        sums[lane] += value * F[position, lane]
-                for lane in range(lanes):
+                    _add_product(sums, 0, F, positions[entry], values, entry)
+                for lane in range(LANES):
                     i = groups[group, lane]
                     if 0 <= i <= j:
                         out[index(row_starts[i] + columns[j])] += sums[lane] * (2 if same else 1)

@@ -19,6 +19,9 @@ class Solved:
     image: Floats  # the operator applied to d
     converged: bool = True
 
+    def plus(self, weight: float, other: "Solved") -> "Solved":
+        return Solved(self.d + weight * other.d, self.image + weight * other.image)
+
 
 def conjugate_gradients(
     apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False) -> Solved:

@@ -28,7 +28,8 @@ class SparseFactor:
         n, end = L.shape[0], L.indptr[head]
         tail = sparse.csr_array((L.data[end:], L.indices[end:] - head, L.indptr[head:] - end))
         R = tail.toarray().reshape(n - head, n - head)
-        return cls(L.indptr[: head + 1].astype(np.int64), L.indices[:end].astype(np.uint32), L.data[:end], R)
+        kept = np.flatnonzero(L.data[:end])  # CHOLMOD pads its supernodes with zeros
+        return cls(np.searchsorted(kept, L.indptr[: head + 1]), L.indices[kept].astype(np.uint32), L.data[kept], R)
 
     @property
     def head(self) -> int:

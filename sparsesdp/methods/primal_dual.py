@@ -51,7 +51,7 @@ def from_barrier(tools: Tools, x: Floats, r: float, eta: float, radius: float) -
 def from_scratch(tools: Tools) -> FinishState:
     """B and Y start as multiples of I, large enough to dominate a likely solution."""
     cone, lmi = tools.cone, tools.cone.lmi
-    norms = np.sqrt(lmi.A.power(2) @ lmi.weight)
+    norms = np.sqrt(lmi.squares.sum(axis=1))
     r = 10 * max(math.sqrt(lmi.n), norms.max(), math.sqrt(lmi.inner(lmi.c, lmi.c)))
     size = 10 * max(1.0, math.sqrt(lmi.n) * np.max((1 + np.abs(lmi.b)) / (1 + norms)))
     x, Y = np.zeros(lmi.m), cone.scatter(size * cone.identity)

@@ -11,7 +11,7 @@ from sparsesdp.methods.system import System
 
 PUSH = 1.0  # before the first certificate, τ exceeds the nearest by this much Newton decrement
 TO_BOUNDARY = 0.9  # of the ratio test that improves a certificate
-CUTS, CUT_CHANGE = (1.5, 5.0), 1.5  # deep cuts pay on a straight path, and pin x to the boundary of a curved one
+CUT = 3.0  # the next η is the certified gap over this many n; deeper cuts only take more steps each
 LAST_GAP = 0.5  # η stops falling where the central path's gap is this share of the goal
 GOOD_GAP = 0.9  # and a certificate with this share of the goal goes to the judge
 TROUBLED_GAP = 30.0  # or with this share, once Δ is numerically singular and later ones may be worse
@@ -34,10 +34,10 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
     """Keeps η until B(x − d) ⪰ 0 certifies a Y, and then cuts it in proportion to the certified gap."""
     point, n = system.point, system.n
     tau = 1 / state.eta if state.eta else system.nearest_tau + PUSH / math.sqrt(max(system.stiffness, 0) or 1)
-    solved = system.solve(tau)
+    solved = system.newton_for(tau)
     mirror = Point.at(point.cone, point.x - solved.d, point.r)
     if mirror is None:
-        return system.direction(solved, tau), 1 / tau, None
+        return system.corrector(tau), 1 / tau, None
 
     objective, gap = tools.objective(point.x), system.gap(solved.d, tau)
     scale = 1 + abs(objective) + abs(objective - gap)
@@ -47,17 +47,14 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
     if eta > LAST_GAP * goal / n:
         # B(x − d) stays definite for a range of larger τ, and the far end gives the best bound.
         more = tau * TO_BOUNDARY / max(-mirror.least_eigenvalue(tau * system.tangent.d), 1e-2)
-        gap = min(gap, system.gap(system.moved(solved, more).d, tau + more))
-        if state.eta and state.waited != 2:
-            change = CUT_CHANGE if state.waited < 2 else 1 / CUT_CHANGE
-            state.cut = min(max(state.cut * change, CUTS[0]), CUTS[1])
-        eta = min(eta, max(gap / state.cut, LAST_GAP * goal) / n)
+        gap = min(gap, system.gap(system.newton_for(tau + more).d, tau + more))
+        eta = min(eta, max(gap / CUT, LAST_GAP * goal) / n)
 
     state.certified_x, state.certified_d, state.certified_eta = point.x, solved.d, 1 / tau
     if state.handover_x is None or (gap > HANDOVER_GAP * scale and not system.newton.troubled):
         state.handover_x, state.handover_eta = point.x, 1 / tau
     state.eta, state.bound, state.waited = eta, objective - gap, 0
-    return system.direction(system.moved(solved, 1 / eta - tau), 1 / eta), eta, proposal
+    return system.direction(system.newton_for(1 / eta), 1 / eta), eta, proposal
 
 
 def fixed(system: System, state: BarrierState, tools: Tools) -> Decision:

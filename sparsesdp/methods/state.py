@@ -12,7 +12,6 @@ from sparsesdp.newton.base import Stalled
 RADIUS = 1e3  # of the ridge at first, in units of C's size
 SHIFT = 10.0  # r for a cold start, in the same units
 WARM_SHIFT = 3.0  # r for a warm start, in units of C's size times the start's worst DIMACS error
-FIRST_CUT = 3.0
 RIDGE_LOAD = 1.5  # ‖x‖²/R² is kept below this many n; along a costless ray it settles below n
 
 
@@ -22,7 +21,6 @@ class BarrierState:
     r: float
     radius: float
     eta: float = 0.0  # 0 until the schedule has chosen one
-    cut: float = FIRST_CUT  # the next η is the certified gap over this many n
     waited: int = 0  # steps since the last certificate, or the last clear fall of r
     ended: bool = False  # the fixed schedule's stopping test has been met
     bound: float | None = None

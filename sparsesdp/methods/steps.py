@@ -12,7 +12,7 @@ Step = tuple[float, Point]
 Bound = type[OneLogarithm] | type[TwoLogarithms]
 
 LONGEST = 1e3  # stands in for the minimiser of a majorant that falls for ever
-NODE_MARGIN = 0.02  # the sharpened node lies this share below the estimate of λmin
+NODE_MARGIN = 0.05  # the sharpened node lies this share below the estimate of λmin
 HALVINGS = 4  # a majorant's step stays in the cone, but rounding can put it just outside
 GOLDSTEIN = 0.25  # Armijo–Goldstein accepts a descent between this share of pα and its complement
 SEARCHES = 60

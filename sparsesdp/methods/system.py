@@ -10,6 +10,7 @@ from sparsesdp.newton.base import NewtonSolver, Stalled
 from sparsesdp.newton.hessian import Hessian
 
 ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
+CENTRING = 3.0  # full centring steps that a damped corrector should hold
 
 
 class System:
@@ -35,16 +36,30 @@ class System:
         """bᵀΔ⁻¹b. Moving τ by t away from `nearest_tau` adds t² times this to the squared Newton decrement."""
         return float(self.b @ self.tangent.d)
 
-    @property
+    @cached_property
     def nearest_tau(self) -> float:
         """Of the point on the central path that seems nearest."""
         return max(float(self.pull @ self.tangent.d) / self.stiffness, 0.0) if self.stiffness > 0 else 0.0
 
-    def moved(self, solved: Solved, more_tau: float) -> Solved:
-        """The solution for a larger τ, from the one in hand."""
-        if not more_tau:
-            return solved
-        return Solved(solved.d - more_tau * self.tangent.d, solved.image - more_tau * self.tangent.image)
+    @cached_property
+    def centring(self) -> Solved:
+        """The direction for `nearest_tau`. It keeps bᵀx as it is."""
+        return self.solve(self.nearest_tau)
+
+    def newton_for(self, tau: float) -> Solved:
+        return self.centring.plus(self.nearest_tau - tau, self.tangent)
+
+    def corrector(self, tau: float) -> Direction:
+        """Newton's direction with more of its centring part, for a point that is not yet near the path.
+
+        A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the same
+        eigenvalue of B, until x sticks to the boundary and can only creep along it.
+        """
+        solved = self.newton_for(tau)
+        if tau > self.nearest_tau:
+            damping = -self.point.least_eigenvalue(solved.d - self.centring.d)
+            solved = solved.plus(max(CENTRING * damping - 1, 0.0), self.centring)
+        return self.direction(solved, tau)
 
     def gap(self, d: Floats, tau: float) -> float:
         """⟨B, Y⟩ for the Y that the direction certifies."""

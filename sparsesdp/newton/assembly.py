@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sparsesdp.arrays import Ints
 from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
@@ -19,10 +20,15 @@ class Assembly:
         self.seconds = sum(share.seconds for share, _ in self._shares)
 
     @timed("assemble Δ")
-    def write(self, hessian: Hessian, out: np.ndarray, diagonal: np.ndarray, shift: float) -> np.ndarray:
-        """Fill a flat array with Δ + shift · diag(Δ), and return its diagonal, given where that lies."""
+    def write(self, hessian: Hessian, out: np.ndarray, diagonal: np.ndarray, shift: float, rows: Ints | slice = slice(None)) -> np.ndarray:
+        """Fill a flat array with Δ, whose diagonal entries for `rows` lie at `diagonal`.
+
+        Each is raised by `shift` times the size of its terms, which is the scale of its rounding error and
+        is returned. Where the terms cancel, the entry itself can even come out negative.
+        """
         out.fill(0)
         for share, part in self._shares:
             share.add(hessian.U[part], hessian.V[part], out)
-        out[diagonal] = (out[diagonal] + hessian.ridge) * (1 + shift)
-        return out[diagonal]
+        size = np.maximum(out[diagonal], hessian.term_sizes[rows]) + hessian.ridge
+        out[diagonal] += hessian.ridge + shift * size
+        return size

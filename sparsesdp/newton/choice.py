@@ -27,7 +27,8 @@ CG_WORTHWHILE = 40  # iterations that a factorisation must cost before a solve s
 TYPICAL_ITERATIONS = 300  # of a Newton step without a factor, for the predicted time
 ROOTS_BYTES = 60  # for each entry of a full matrix, to multiply through the roots
 ROOTS_COST = 10  # the most that their eigendecompositions may cost, in factorisations of Δ
-SOLVES_A_STEP = 1.5
+SOLVES_A_STEP = 2
+REUSE_SAVING = 0.5  # a step with reused factors costs about this share of a factorisation
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def choose_newton(cone: Cone, settings: Settings, backend: type[SparseCholesky],
         ladder.append(split)
     if settings.preconditioner != "auto":
         ladder = [krylov for krylov in ladder if krylov.name in ("diagonal", settings.preconditioner)]
-    patience = exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
+    patience = REUSE_SAVING * exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
     solver = IterativeSolver(cone.ledger, ladder, direct.solver if fits else None, patience)
     seconds = min(SOLVES_A_STEP * patience, TYPICAL_ITERATIONS * cone.product_seconds)
     if settings.newton == "auto" and fits and exact.seconds < TYPICAL_ITERATIONS * split.iteration_seconds:

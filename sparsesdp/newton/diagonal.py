@@ -11,7 +11,7 @@ from sparsesdp.linalg.krylov import Operator, Solved, conjugate_gradients
 from sparsesdp.newton.hessian import Hessian
 
 PAIR_FLOPS = 10
-CAUTION = 0.3
+CAUTION = 0.3  # of the accuracy asked, since CG underestimates its error here
 EASY_GAP = 1e-3  # below this relative gap, the tolerance follows it down
 
 

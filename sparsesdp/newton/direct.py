@@ -11,7 +11,7 @@ TRUSTED_PIVOT = 1e-8  # with no smaller relative pivot, the factor's answer need
 SINGULAR_PIVOT = 1e-13  # with a smaller one, part of the factor is rounding error
 REFINEMENTS = 10  # CG iterations with a sound factor
 RESCUE_ITERATIONS, RESCUE_ACCURACY = 60, 1e-3  # with a singular one, whose residuals understate the error
-RESCUE_COST = 100
+RESCUE_COST = 30
 
 
 class DirectSolver:

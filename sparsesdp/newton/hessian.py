@@ -46,6 +46,13 @@ class Hessian:
         products = (out_of_basis(F, into_basis(F, M, K), K) for (F, K), M in stacks)
         return join([(product + product.mT) / 2 for product in products])
 
+    @property
+    def term_sizes(self) -> Floats:
+        """Δ's diagonal as it would be if U and V were diagonal, so that nothing cancelled."""
+        cone, lmi = self.cone, self.cone.lmi
+        u, v = (M[cone.place[lmi.diagonal]] for M in (self.U, self.V))
+        return lmi.squares @ (u[lmi.row] * v[lmi.col] + v[lmi.row] * u[lmi.col]) / 2
+
     def apply(self, v: Floats) -> Floats:
         lmi = self.cone.lmi
         return lmi.traces(self.sandwich(lmi.combine(v))) + self.ridge * v

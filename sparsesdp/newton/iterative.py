@@ -10,6 +10,7 @@ from sparsesdp.newton.hessian import Hessian
 
 ITERATIONS = 5000  # of one solve, before the last preconditioner is said to stall
 TRIAL_ITERATIONS = 100  # before the next one is tried
+LEAST_ITERATIONS = {"low-rank": 10, "split": 300}  # that a solve must be able to afford, for a try to make sense
 SMALL_ORDER = 700  # up to this m, CG keeps all its directions and must end within m iterations
 CORRECTION_ALLOWANCE = 5  # a correction of Y is rare and must be accurate, so it may take this much longer
 
@@ -82,7 +83,7 @@ class IterativeSolver:
         for rung, krylov in list(enumerate(self._ladder))[self._rung :]:
             last = krylov is self._ladder[-1]
             affordable = (self._direct_seconds - krylov.setup_seconds) / krylov.iteration_seconds
-            if affordable < 10 and rung:
+            if rung and affordable < LEAST_ITERATIONS[krylov.name]:
                 continue
             if krylov is not self._prepared and not krylov.prepare(self._hessian):
                 if not last:

@@ -15,8 +15,8 @@ from sparsesdp.newton.hessian import Hessian
 PASS_ACCURACY = 1e-5, 0.1  # the range asked of one MINRES pass; float32 gives no more
 SAFETY = 0.3  # a pass aims this much beyond what seems needed, since a restart is dear
 LEAST_GAIN = 0.5  # of the error in a pass; less means that the operator in use has given all that it can
-DEBUG=0
-FIRST=3
+FIRST_GUESS = 0.3  # of d's size, beside what the right-hand side suggests
+
 
 class SpectralSplit:
     name = "split"
@@ -25,10 +25,10 @@ class SpectralSplit:
         self.ledger = cone.ledger
         cubes = float(np.sum(cone.orders**3.0))
         self.setup_seconds = 30 * cubes / rates.DENSE_FLOPS
-        self.iteration_seconds = 2.5 * cubes / rates.DENSE_FLOPS + 3 * cone.size / rates.LOOP_FLOPS
+        self.iteration_seconds = 2.5 * cubes / rates.DENSE_FLOPS + (3 * cone.size + 6 * cone.lmi.A.nnz) / rates.LOOP_FLOPS
         self.iteration_seconds += 20 * rates.CALL_SECONDS * len(cone.stacks.parts)
         self.bytes = 80 * cone.size
-        self._squared_norms = cone.lmi.A.power(2) @ cone.lmi.weight
+        self._squared_norms = cone.lmi.squares.sum(axis=1)
         self._rough_serves = True
 
     @timed("precondition")
@@ -50,12 +50,13 @@ class SpectralSplit:
         target, unknowns = np.zeros((2, system.size))
         target[:m] = rhs * system.d_scale
         # The right-hand side is mostly in the stiff directions, so its own size overstates d's by the same factor.
-        residual, error, allowed = target, math.inf, accuracy * np.linalg.norm(target) / system.magnification / FIRST
+        allowed = FIRST_GUESS * accuracy * float(np.linalg.norm(target)) / system.magnification
+        residual, error = target, math.inf
         solved = Solved(np.zeros(m), np.zeros(m), converged=not rhs.any())
         while not solved.converged and (left := last - counts["krylov_iterations"]) > 0:
             operator, precision = (rough, np.float32) if self._rough_serves else (exact, np.float64)
-            size, wanted = float(np.linalg.norm(residual)), float(np.clip(SAFETY * allowed / system.magnification / np.linalg.norm(residual), *PASS_ACCURACY))
-            c0=counts["krylov_iterations"]
+            size = float(np.linalg.norm(residual))
+            wanted = float(np.clip(SAFETY * allowed / (system.magnification * size), *PASS_ACCURACY))
             unknowns += size * minimal_residual(operator, (residual / size).astype(precision), wanted, left)
             residual, d = target - exact(unknowns), unknowns[:m] * system.d_scale
             image = system.hessian.apply(d)
@@ -64,8 +65,7 @@ class SpectralSplit:
                 excess = float(np.linalg.norm(rhs - image) / np.linalg.norm(rhs)) / accuracy
             else:
                 excess = error / math.sqrt(abs(d @ rhs)) / accuracy
-            allowed = error / excess
-            if DEBUG: print('     pass',counts["krylov_iterations"]-c0,'%.0e'%wanted,'got %.0e'%(np.linalg.norm(residual)/size),'excess %.1e'%excess, 'E %.2e %.2e'%(d@rhs,d@image), self._rough_serves)
+            allowed = error / excess if excess else error
             solved = Solved(d, image, excess <= 1)
             if not solved.converged and not error < LEAST_GAIN * before:
                 if not self._rough_serves:

@@ -4,23 +4,20 @@ With V a sparse basis of the null space of those Aᵢ, Y = V Z Vᵀ. The reduced
 their variables no longer appear. Afterwards they are raised until B(x) is semidefinite to within a slack.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.arrays import Floats, Ints, owners, ranges
+from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import FULL_ORDER, BlockView, symmetric
+from sparsesdp.completion import FULL_ORDER, symmetric
 from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.linalg.null_space import clean_product
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import VariableSelection, count, without_rows
+from sparsesdp.presolve.bases import EXACT, congruence, growth, heap_basis, rank_one_vector, spread_back
 
-EXACT = 1e-13  # relative error within which a matrix counts as semidefinite, or of rank one
 NULL = (
     1e-7  # no eigenvalue may lie between EXACT and this, relative to the largest: the rank would be a guess
 )
@@ -43,7 +40,7 @@ class FacialReduction(VariableSelection):
         super().__init__(lmi, np.flatnonzero(ray == 0), summary)
         self._lmi, self._ray, self._V, self._slack, self._backend = lmi, ray, V, slack, backend
         self._rows, sizes = without_rows(lmi, lost)
-        self.reduced = _congruence(self.reduced, V[:, self._rows], sizes)
+        self.reduced = congruence(self.reduced, V[:, self._rows], sizes)
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         """By bisection on the power of two that the removed variables take."""
@@ -65,17 +62,7 @@ class FacialReduction(VariableSelection):
         return x + size * 2.0 ** (low + 1) * self._ray
 
     def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
-        lmi = self._lmi
-        view = BlockView(Y.renumbered(lmi.n, self._rows), lmi.sizes)
-        entries = self._V.tocoo()
-        mixed = np.searchsorted(lmi.starts, entries.row[entries.row != entries.col], side="right") - 1
-        squares = {}
-        for block in np.unique(mixed):
-            span = slice(lmi.starts[block], lmi.starts[block + 1])
-            V = self._V[span, span]
-            square = V @ (V @ view.full(block)).T
-            squares[block] = (square + square.T) / 2
-        return view.replacing(squares) if squares else Y.renumbered(lmi.n, self._rows)
+        return spread_back(Y.renumbered(self._lmi.n, self._rows), self._V, self._lmi)
 
 
 def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> FacialReduction | None:
@@ -105,9 +92,8 @@ def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> Facial
     bases.append((np.ones(len(untouched)), untouched, untouched))
     value, row, col = (np.concatenate(parts) for parts in zip(*bases, strict=True))
     V = sparse.csr_array((value, (row, col)), shape=(lmi.n, lmi.n))
-    spread = np.diff(V.indptr)
     positions = np.concatenate((lmi.A[np.flatnonzero(ray == 0)].indices, np.flatnonzero(lmi.c)))
-    if np.sum(1.0 * spread[lmi.row[positions]] * spread[lmi.col[positions]]) > MOST_GROWTH * len(positions):
+    if growth(lmi, V, positions) > MOST_GROWTH * len(positions):
         return None
     ray[ray != 0] /= abs(lmi.A[np.flatnonzero(ray)]).max(axis=1).toarray().ravel()
     return FacialReduction(lmi, ray, V, np.concatenate(lost), slack, backend)
@@ -131,15 +117,8 @@ def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Floats]:
 def _null_basis(S: Floats) -> tuple[sparse.coo_array, Ints] | None:
     """Of a semidefinite S: a square basis, and the pivot columns, which are empty. None if S is not."""
     k, root = len(S), np.sqrt(S.diagonal())
-    v = S[0] / root[0]
-    if np.all(np.abs(S - np.outer(v, v)) <= EXACT * np.outer(root, root)):
-        # Tie each row to its parent in a binary heap: two entries a column, and well conditioned.
-        heap = np.argsort(-root, kind="stable")
-        child, parent = heap[1:], heap[np.arange(k - 1) // 2]
-        where = (np.concatenate((child, parent)), np.tile(child, 2))
-        return sparse.coo_array(
-            (np.concatenate((np.ones(k - 1), -v[child] / v[parent])), where), (k, k)
-        ), heap[:1]
+    if (v := rank_one_vector(S)) is not None:
+        return heap_basis(v)
     values = np.linalg.eigvalsh(S / np.outer(root, root))
     if np.any((np.abs(values) > EXACT * values[-1]) & (values < NULL * values[-1])):
         return None
@@ -150,21 +129,3 @@ def _null_basis(S: Floats) -> tuple[sparse.coo_array, Ints] | None:
     basis[np.ix_(pivots, free)] = -np.linalg.solve(S[np.ix_(pivots, pivots)], S[np.ix_(pivots, free)])
     basis[np.abs(basis) * root[:, None] < EXACT * root] = 0.0
     return sparse.coo_array(basis), pivots
-
-
-def _congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
-    """VᵀB(x)V, through the linear map from the old pattern to the new."""
-    data = sparse.vstack((sparse.csr_array(lmi.c[None]), lmi.A), format="csr")
-    used = np.unique(data.indices)
-    row, col, spread = lmi.row[used], lmi.col[used], np.diff(V.indptr)
-    source = owners(spread[row])
-    left = ranges(V.indptr[row], spread[row])
-    right = ranges(V.indptr[col[source]], spread[col[source]])
-    left, source = (np.repeat(part, spread[col[source]]) for part in (left, source))
-    i, j = V.indices[left].astype(np.int64), V.indices[right].astype(np.int64)
-    share = V.data[left] * V.data[right] * lmi.weight[used[source]] / np.where(i == j, 1, 2)
-    keys, target = np.unique(np.minimum(i, j) * lmi.n + np.maximum(i, j), return_inverse=True)
-    mapping = sparse.csr_array((share, (source, target)), shape=(len(used), len(keys)))
-    new = clean_product(data[:, used], mapping).tocoo()
-    reduced = Lmi.from_entries(sizes, lmi.b, new.row, *np.divmod(keys[new.col], lmi.n), new.data)
-    return replace(reduced, offset=lmi.offset)

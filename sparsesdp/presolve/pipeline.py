@@ -16,6 +16,7 @@ from sparsesdp.presolve.constant_rows import drop_constant_rows
 from sparsesdp.presolve.dependent import drop_dependent
 from sparsesdp.presolve.equalities import eliminate_equalities
 from sparsesdp.presolve.facial import reduce_face
+from sparsesdp.presolve.rank_one import sparsify_rank_one
 from sparsesdp.presolve.scaling import equilibrate
 from sparsesdp.settings import Settings
 
@@ -32,6 +33,8 @@ class Presolved:
         slack = FACE_SLACK * settings.tol * (1 + np.abs(lmi.c).max(initial=0))
         self._simplify()
         if self._apply(lambda lmi: reduce_face(lmi, slack, backend)):
+            self._simplify()
+        if self._apply(sparsify_rank_one):
             self._simplify()
         self._apply(drop_constant_rows)
         self._apply(drop_dependent)

@@ -1,0 +1,67 @@
+"""Changes of basis: B(x) becomes VᵀB(x)V, and Y = V Z Vᵀ, for a sparse V."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.arrays import Floats, Ints, owners, ranges
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.completion import BlockView
+from sparsesdp.linalg.null_space import clean_product
+from sparsesdp.lmi import Lmi
+
+EXACT = 1e-13  # relative error within which a matrix counts as semidefinite, or of rank one
+
+
+def rank_one_vector(S: Floats) -> Floats | None:
+    """v, if S = ±vvᵀ and v has no zero."""
+    if not S.diagonal().all():
+        return None
+    v = S[0] / np.sqrt(abs(S[0, 0]))
+    return v if np.all(np.abs(S - np.sign(S[0, 0]) * np.outer(v, v)) <= EXACT * np.abs(S)) else None
+
+
+def heap_basis(v: Floats) -> tuple[sparse.coo_array, Ints]:
+    """A square matrix whose columns span the vectors orthogonal to v; and its one column that is empty.
+
+    Each row is tied to its parent in a binary heap: two entries a column, and well conditioned.
+    """
+    k, heap = len(v), np.argsort(-np.abs(v), kind="stable")
+    child, parent = heap[1:], heap[np.arange(k - 1) // 2]
+    where = (np.concatenate((child, parent)), np.tile(child, 2))
+    return sparse.coo_array((np.concatenate((np.ones(k - 1), -v[child] / v[parent])), where), (k, k)), heap[:1]
+
+
+def growth(lmi: Lmi, V: sparse.csr_array, positions: Ints) -> float:
+    """How many entries those at the given positions turn into, at most."""
+    spread = np.diff(V.indptr).astype(float)
+    return float(spread[lmi.row[positions]] @ spread[lmi.col[positions]])
+
+
+def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
+    """VᵀB(x)V, through the linear map from the old pattern to the new."""
+    data = sparse.vstack((sparse.csr_array(lmi.c[None]), lmi.A), format="csr")
+    used = np.unique(data.indices)
+    row, col, spread = lmi.row[used], lmi.col[used], np.diff(V.indptr)
+    source = owners(spread[row])
+    left = ranges(V.indptr[row], spread[row])
+    right = ranges(V.indptr[col[source]], spread[col[source]])
+    left, source = (np.repeat(part, spread[col[source]]) for part in (left, source))
+    i, j = V.indices[left].astype(np.int64), V.indices[right].astype(np.int64)
+    share = V.data[left] * V.data[right] * lmi.weight[used[source]] / np.where(i == j, 1, 2)
+    keys, target = np.unique(np.minimum(i, j) * lmi.n + np.maximum(i, j), return_inverse=True)
+    mapping = sparse.csr_array((share, (source, target)), shape=(len(used), len(keys)))
+    new = clean_product(data[:, used], mapping).tocoo()
+    reduced = Lmi.from_entries(sizes, lmi.b, new.row, *np.divmod(keys[new.col], lmi.n), new.data)
+    return replace(reduced, offset=lmi.offset)
+
+
+def spread_back(Z: CliqueMatrix, V: sparse.csr_array, lmi: Lmi) -> CliqueMatrix:
+    """V Z Vᵀ, for a square V that is 0 or 1 on the diagonal of every block that it does not mix."""
+    entries, view, squares = V.tocoo(), BlockView(Z, lmi.sizes), {}
+    for block in np.unique(np.searchsorted(lmi.starts, entries.row[entries.row != entries.col], side="right") - 1):
+        span = slice(lmi.starts[block], lmi.starts[block + 1])
+        square = V[span, span] @ (V[span, span] @ view.full(block)).T
+        squares[block] = (square + square.T) / 2
+    return view.replacing(squares) if squares else Z
