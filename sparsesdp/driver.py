@@ -11,23 +11,22 @@ from sparsesdp.methods.barrier import Barrier
 from sparsesdp.methods.base import Progress, relative_gap
 from sparsesdp.methods.primal_dual import PrimalDual
 from sparsesdp.newton.base import Stalled
-from sparsesdp.planning import Planned
 from sparsesdp.result import Iteration
 from sparsesdp.status import Status
 
 HOPELESS = 0.5  # a best error above this is `failed` rather than `inaccurate`
+NEAR = 5.0  # times the tolerance: a finish that came this near is at the limit of precision, from any start
 
 
 class Driver:
     def __init__(
         self,
-        planned: Planned,
         method: Barrier | PrimalDual,
         history: list[Iteration],
         checkpointer: Checkpointer,
         observe: Callable[[Iteration], None],
     ) -> None:
-        self.method, self._planned, self._history = method, planned, history
+        self.method, self._history = method, history
         self._checkpointer, self._observe = checkpointer, observe
         self._tools = method.tools
         self._ledger: Ledger = method.tools.cone.ledger
@@ -88,17 +87,14 @@ class Driver:
         if tools.judge.verdict:
             return False
         stopped = f"the {'barrier' if isinstance(method, Barrier) else 'finish'} stopped: {reason}"
-        wanted = tools.settings.finish and tools.settings.schedule == "adaptive"
-        if not wanted or (isinstance(method, PrimalDual) and method.state.cold):
-            note(stopped)
-            return False
-        if not self._planned.finish_fits:
-            note(f"{stopped}; there is not enough memory for the primal-dual finish")
+        near = tools.judge.best and tools.judge.best.worst <= NEAR * tools.settings.tol
+        if not tools.finish_follows or (isinstance(method, PrimalDual) and (method.state.cold or near)):
+            note(stopped + ("" if tools.finish_fits else "; the primal-dual finish would not fit in memory"))
             return False
         if isinstance(method, Barrier) and (state := method.state).handover_x is not None:
             try:
                 start = primal_dual.from_barrier(
-                    tools, state.handover_x, state.r, state.handover_eta, state.radius
+                    tools, state.handover_x, state.handover_r, state.handover_eta, state.radius
                 )
                 self.method = PrimalDual(tools, start)
                 note(f"{stopped}; the primal-dual finish takes over")

@@ -89,7 +89,9 @@ class Lmi:
     @cached_property
     def squares(self) -> sparse.csr_array:
         """The squares of A's entries, each counted as often as it occurs: row i sums to ‖Aᵢ‖²."""
-        return sparse.csr_array((self.A.data**2 * self.weight[self.A.indices], self.A.indices, self.A.indptr), self.A.shape)
+        return sparse.csr_array(
+            (self.A.data**2 * self.weight[self.A.indices], self.A.indices, self.A.indptr), self.A.shape
+        )
 
     def combine(self, x: Floats) -> Floats:
         """Σ xᵢAᵢ on the pattern."""

@@ -13,7 +13,11 @@ HEADING = (
 
 def describe_problem(problem: Problem) -> str:
     sizes = problem.block_sizes
-    blocks = "1 block" if len(sizes) == 1 else f"{len(sizes):,} blocks (largest {max(map(abs, sizes)):,})"
+    blocks = (
+        "1 block"
+        if len(sizes) == 1
+        else f"{len(sizes):,} blocks (largest {max(map(abs, sizes), default=0):,})"
+    )
     return f"problem     m = {problem.m:,}, n = {problem.n:,}, {blocks}, {problem._lmi.A.nnz:,} nonzeros"
 
 

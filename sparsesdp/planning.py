@@ -28,7 +28,6 @@ class Planned:
     presolved: Presolved
     judge: Judge
     tools: Tools | None  # None when presolve leaves nothing to solve
-    finish_fits: bool
 
 
 def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, refuse: bool = True) -> Planned:
@@ -39,15 +38,15 @@ def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, re
         presolved = Presolved(lmi, settings, backend)
     reduced, judge = presolved.lmi, Judge(lmi, presolved, settings.tol, ledger)
     held = PROCESS_BYTES + BYTES_PER_NONZERO * sum(part.A.nnz + len(part.c) for part in (lmi, reduced)) / 2
-    tools, blocks, formulas, newton, seconds, finish_fits = None, {}, {}, "none", 0.0, False
+    tools, blocks, formulas, newton, seconds = None, {}, {}, "none", 0.0
     if reduced.m:
         with ledger.timing("plan"):
             cone = Cone(reduced, backend, ledger)
             held += cone.bytes
             choice = choose_newton(cone, settings, backend, memory - held, comm)
-        tools, blocks = Tools(cone, choice.solver, judge, settings), cone.kinds()
         newton, formulas, seconds = choice.name, choice.formulas, choice.seconds + cone.step_seconds
         finish_fits = held - cone.bytes + choice.bytes + 8 * FINISH_MATRICES * cone.size <= memory
+        tools, blocks = Tools(cone, choice.solver, judge, settings, finish_fits), cone.kinds()
         held += choice.bytes
     if refuse and held > memory:
         advice = "; newton cg would need less" if settings.newton == "direct" else ""
@@ -65,4 +64,4 @@ def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, re
         memory_bytes=int(held),
         iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (threads - 1))),
     )
-    return Planned(plan, presolved, judge, tools, finish_fits)
+    return Planned(plan, presolved, judge, tools)

@@ -111,8 +111,10 @@ def _run(
             judge.ledger.note("the checkpoint takes the place of the given start")
         method = checkpointer.resume(checkpoint)
     else:
-        method = Barrier(tools, starting_state(tools.cone, presolved.reduce_x(start.x) if start else None, error))
-    return Driver(planned, method, history, checkpointer, observe).run(), history
+        method = Barrier(
+            tools, starting_state(tools.cone, presolved.reduce_x(start.x) if start else None, error)
+        )
+    return Driver(method, history, checkpointer, observe).run(), history
 
 
 def _result(

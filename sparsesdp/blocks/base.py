@@ -62,13 +62,13 @@ class Block(ABC):
         """A close lower estimate of λmin(L⁻¹HL⁻ᵀ), for a factor from `factor` and H on the pattern."""
         return self.least_eigenvalue_full(L, self.scatter(H))
 
+    @abstractmethod
     def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        """The symmetric part of U H V, on the diagonal and wherever some Aᵢ has an entry; H is zero elsewhere."""
-        return self.product(U, self.scatter(H), V)[self.place]
+        """The symmetric part of U H V, on the diagonal and where some Aᵢ has an entry, as H must be."""
 
+    @abstractmethod
     def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
         """Add all of the symmetric part of U H V to a full matrix."""
-        out += self.product(U, self.scatter(H), V)
 
     @abstractmethod
     def factor_full(self, M: Floats) -> Floats | None:
@@ -85,10 +85,6 @@ class Block(ABC):
     @abstractmethod
     def invert(self, L: Any, out: Floats) -> None:
         """Write the full matrix (LLᵀ)⁻¹."""
-
-    @abstractmethod
-    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
-        """The symmetric part of U M V, all full."""
 
     @abstractmethod
     def dense_assembler(self, row_starts: Ints) -> Assembler:

@@ -44,7 +44,7 @@ class Cone:
         self.identity = (lmi.row == lmi.col).astype(float)  # on the pattern
         self.bytes = sum(8 * block.size * MATRICES_HELD[block.kind] for block in self.blocks)
         # Predicted on one core: one matrix-free product with Δ, and all else that an iteration does with B.
-        passes = (6 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS * len(
+        passes = (8 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS * len(
             self.blocks
         )
         self.product_seconds = passes + sum(block.sandwich_seconds for block in self.blocks)
@@ -97,10 +97,6 @@ class Cone:
         for block, part in self.parts:
             block.add_sandwich(U[part], H[block.span], V[part], out[part])
 
-    @timed("form Y")
-    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
-        return np.concatenate([block.product(U[part], M[part], V[part]) for block, part in self.parts])
-
     def scatter(self, H: Floats) -> Floats:
         return np.concatenate([block.scatter(H[block.span]) for block in self.blocks])
 
@@ -114,7 +110,9 @@ class Cone:
         A, shape = self.lmi.A, (self.lmi.m, self.size)
         mirror = np.concatenate([block.mirror + part.start for block, part in self.parts])
         halved = A.data * self.lmi.weight[A.indices] / 2
-        upper, lower = (sparse.csr_array((halved, at[A.indices], A.indptr), shape) for at in (self.place, mirror))
+        upper, lower = (
+            sparse.csr_array((halved, at[A.indices], A.indptr), shape) for at in (self.place, mirror)
+        )
         return upper + lower
 
     def cliques(self, M: Floats) -> CliqueMatrix:

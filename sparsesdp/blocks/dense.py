@@ -70,10 +70,6 @@ class DenseBlock(Block):
         out[:] = L
         dense.invert_in_place(self._square(out))
 
-    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
-        half = dense.matmul(dense.matmul(self._square(U), self._square(M)), self._square(V), 0.5)
-        return (half + half.T).ravel()
-
     def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
         out = np.zeros(len(H))
         out[self.active] = self._sandwich.entries(self._square(U), H[self.active], self._square(V))

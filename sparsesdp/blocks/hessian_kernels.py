@@ -33,7 +33,9 @@ def _add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any) -> A
             return builder.gep(builder.bitcast(data, element.as_pointer()), [row])
 
         if signature.args[4].ndim == 1:
-            first = builder.insert_element(vector(None), builder.load(address(4, vector.element)), ir.IntType(32)(0))
+            first = builder.insert_element(
+                vector(None), builder.load(address(4, vector.element)), ir.IntType(32)(0)
+            )
             factor = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
         else:
             factor = builder.load(address(4, vector), align=8)

@@ -39,8 +39,14 @@ class TinyBlocks(Block):
     def invert(self, L: Floats, out: Floats) -> None:
         _invert_all(self.orders, self.corners, L, out, np.empty(self.orders.max() ** 2))
 
-    def product(self, U: Floats, M: Floats, V: Floats) -> Floats:
-        out = np.empty(self.size)
+    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
+        return self._product(U, H, V)[self.place]
+
+    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
+        out += self._product(U, H, V)
+
+    def _product(self, U: Floats, H: Floats, V: Floats) -> Floats:
+        M, out = self.scatter(H), np.empty(self.size)
         _multiply_all(self.orders, self.corners, U, M, V, out, np.empty(self.orders.max() ** 2))
         return out
 

@@ -144,5 +144,7 @@ def _cholmod_imports() -> bool:
 def choose_backend(wanted: str = "auto") -> type[SparseCholesky]:
     """CHOLMOD whenever it imports, unless the user names a back end."""
     if wanted == "cholmod" and not _cholmod_imports():
-        raise InputError("backend cholmod needs scikit-sparse: install SuiteSparse, then pip install '.[cholmod]'")
+        raise InputError(
+            "backend cholmod needs scikit-sparse: install SuiteSparse, then pip install '.[cholmod]'"
+        )
     return Cholmod if wanted != "qdldl" and _cholmod_imports() else Qdldl

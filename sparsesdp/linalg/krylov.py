@@ -24,7 +24,8 @@ class Solved:
 
 
 def conjugate_gradients(
-    apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False) -> Solved:
+    apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False
+) -> Solved:
     """Stops when the error is estimated to be within `accuracy`, relative and in the operator's own norm.
 
     That is the norm that a Newton step needs. With a good preconditioner the residual estimates it; with a

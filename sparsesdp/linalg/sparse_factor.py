@@ -29,7 +29,9 @@ class SparseFactor:
         tail = sparse.csr_array((L.data[end:], L.indices[end:] - head, L.indptr[head:] - end))
         R = tail.toarray().reshape(n - head, n - head)
         kept = np.flatnonzero(L.data[:end])  # CHOLMOD pads its supernodes with zeros
-        return cls(np.searchsorted(kept, L.indptr[: head + 1]), L.indices[kept].astype(np.uint32), L.data[kept], R)
+        return cls(
+            np.searchsorted(kept, L.indptr[: head + 1]), L.indices[kept].astype(np.uint32), L.data[kept], R
+        )
 
     @property
     def head(self) -> int:

@@ -18,10 +18,11 @@ from sparsesdp.methods.system import System
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 
-PATIENCE = 60  # steps without a certificate; a rule with shorter steps than the default gets ten times that
-TROUBLED_PATIENCE = 8  # the same once Δ is numerically singular
+# Steps without a certificate, after which the finish is likely to be quicker.
+PATIENCE, FIRST_PATIENCE, TROUBLED_PATIENCE = 40, 25, 8  # the last once Δ is numerically singular
+EXTRA_PATIENCE = 10  # times that when no finish follows, or the user has named a step rule to see it work
 REFUSALS = 3  # of candidates that were meant to be optimal
-NEGLIGIBLE_SHIFT = 1e-3  # of the tolerance: an r this small stays, as it must where no x is strictly feasible
+SHIFT_LAG = 30.0  # how far r may fall behind η before steps are spent on r alone
 CLEAR_FALL, STUCK = 0.1, 0.01  # shares of r that a unit step would remove
 RESIDUAL_GOAL = 0.03  # of the tolerance, for Y's residual on the presolved problem
 
@@ -40,7 +41,7 @@ class Barrier:
         tools, state = self.tools, self.state
         self._check_progress()
         self._widen_ridge()
-        seeking = state.r > NEGLIGIBLE_SHIFT * tools.settings.tol + 1e-15 * tools.c_scale
+        seeking = state.r > (SHIFT_LAG if state.eta else 1) * schedules.tolerable_shift(state, tools)
         direction, eta, Y = self._seek_feasibility() if seeking else self._descend()
 
         # Δ and W go before the judge and the next point need their memory.
@@ -56,10 +57,13 @@ class Barrier:
         return Progress(tools.objective(state.x), state.bound, state.r / tools.c_scale, residual, eta, alpha)
 
     def _check_progress(self) -> None:
-        state, usual = self.state, self.tools.settings.step == "sharpened"
+        tools, state = self.tools, self.state
         if state.refusals >= REFUSALS:
             raise Stalled("its Y is not accurate enough")
-        if state.waited >= (TROUBLED_PATIENCE if self.tools.newton.troubled else PATIENCE) * (1 if usual else 10):
+        patience = TROUBLED_PATIENCE if tools.newton.troubled else PATIENCE if state.eta else FIRST_PATIENCE
+        if not tools.finish_follows or tools.settings.step != "sharpened":
+            patience *= EXTRA_PATIENCE
+        if state.waited >= patience:
             raise Stalled(f"no progress in {state.waited} steps")
         state.waited += 1
 
@@ -85,9 +89,12 @@ class Barrier:
 
     def _descend(self) -> tuple[Direction, float, Floats | None]:
         tools, state, point = self.tools, self.state, self._point
-        gap = point.cone.lmi.n * state.eta / (1 + 2 * abs(tools.objective(state.x)))
-        system = System(point, tools.newton, 0.0 if self._fixed else state.radius**-2, gap or 1.0)
-        direction, eta, proposal = (schedules.fixed if self._fixed else schedules.adaptive)(system, state, tools)
+        system = System(
+            point, tools.newton, 0.0 if self._fixed else state.radius**-2, schedules.path_gap(state, tools)
+        )
+        direction, eta, proposal = (schedules.fixed if self._fixed else schedules.adaptive)(
+            system, state, tools
+        )
         if not system.b.any():  # every feasible x is optimal
             state.refusals += 1
             return direction, eta, np.zeros(tools.cone.size)
@@ -115,9 +122,13 @@ class Barrier:
     def offer_best(self) -> None:
         state, cone = self.state, self.tools.cone
         self._point = self._point.bare()
-        certified = None if state.certified_x is None else Point.at(cone, state.certified_x, state.r)
+        certified = (
+            None if state.certified_x is None else Point.at(cone, state.certified_x, state.certified_r)
+        )
         if certified and state.certified_d is not None:
-            Y = recovery.certified_matrix(Hessian(cone, certified.W, certified.W), state.certified_d, state.certified_eta)
+            Y = recovery.certified_matrix(
+                Hessian(cone, certified.W, certified.W), state.certified_d, state.certified_eta
+            )
         else:
             Y = np.zeros(cone.size)
         del certified

@@ -19,6 +19,12 @@ class Tools:
     newton: NewtonSolver
     judge: Judge
     settings: Settings
+    finish_fits: bool
+
+    @property
+    def finish_follows(self) -> bool:
+        """The paper's schedule is there to be compared, so nothing finishes for it."""
+        return self.finish_fits and self.settings.finish and self.settings.schedule == "adaptive"
 
     def objective(self, x: Floats) -> float:
         return float(self.cone.lmi.b @ x) + self.cone.lmi.offset

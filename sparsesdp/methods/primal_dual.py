@@ -16,14 +16,18 @@ from sparsesdp.methods.state import widened_radius
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 
-ACCURACY = 1e-5  # of the Newton solves, whose error goes straight into Y's residual
-REFINEMENTS = 2
-PATIENCE = 12  # steps without a clear gain, after which the finish gives up
-CLEAR_GAIN = 0.9
+PREDICTOR_ACCURACY, ACCURACY = (
+    1e-2,
+    1e-3,
+)  # of the Newton solves; what they leave in Y's residual is refined away
+REFINEMENTS = 3
+RESIDUAL_SHARE = 1e-2  # of the relative gap or the tolerance: the residual that a step may leave
+PATIENCE, LATE_PATIENCE = 12, 5  # steps without a clear gain, after which the finish gives up
+CLEAR_GAIN = 0.8
 BACKTRACKS = 20
 WORTH_JUDGING = 1e-5  # the estimated error below which each better iterate goes to the judge
+LAST_GAP = 0.02  # of the tolerance: a smaller gap would only spoil Δ
 DIVERGED = 1e-5  # a residual this small beside its objective suggests a certificate
-KEEP = 0
 
 
 @dataclass
@@ -78,57 +82,55 @@ class PrimalDual:
 
     def step(self) -> Progress:
         state, cone, point = self.state, self.tools.cone, self._point
-        if state.waited > PATIENCE:
-            raise Stalled(f"the errors have not fallen in {PATIENCE} steps")
+        if state.waited >= (LATE_PATIENCE if state.best_error < WORTH_JUDGING else PATIENCE):
+            raise Stalled(f"the errors have not fallen in {state.waited} steps")
         lmi, Y = cone.lmi, state.Y
         B = lmi.slack(state.x) + state.r * cone.identity
         mu = lmi.inner(B, Y[cone.place]) / lmi.n
         state.radius = widened_radius(state.radius, state.x, lmi.n)
         ridge = mu / state.radius**2
-        hessian = Hessian(cone, point.W, Y, ridge)
+        gap = min(lmi.n * mu / (1 + 2 * abs(self.tools.objective(state.x))), 1.0)
+        hessian = Hessian(cone, point.W, Y, ridge, gap)
         self.tools.newton.update(hessian)
 
-        affine = self._move(-Y, 0.0, hessian, refinements=0)
+        affine = self._move(-Y, 0.0, hessian, rough=True)
         alpha_x, alpha_y = self._step_lengths(affine, 1.0)
         reachable = lmi.inner(B + alpha_x * affine.dB, (Y + alpha_y * affine.dY)[cone.place]) / (lmi.n * mu)
         shortest = min(alpha_x, alpha_y)
         sigma = min(1.0, max(reachable, 0.0) ** max(1.0, 3 * shortest**2))
-        sigma = min(1.0, max(sigma, self._enough() / mu))
-        aim = sigma * mu * point.W - Y - cone.product(point.W, cone.scatter(affine.dB), affine.dY)
+        sigma = min(1.0, max(sigma, LAST_GAP * self.tools.settings.tol / gap))
+        aim = sigma * mu * point.W - Y
+        cone.add_sandwich(point.W, -affine.dB, affine.dY, aim)
         del affine
-        move = self._move(aim, sigma, hessian, REFINEMENTS)
+        move = self._move(aim, sigma, hessian, rough=False)
         self.tools.newton.release()
 
         alpha = self._advance(move, *self._step_lengths(move, 0.9 + 0.08 * shortest))
         return self._take_stock(mu, alpha)
 
-    def _enough(self) -> float:
-        """The μ at which the gap is well within the tolerance. Going lower only spoils Δ."""
-        tools = self.tools
-        return 0.02 * tools.settings.tol * (1 + 2 * abs(tools.objective(self.state.x))) / tools.cone.lmi.n
+    def _move(self, aim: Floats, sigma: float, hessian: Hessian, rough: bool) -> Move:
+        """Solve dY + sym(W dB Y) = aim together with the two linear equations. `aim` is overwritten."""
+        tools, state, cone, ridge = self.tools, self.state, self.tools.cone, hessian.ridge
+        lmi, shift = cone.lmi, -state.r * cone.identity
+        wanted = lmi.b - cone.traces(state.Y) + sigma * ridge * state.x
+        rhs = cone.traces(aim) - wanted - (lmi.traces(hessian.sandwich(shift)) if state.r else 0.0)
+        dx, dY = tools.newton.solve(rhs, PREDICTOR_ACCURACY if rough else ACCURACY).d, aim
+        hessian.add_sandwich(-lmi.combine(dx) - shift, dY)
 
-    def _move(self, aim: Floats, sigma: float, hessian: Hessian, refinements: int) -> Move:
-        """Solve dY + sym(W dB Y) = aim with the two linear equations. `aim` is overwritten."""
-        state, cone, ridge = self.state, self.tools.cone, hessian.ridge
-        lmi, Y = cone.lmi, state.Y
-        dr, dx, dY = -state.r * (1 - KEEP * sigma), np.zeros(lmi.m), aim
-        wanted = (lmi.b - cone.traces(Y)) * (1 - KEEP * sigma) + sigma * ridge * state.x
-        shift = dr * cone.identity
-        excess = cone.traces(dY) - wanted - (lmi.traces(hessian.sandwich(shift)) if dr else 0.0)
-        for _ in range(refinements + 1):
-            newton = self.tools.newton
-            correction = newton.correct(excess, ACCURACY) if dx.any() else newton.solve(excess, ACCURACY).d
-            trial = dY.copy() if dx.any() else dY
-            hessian.add_sandwich(-lmi.combine(correction) - shift, trial)
+        excess = cone.traces(dY) - wanted - ridge * dx
+        goal = RESIDUAL_SHARE * max(tools.settings.tol, RESIDUAL_SHARE * hessian.gap) * tools.b_scale
+        for _ in range(0 if rough else REFINEMENTS):
+            if not (size := float(np.linalg.norm(excess))) > goal:
+                break
+            correction, trial = tools.newton.correct(excess, max(0.3 * goal / size, 1e-6)), dY.copy()
+            hessian.add_sandwich(-lmi.combine(correction), trial)
             left = cone.traces(trial) - wanted - ridge * (dx + correction)
-            if dx.any() and not np.linalg.norm(left) < np.linalg.norm(excess):
+            if not np.linalg.norm(left) < size:
                 break
-            dx, dY, excess, shift = dx + correction, trial, left, 0 * shift
-            if np.linalg.norm(excess) <= 0.01 * self.tools.settings.tol * self.tools.b_scale:
-                break
+            dx, dY, excess = dx + correction, trial, left
         if not np.isfinite(excess).all():
             raise Stalled("the Newton system overflowed")
-        return Move(dx, dr, lmi.combine(dx) + dr * cone.identity, dY)
+        return Move(dx, -state.r, lmi.combine(dx) + shift, dY)
 
     def _step_lengths(self, move: Move, fraction: float) -> tuple[float, float]:
         cone = self.tools.cone
@@ -177,8 +179,9 @@ class PrimalDual:
             state.best_x, state.best_Y, state.best_error = state.x, state.Y, error
         if error < WORTH_JUDGING and error < 10 * state.best_error:
             tools.judge.offer(state.x, cone.cliques(state.Y))
-        standing = max(x_residual, y_residual, lmi.n * mu / (1 + abs(objective) + abs(bound)), error)
-        standing = min(standing + mu * (error > 0.1), max(no_x, 1e-20), max(no_y, 1e-20))
+        # The errors do not fall together, so progress is the fall of their product.
+        parts = (x_residual, y_residual, abs(product), error, min(no_x, no_y, 1.0))
+        standing = math.prod(max(part, 0.1 * tools.settings.tol) for part in parts)
         state.waited += 1
         if standing < CLEAR_GAIN * state.milestone:
             state.milestone, state.waited = standing, 0

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 from sparsesdp.arrays import Floats
 from sparsesdp.methods.base import Tools
+from sparsesdp.methods.feasibility import strain, with_falling_shift
 from sparsesdp.methods.point import Direction, Point
 from sparsesdp.methods.state import BarrierState
 from sparsesdp.methods.system import System
 
 PUSH = 1.0  # before the first certificate, τ exceeds the nearest by this much Newton decrement
+CREEPING = 3  # steps without a certificate
 TO_BOUNDARY = 0.9  # of the ratio test that improves a certificate
 CUT = 3.0  # the next η is the certified gap over this many n; deeper cuts only take more steps each
 LAST_GAP = 0.5  # η stops falling where the central path's gap is this share of the goal
 GOOD_GAP = 0.9  # and a certificate with this share of the goal goes to the judge
 TROUBLED_GAP = 30.0  # or with this share, once Δ is numerically singular and later ones may be worse
+SHIFT_SHARE = 1e-3  # of the relative gap: an r below this may stay for now
 HANDOVER_GAP = 1e-4  # relative; up to here Δ is well enough conditioned for the finish to start
 
 
@@ -30,6 +33,17 @@ class Proposal:
 Decision = tuple[Direction, float, Proposal | None]  # with the η of the direction
 
 
+def path_gap(state: BarrierState, tools: Tools) -> float:
+    """The relative gap on the central path at the present η; 1 before there is one."""
+    return min(tools.cone.lmi.n * state.eta / (1 + 2 * abs(tools.objective(state.x))), 1.0) or 1.0
+
+
+def tolerable_shift(state: BarrierState, tools: Tools) -> float:
+    """Where no x is strictly feasible r can only tend to 0, and taking it there early would ruin Δ."""
+    gap = path_gap(state, tools) if tools.settings.schedule == "adaptive" and tools.cone.lmi.b.any() else 0.0
+    return SHIFT_SHARE * max(gap, state.goal * tools.settings.tol) + 1e-15 * tools.c_scale
+
+
 def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
     """Keeps η until B(x − d) ⪰ 0 certifies a Y, and then cuts it in proportion to the certified gap."""
     point, n = system.point, system.n
@@ -37,7 +51,7 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
     solved = system.newton_for(tau)
     mirror = Point.at(point.cone, point.x - solved.d, point.r)
     if mirror is None:
-        return system.corrector(tau), 1 / tau, None
+        return system.corrector(tau, creeping=state.waited > CREEPING), 1 / tau, None
 
     objective, gap = tools.objective(point.x), system.gap(solved.d, tau)
     scale = 1 + abs(objective) + abs(objective - gap)
@@ -50,11 +64,19 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
         gap = min(gap, system.gap(system.newton_for(tau + more).d, tau + more))
         eta = min(eta, max(gap / CUT, LAST_GAP * goal) / n)
 
-    state.certified_x, state.certified_d, state.certified_eta = point.x, solved.d, 1 / tau
+    state.certified_x, state.certified_r, state.certified_eta = point.x, point.r, 1 / tau
+    state.certified_d = solved.d
     if state.handover_x is None or (gap > HANDOVER_GAP * scale and not system.newton.troubled):
-        state.handover_x, state.handover_eta = point.x, 1 / tau
+        state.handover_x, state.handover_r, state.handover_eta = point.x, point.r, 1 / tau
     state.eta, state.bound, state.waited = eta, objective - gap, 0
-    return system.direction(system.newton_for(1 / eta), 1 / eta), eta, proposal
+    predictor = system.newton_for(1 / eta)
+    if point.r > tolerable_shift(state, tools):  # r falls in step with η
+        return (
+            with_falling_shift(system, predictor, max(1 / (eta * tau) - 1, 1.0) / strain(system)),
+            eta,
+            proposal,
+        )
+    return system.direction(predictor, 1 / eta), eta, proposal
 
 
 def fixed(system: System, state: BarrierState, tools: Tools) -> Decision:

@@ -28,8 +28,10 @@ class BarrierState:
     refusals: int = 0  # candidates that were meant to be optimal, and were not
     certified_x: Floats | None = None  # the last certificate; its Y is formed only on demand
     certified_d: Floats | None = None
+    certified_r: float = 0.0
     certified_eta: float = 0.0
     handover_x: Floats | None = None  # a well-centred point, early enough for the finish to start from
+    handover_r: float = 0.0
     handover_eta: float = 0.0
 
 

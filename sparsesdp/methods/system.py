@@ -10,6 +10,7 @@ from sparsesdp.newton.base import NewtonSolver, Stalled
 from sparsesdp.newton.hessian import Hessian
 
 ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
+LIFT_ACCURACY = 1e-2  # tighter, since what `lift` leaves of I is what counts
 CENTRING = 3.0  # full centring steps that a damped corrector should hold
 
 
@@ -49,16 +50,30 @@ class System:
     def newton_for(self, tau: float) -> Solved:
         return self.centring.plus(self.nearest_tau - tau, self.tangent)
 
-    def corrector(self, tau: float) -> Direction:
+    @cached_property
+    def squared(self) -> Floats:
+        """W² on the pattern."""
+        return self.hessian.sandwich(self.point.cone.identity)
+
+    @cached_property
+    def lift(self) -> Solved:
+        """The d whose Σ dᵢAᵢ is nearest to I, in the barrier's metric. It raises B's least eigenvalues most."""
+        return self.newton.solve(self.point.cone.lmi.traces(self.squared), LIFT_ACCURACY)
+
+    def corrector(self, tau: float, creeping: bool) -> Direction:
         """Newton's direction with more of its centring part, for a point that is not yet near the path.
 
         A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the same
-        eigenvalue of B, until x sticks to the boundary and can only creep along it.
+        eigenvalue of B, until x sticks to the boundary and can only creep along it. If it creeps all the same,
+        some `lift` goes in too.
         """
         solved = self.newton_for(tau)
         if tau > self.nearest_tau:
             damping = -self.point.least_eigenvalue(solved.d - self.centring.d)
             solved = solved.plus(max(CENTRING * damping - 1, 0.0), self.centring)
+        if creeping and (size := float(self.lift.d @ self.lift.image)) > 0:
+            lifted = solved.plus(max(-self.point.least_eigenvalue(solved.d), 0.0) / size**0.5, self.lift)
+            solved = lifted if (self.pull - tau * self.b) @ lifted.d > 0 else solved
         return self.direction(solved, tau)
 
     def gap(self, d: Floats, tau: float) -> float:
@@ -67,7 +82,9 @@ class System:
 
     def direction(self, solved: Solved, tau: float) -> Direction:
         d = solved.d
-        ray = Ray(self.n, float(self.point.g @ d), float(d @ solved.image), float((self.pull - tau * self.b) @ d))
+        ray = Ray(
+            self.n, float(self.point.g @ d), float(d @ solved.image), float((self.pull - tau * self.b) @ d)
+        )
         if not (ray.p >= 0 and ray.t2 >= 0):
             raise Stalled("the Newton direction does not descend")
         return Direction(d, 0.0, ray)

@@ -20,7 +20,14 @@ class Assembly:
         self.seconds = sum(share.seconds for share, _ in self._shares)
 
     @timed("assemble Δ")
-    def write(self, hessian: Hessian, out: np.ndarray, diagonal: np.ndarray, shift: float, rows: Ints | slice = slice(None)) -> np.ndarray:
+    def write(
+        self,
+        hessian: Hessian,
+        out: np.ndarray,
+        diagonal: np.ndarray,
+        shift: float,
+        rows: Ints | slice = slice(None),
+    ) -> np.ndarray:
         """Fill a flat array with Δ, whose diagonal entries for `rows` lie at `diagonal`.
 
         Each is raised by `shift` times the size of its terms, which is the scale of its rounding error and

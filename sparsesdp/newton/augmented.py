@@ -33,9 +33,13 @@ class AugmentedSystem:
         above = min(int(CAPPED_SHARE * m), len(entries) - 1)
         cap = np.partition(entries, -above - 1)[-above - 1]
         self._capped = [stack > 1.01 * cap for stack in phi]
-        self._psi = np.concatenate([stack[capped] for stack, capped in zip(phi, self._capped, strict=True)]) - cap
+        self._psi = (
+            np.concatenate([stack[capped] for stack, capped in zip(phi, self._capped, strict=True)]) - cap
+        )
         self._mean = float(np.minimum(entries, cap).mean())
-        self._phi = [np.where(capped, cap, stack) / self._mean for stack, capped in zip(phi, self._capped, strict=True)]
+        self._phi = [
+            np.where(capped, cap, stack) / self._mean for stack, capped in zip(phi, self._capped, strict=True)
+        ]
         self.d_scale = 1 / np.sqrt(self._mean * squared_norms + hessian.ridge)
         self._z_scale = 1 / np.sqrt(1 / self._psi + m / len(entries) / self._mean)
         self.size = m + len(self._psi)
@@ -66,7 +70,10 @@ class AugmentedSystem:
         cuts = np.cumsum([vectors.size for vectors in Q_kept])[:-1]
         twice = flat([np.broadcast_to(2 - np.eye(phi.shape[1]), phi.shape) for phi in self._phi])
         capped, phi = np.flatnonzero(flat(self._capped)), cast(flat(self._phi) * twice)
-        coupling, softness = cast(self._z_scale / unit * np.sqrt(twice[capped])), cast(self._z_scale**2 / self._psi)
+        coupling, softness = (
+            cast(self._z_scale / unit * np.sqrt(twice[capped])),
+            cast(self._z_scale**2 / self._psi),
+        )
         gather = (cone.full_A * (self.d_scale * unit)[:, None]).tocsr().astype(precision)
         spread, ridge = gather.T, cast(self.hessian.ridge * self.d_scale**2)
 
@@ -77,8 +84,12 @@ class AugmentedSystem:
             second = T[capped] * coupling - softness * z
             T *= phi
             T[capped] += coupling * z
-            parts = (part.reshape(kept.mT.shape) for part, kept in zip(np.split(T, cuts), Q_kept, strict=True))
-            return np.concatenate((gather @ join(list(map(out_of_basis, Q_kept, parts, Q))) + ridge * d, second))
+            parts = (
+                part.reshape(kept.mT.shape) for part, kept in zip(np.split(T, cuts), Q_kept, strict=True)
+            )
+            return np.concatenate(
+                (gather @ join(list(map(out_of_basis, Q_kept, parts, Q))) + ridge * d, second)
+            )
 
         return apply
 

@@ -23,7 +23,7 @@ from sparsesdp.newton.split import SpectralSplit
 from sparsesdp.settings import Settings
 
 SPARSE_ORDER = 200  # a smaller Δ is factored by LAPACK in less time than its analysis takes
-CG_WORTHWHILE = 40  # iterations that a factorisation must cost before a solve starts with CG
+CG_WORTHWHILE = 12  # iterations that a direct solve must cost before a solve starts with CG
 TYPICAL_ITERATIONS = 300  # of a Newton step without a factor, for the predicted time
 ROOTS_BYTES = 60  # for each entry of a full matrix, to multiply through the roots
 ROOTS_COST = 10  # the most that their eigendecompositions may cost, in factorisations of Δ
@@ -40,11 +40,13 @@ class Choice:
     seconds: float  # predicted for a Newton step, on one core
 
 
-def choose_newton(cone: Cone, settings: Settings, backend: type[SparseCholesky], memory: float, comm: Any) -> Choice:
+def choose_newton(
+    cone: Cone, settings: Settings, backend: type[SparseCholesky], memory: float, comm: Any
+) -> Choice:
     """`memory` is what is left for the Newton system. The choice may need more; the caller then refuses it."""
     exact = _factorisation(cone, backend)
     direct = _direct(cone, exact, settings, memory)
-    fits, worth = direct.bytes <= memory, exact.seconds / cone.product_seconds
+    fits, worth = direct.bytes <= memory, REUSE_SAVING * exact.seconds / SOLVES_A_STEP / cone.product_seconds
     if settings.newton == "direct" or (settings.newton == "auto" and fits and worth < CG_WORTHWHILE):
         return direct
 
@@ -54,7 +56,9 @@ def choose_newton(cone: Cone, settings: Settings, backend: type[SparseCholesky],
         ladder.append(split)
     if settings.preconditioner != "auto":
         ladder = [krylov for krylov in ladder if krylov.name in ("diagonal", settings.preconditioner)]
-    patience = REUSE_SAVING * exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
+    patience = (
+        REUSE_SAVING * exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
+    )
     solver = IterativeSolver(cone.ledger, ladder, direct.solver if fits else None, patience)
     seconds = min(SOLVES_A_STEP * patience, TYPICAL_ITERATIONS * cone.product_seconds)
     if settings.newton == "auto" and fits and exact.seconds < TYPICAL_ITERATIONS * split.iteration_seconds:

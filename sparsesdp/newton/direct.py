@@ -17,7 +17,9 @@ RESCUE_COST = 30
 class DirectSolver:
     """Factors every Δ. Where that proves numerically singular, it turns to QR or to CG through the roots."""
 
-    def __init__(self, cone: Cone, cholesky: Factorisation, qr: Factorisation | None, roots_fit: bool) -> None:
+    def __init__(
+        self, cone: Cone, cholesky: Factorisation, qr: Factorisation | None, roots_fit: bool
+    ) -> None:
         self._cone, self._cholesky, self._roots_fit = cone, cholesky, roots_fit
         iteration = cholesky.solve_seconds + 2 * cone.product_seconds
         self._qr = qr if qr and qr.seconds < RESCUE_COST * iteration else None
@@ -44,7 +46,9 @@ class DirectSolver:
             if self._qr_ready:
                 self.name = self._qr.name
                 return Solved(self._qr.solve(rhs), rhs)
-        return conjugate_gradients(hessian.iterate, precondition, rhs, min(accuracy, RESCUE_ACCURACY), RESCUE_ITERATIONS)
+        return conjugate_gradients(
+            hessian.iterate, precondition, rhs, min(accuracy, RESCUE_ACCURACY), RESCUE_ITERATIONS
+        )
 
     def correct(self, residual: Floats, accuracy: float) -> Floats:
         self._factored()

@@ -31,7 +31,9 @@ class Hessian:
 
     def sandwich(self, H: Floats) -> Floats:
         """The symmetric part of U H V, on the pattern."""
-        return self._through_roots(H)[self.cone.place] if self.roots else self.cone.sandwich(self.U, H, self.V)
+        return (
+            self._through_roots(H)[self.cone.place] if self.roots else self.cone.sandwich(self.U, H, self.V)
+        )
 
     def add_sandwich(self, H: Floats, out: Floats) -> None:
         """Add all of it to a full matrix."""

@@ -10,7 +10,10 @@ from sparsesdp.newton.hessian import Hessian
 
 ITERATIONS = 5000  # of one solve, before the last preconditioner is said to stall
 TRIAL_ITERATIONS = 100  # before the next one is tried
-LEAST_ITERATIONS = {"low-rank": 10, "split": 300}  # that a solve must be able to afford, for a try to make sense
+LEAST_ITERATIONS = {
+    "low-rank": 10,
+    "split": 300,
+}  # that a solve must be able to afford, for a try to make sense
 SMALL_ORDER = 700  # up to this m, CG keeps all its directions and must end within m iterations
 CORRECTION_ALLOWANCE = 5  # a correction of Y is rare and must be accurate, so it may take this much longer
 
@@ -32,7 +35,12 @@ class IterativeSolver:
         self, ledger: Ledger, ladder: list[Krylov], direct: NewtonSolver | None, direct_seconds: float
     ) -> None:
         """`direct`, if it fits, takes over when CG stalls or a solve costs more than `direct_seconds`."""
-        self._ledger, self._ladder, self._direct, self._direct_seconds = ledger, ladder, direct, direct_seconds
+        self._ledger, self._ladder, self._direct, self._direct_seconds = (
+            ledger,
+            ladder,
+            direct,
+            direct_seconds,
+        )
         self._rung = 0
         self._hessian: Hessian | None = None
         self._prepared: Krylov | None = None
@@ -79,7 +87,11 @@ class IterativeSolver:
         if self._successor:
             return None
         assert self._hessian
-        solved, allowance, reason = None, CORRECTION_ALLOWANCE if euclidean else 1, "no preconditioner suits Δ"
+        solved, allowance, reason = (
+            None,
+            CORRECTION_ALLOWANCE if euclidean else 1,
+            "no preconditioner suits Δ",
+        )
         for rung, krylov in list(enumerate(self._ladder))[self._rung :]:
             last = krylov is self._ladder[-1]
             affordable = (self._direct_seconds - krylov.setup_seconds) / krylov.iteration_seconds
@@ -90,7 +102,10 @@ class IterativeSolver:
                     continue
                 krylov = self._ladder[0]
                 krylov.prepare(self._hessian)
-            self._prepared, self._name = krylov, f"{'minres' if krylov.name == 'split' else 'cg'}, {krylov.name}"
+            self._prepared, self._name = (
+                krylov,
+                f"{'minres' if krylov.name == 'split' else 'cg'}, {krylov.name}",
+            )
             trial = ITERATIONS if last else max(TRIAL_ITERATIONS, 2 * len(rhs) * (len(rhs) <= SMALL_ORDER))
             limit = int(allowance * min(max(affordable, 10), trial))
             solved = krylov.solve(rhs, accuracy, limit, euclidean)

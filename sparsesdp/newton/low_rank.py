@@ -90,4 +90,6 @@ def _times_vector(block: Block, q: Floats) -> sparse.csr_array:
     owner, i, j = owners(np.diff(A.indptr)), block.i[A.indices], block.j[A.indices]
     halved = np.where(i == j, A.data / 2, A.data)
     values = np.concatenate((halved * q[j], halved * q[i]))
-    return sparse.csr_array((values, (np.tile(owner, 2), np.concatenate((i, j)))), shape=(A.shape[0], block.n))
+    return sparse.csr_array(
+        (values, (np.tile(owner, 2), np.concatenate((i, j)))), shape=(A.shape[0], block.n)
+    )

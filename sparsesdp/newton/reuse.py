@@ -10,8 +10,7 @@ from sparsesdp.newton.hessian import Hessian
 WORTHWHILE = 12  # CG iterations that a factorisation must cost before any of this pays
 REUSE_SHARE = 0.5  # of a factorisation's cost: a step whose CG iterations cost more renews the factor
 ROUGH_SHIFT = 1e-6  # of the diagonal: a few units of float32's rounding
-ROUGH=1
-STALE=1
+
 
 def iterations_worth(factorisation: Factorisation, cone: Cone) -> int:
     """How many CG iterations cost as much as a new factor."""
@@ -19,9 +18,11 @@ def iterations_worth(factorisation: Factorisation, cone: Cone) -> int:
 
 
 class ReusingSolver:
-    def __init__(self, cone: Cone, direct: DirectSolver, exact: Factorisation, rough: Factorisation | None) -> None:
+    def __init__(
+        self, cone: Cone, direct: DirectSolver, exact: Factorisation, rough: Factorisation | None
+    ) -> None:
         """`rough` serves until it is no longer good enough; `direct` factors `exact` from then on."""
-        self._cone, self._direct, self._exact, self._rough = cone, direct, exact, rough if ROUGH else None
+        self._cone, self._direct, self._exact, self._rough = cone, direct, exact, rough
         self._hessian: Hessian | None = None
         self._held: Factorisation | None = None  # the one that has a factor worth using
         self._fresh, self._spent = False, 0
@@ -32,7 +33,9 @@ class ReusingSolver:
         return self._direct.troubled
 
     def update(self, hessian: Hessian) -> None:
-        if self._held and (self.troubled or not STALE or self._spent > REUSE_SHARE * iterations_worth(self._held, self._cone)):
+        if self._held and (
+            self.troubled or self._spent > REUSE_SHARE * iterations_worth(self._held, self._cone)
+        ):
             self._held = None
         self._hessian, self._fresh, self._spent = hessian, False, 0
         self._direct.update(hessian)

@@ -25,7 +25,9 @@ class SpectralSplit:
         self.ledger = cone.ledger
         cubes = float(np.sum(cone.orders**3.0))
         self.setup_seconds = 30 * cubes / rates.DENSE_FLOPS
-        self.iteration_seconds = 2.5 * cubes / rates.DENSE_FLOPS + (3 * cone.size + 6 * cone.lmi.A.nnz) / rates.LOOP_FLOPS
+        self.iteration_seconds = (
+            2.5 * cubes / rates.DENSE_FLOPS + (3 * cone.size + 6 * cone.lmi.A.nnz) / rates.LOOP_FLOPS
+        )
         self.iteration_seconds += 20 * rates.CALL_SECONDS * len(cone.stacks.parts)
         self.bytes = 80 * cone.size
         self._squared_norms = cone.lmi.squares.sum(axis=1)

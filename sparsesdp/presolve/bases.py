@@ -30,7 +30,9 @@ def heap_basis(v: Floats) -> tuple[sparse.coo_array, Ints]:
     k, heap = len(v), np.argsort(-np.abs(v), kind="stable")
     child, parent = heap[1:], heap[np.arange(k - 1) // 2]
     where = (np.concatenate((child, parent)), np.tile(child, 2))
-    return sparse.coo_array((np.concatenate((np.ones(k - 1), -v[child] / v[parent])), where), (k, k)), heap[:1]
+    return sparse.coo_array((np.concatenate((np.ones(k - 1), -v[child] / v[parent])), where), (k, k)), heap[
+        :1
+    ]
 
 
 def growth(lmi: Lmi, V: sparse.csr_array, positions: Ints) -> float:
@@ -60,7 +62,9 @@ def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
 def spread_back(Z: CliqueMatrix, V: sparse.csr_array, lmi: Lmi) -> CliqueMatrix:
     """V Z Vᵀ, for a square V that is 0 or 1 on the diagonal of every block that it does not mix."""
     entries, view, squares = V.tocoo(), BlockView(Z, lmi.sizes), {}
-    for block in np.unique(np.searchsorted(lmi.starts, entries.row[entries.row != entries.col], side="right") - 1):
+    for block in np.unique(
+        np.searchsorted(lmi.starts, entries.row[entries.row != entries.col], side="right") - 1
+    ):
         span = slice(lmi.starts[block], lmi.starts[block + 1])
         square = V[span, span] @ (V[span, span] @ view.full(block)).T
         squares[block] = (square + square.T) / 2

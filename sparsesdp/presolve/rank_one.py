@@ -18,14 +18,18 @@ from sparsesdp.presolve.bases import congruence, growth, heap_basis, rank_one_ve
 
 
 class RankOneBasis(Reduction):
-    def __init__(self, lmi: Lmi, V: sparse.csr_array, dense: Ints, singles: tuple[Ints, Ints, Floats]) -> None:
+    def __init__(
+        self, lmi: Lmi, V: sparse.csr_array, dense: Ints, singles: tuple[Ints, Ints, Floats]
+    ) -> None:
         """The `dense` entries of A become `singles`: (matrix, row, value) on the diagonal."""
         self._lmi, self._V = lmi, V
         A = lmi.A.copy()
         A.data[dense] = 0
         A.eliminate_zeros()
         rest, (matrix, row, value) = congruence(replace(lmi, A=A), V, lmi.sizes), singles
-        self.reduced = replace(rest, A=rest.A + sparse.csr_array((value, (matrix, rest.diagonal[row])), rest.A.shape))
+        self.reduced = replace(
+            rest, A=rest.A + sparse.csr_array((value, (matrix, rest.diagonal[row])), rest.A.shape)
+        )
         self.summary = f"a change of basis made {count(len(row), 'dense constraint')} of rank one sparse"
 
     def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
@@ -43,7 +47,11 @@ def sparsify_rank_one(lmi: Lmi) -> Reduction | None:
         own = entries[owner[entries] == heaviest]
         row, col = lmi.row[lmi.A.indices[own]], lmi.col[lmi.A.indices[own]]
         support = row[row == col]
-        if 2 * len(own) < len(entries) or len(own) != len(support) * (len(support) + 1) // 2 or len(support) < 2:
+        if (
+            2 * len(own) < len(entries)
+            or len(own) != len(support) * (len(support) + 1) // 2
+            or len(support) < 2
+        ):
             continue
         if not np.isin((row, col), support).all():
             continue
@@ -52,8 +60,12 @@ def sparsify_rank_one(lmi: Lmi) -> Reduction | None:
             continue
         basis, (pivot,) = heap_basis(v)
         off = basis.row != basis.col
-        trial = V + sparse.csr_array((basis.data[off], (support[basis.row[off]], support[basis.col[off]])), V.shape)
-        others = np.append(lmi.A.indices[entries[owner[entries] != heaviest]], np.flatnonzero(lmi.c * (block_of == block)))
+        trial = V + sparse.csr_array(
+            (basis.data[off], (support[basis.row[off]], support[basis.col[off]])), V.shape
+        )
+        others = np.append(
+            lmi.A.indices[entries[owner[entries] != heaviest]], np.flatnonzero(lmi.c * (block_of == block))
+        )
         if growth(lmi, trial, others) <= len(own):
             V = trial
             dense.append(own)
