@@ -43,10 +43,10 @@ class Cone:
         self.stacks = Stacks(self.orders)
         self.identity = (lmi.row == lmi.col).astype(float)  # on the pattern
         self.bytes = sum(8 * block.size * MATRICES_HELD[block.kind] for block in self.blocks)
+
         # Predicted on one core: one matrix-free product with Δ, and all else that an iteration does with B.
-        passes = (8 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS * len(
-            self.blocks
-        )
+        calls = 20 * rates.CALL_SECONDS * len(self.blocks)
+        passes = (8 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + calls
         self.product_seconds = passes + sum(block.sandwich_seconds for block in self.blocks)
         self.step_seconds = 6 * passes + sum(
             4 * block.factor_seconds + block.invert_seconds for block in self.blocks

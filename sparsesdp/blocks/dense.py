@@ -1,5 +1,6 @@
 """One large block, factored by LAPACK."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +29,7 @@ class DenseBlock(Block):
         super().__init__(lmi, first_row, np.array([n]), order)
         active = self.i == self.j
         active[self.A.indices] = True
-        self.active = np.flatnonzero(active)
+        self.active = np.flatnonzero(active)  # the positions that a direction H can touch
         self._sandwich = Sandwich(n, self.i[self.active], self.j[self.active])
         self.factor_seconds = rates.dense_seconds(n, n**3 / 3)
         self.invert_seconds = rates.dense_seconds(n, n**3)
@@ -57,7 +58,7 @@ class DenseBlock(Block):
         E = lapack.dsygst(M, self._square(L).T, lower=1)[0]
         return dense.least_eigenvalue(E.T) if np.isfinite(E).all() else -np.inf
 
-    def _lanczos(self, L: Floats, apply_H: Any) -> float:
+    def _lanczos(self, L: Floats, apply_H: Callable[[Floats], Floats]) -> float:
         L = self._square(L).T
         return least_eigenvalue_estimate(
             lambda v: blas.dtrsv(L, apply_H(blas.dtrsv(L, v, lower=1, trans=1)), lower=1), self._lanczos_start

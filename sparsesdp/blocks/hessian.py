@@ -17,6 +17,8 @@ from sparsesdp.blocks.sandwich import same
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.threads import share
 
+SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
+
 
 class LargeAssembler:
     def __init__(self, block: Block, row_starts: Ints, columns: Ints) -> None:
@@ -33,18 +35,19 @@ class LargeAssembler:
         order = np.lexsort((i, owner))
         used, position = np.unique(A.indices[order], return_inverse=True)
         halved = (A.data * self._weight[A.indices] / 2)[order]  # so that Aᵢ = Σ value (eᵢeⱼᵀ + eⱼeᵢᵀ)
-        self._entries = (starts, *_narrow(i[order], j[order]), halved)
-        self._targets = _narrow(self._columns[owner])[0]
-        self._positions = _narrow(position, block.i[used], block.j[used])
+        self._entries = (starts, _narrow(i[order]), _narrow(j[order]), halved)
+        self._targets = _narrow(self._columns[owner])
+        self._positions = (_narrow(position), _narrow(block.i[used]), _narrow(block.j[used]))
         covers = np.bincount(owner[np.diff(owner * block.n + i[order], prepend=-1) != 0])
         self._choose(lengths, covers, len(used))
 
     def _choose(self, lengths: Ints, covers: Ints, positions: int) -> None:
+        """Give each Aᵢ the formula of least predicted time. `later` counts the entries of all Aⱼ, j ≥ i."""
         n, later = self._block.n, np.cumsum(lengths[::-1])[::-1].astype(float)
         entrywise = 4 * lengths * later / rates.LOOP_FLOPS
         product = self._block.sandwich_seconds + 4 * later / rates.LOOP_FLOPS + 20 * rates.CALL_SECONDS
         cover = (4.0 * covers * (positions + 8 * n) + 2.0 * n * lengths + 3 * later) / rates.VECTOR_FLOPS
-        cover += 4 * np.arange(len(lengths), 0, -1) / rates.LOOP_FLOPS  # its writes to Δ are scattered
+        cover += SCATTER_FLOPS * np.arange(len(lengths), 0, -1) / rates.LOOP_FLOPS
         other = np.minimum(entrywise, product)
         mine = self._row_starts >= 0
 
@@ -70,11 +73,11 @@ class LargeAssembler:
         n, A = self._block.n, self._A
         shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out, share(self.seconds))
         if len(self._entrywise):
-            hessian_kernels.add_entrywise(self._entrywise, *self._entries, self._targets, *shared)
+            data = (self._entrywise, *self._entries, self._targets, *shared)
+            hessian_kernels.add_entrywise(*data)
         if len(self._groups):
-            hessian_kernels.add_covered(
-                self._groups, *self._entries, *self._positions, self._columns, *shared
-            )
+            grouped = (self._groups, *self._entries, *self._positions, self._columns, *shared)
+            hessian_kernels.add_covered(*grouped)
         for i in self._product:
             matrix, entries = np.zeros(A.shape[1]), slice(A.indptr[i], A.indptr[i + 1])
             matrix[A.indices[entries]] = A.data[entries]
@@ -103,12 +106,13 @@ class ScatteredAssembler:
 
 def _cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:
     """Turn each entry so that its first index is the one that its matrix uses more often."""
-    _, vertex, uses = np.unique(np.concatenate((i, j)) + np.tile(owner, 2) * n, False, True, True)
+    ends = np.concatenate((i, j)) + np.tile(owner, 2) * n
+    _, vertex, uses = np.unique(ends, return_inverse=True, return_counts=True)
     uses_i, uses_j = uses[vertex].reshape(2, -1)
     turn = (uses_j > uses_i) | ((uses_j == uses_i) & (j < i))
     return np.where(turn, j, i), np.where(turn, i, j)
 
 
-def _narrow(*indices: Ints) -> tuple[np.ndarray, ...]:
+def _narrow(indices: Ints) -> np.ndarray:
     """Unsigned, which spares numba's test for negative indices, and half the size."""
-    return tuple(index.astype(np.uint32) for index in indices)
+    return indices.astype(np.uint32)

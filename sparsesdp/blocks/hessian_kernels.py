@@ -17,8 +17,7 @@ index = np.uint64  # unsigned indices spare numba's test for negative ones
 LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
 
 
-@intrinsic
-def _add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any) -> Any:
+def _type_add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any) -> Any:
     """out[at] += X[x] * Z[z] for rows of LANES numbers; a vector Z gives one number to every lane.
 
     As a loop this is three times slower: the compiler checks length and overlap anew for every row.
@@ -44,6 +43,9 @@ def _add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any) -> A
         builder.store(total, address(0, vector), align=8)
 
     return types.void(out, at, X, x, Z, z), generate
+
+
+_add_product: Any = intrinsic(_type_add_product)  # numba supplies the first argument
 
 
 @kernel(parallel=True)

@@ -62,7 +62,7 @@ index = np.uint64
 
 
 @kernel()
-def _dot(X: Floats, x: int, Z: Floats, z: int, length: int) -> float:
+def _dot(X: Floats, x: int | np.int64, Z: Floats, z: int | np.int64, length: int) -> float:
     total = 0.0
     for t in range(length):
         total += X[index(x + t)] * Z[index(z + t)]
@@ -70,7 +70,7 @@ def _dot(X: Floats, x: int, Z: Floats, z: int, length: int) -> float:
 
 
 @kernel()
-def _factor(M: Floats, at: int, k: int) -> bool:
+def _factor(M: Floats, at: int | np.int64, k: int) -> bool:
     for i in range(k):
         for j in range(i + 1):
             rest = M[at + i * k + j] - _dot(M, at + i * k, M, at + j * k, j)

@@ -1,0 +1,128 @@
+"""Every way to solve Δd = r is held to the same behaviour."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from sparsesdp import Status, families
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.blocks.coupling import analyse
+from sparsesdp.ledger import Halt, Ledger
+from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.linalg.threads import using_threads
+from sparsesdp.newton.dense import DenseFactorisation
+from sparsesdp.newton.diagonal import DiagonalPreconditioned
+from sparsesdp.newton.direct import DirectSolver
+from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.iterative import IterativeSolver
+from sparsesdp.newton.low_rank import LowRankPreconditioned
+from sparsesdp.newton.orthogonal import OrthogonalFactorisation
+from sparsesdp.newton.reuse import ReusingSolver
+from sparsesdp.newton.sparse import SparseFactorisation
+from sparsesdp.newton.split import SpectralSplit
+
+N, ACCURACY = 36, 1e-5
+
+
+def by_sparse_cholesky(cone):
+    pattern = sparse.csr_array(np.triu(np.ones((cone.lmi.m, cone.lmi.m), bool)))
+    factorisation = SparseFactorisation(cone, pattern, analyse(pattern, choose_backend()))
+    return DirectSolver(cone, factorisation, None, True)
+
+
+def reusing(cone, float32):
+    exact = DenseFactorisation(cone)
+    rough = exact.in_float32()
+    exact.seconds = rough.seconds = 1.0  # as if Δ were large
+    return ReusingSolver(cone, DirectSolver(cone, exact, None, True), exact, rough if float32 else None)
+
+
+def iterative(cone, krylov):
+    return IterativeSolver(cone.ledger, [krylov], None, math.inf)
+
+
+# By the name that each must give after its second Δ.
+SOLVERS = {
+    "dense": lambda cone: DirectSolver(cone, DenseFactorisation(cone), None, True),
+    "sparse": by_sparse_cholesky,
+    "qr": lambda cone: DirectSolver(cone, OrthogonalFactorisation(cone), None, True),
+    "cg, earlier float32": lambda cone: reusing(cone, float32=True),
+    "cg, earlier dense": lambda cone: reusing(cone, float32=False),
+    "cg, diagonal": lambda cone: iterative(cone, DiagonalPreconditioned(cone)),
+    "cg, low-rank": lambda cone: iterative(cone, LowRankPreconditioned(cone, 1e9)),
+    "minres, split": lambda cone: iterative(cone, SpectralSplit(cone)),
+}
+
+
+@pytest.fixture
+def cone():
+    with using_threads(1):
+        yield Cone(families.theta(N, 150)._lmi, choose_backend(), Ledger())
+
+
+def system(cone, outlier, same=True, ridge=0.0):
+    """Δ as an operator and as a matrix, where U has one outlying eigenvalue as it has near an optimum."""
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(N, N)))[0]
+    w = np.append(np.linspace(1, 2, N - 1), outlier)
+    U, V = Q * w @ Q.T, Q * w**0.9 @ Q.T
+    A, u = cone.full_A.toarray().reshape(-1, N, N), U.ravel()
+    delta = np.tensordot(U @ A @ (U if same else V), A, axes=([1, 2], [1, 2]))
+    return Hessian(cone, u, u if same else V.ravel(), ridge), delta + ridge * np.eye(len(A))
+
+
+@pytest.mark.parametrize("ridge", [0.0, 0.5])
+@pytest.mark.parametrize(
+    ("name", "same"),
+    [(name, same) for name in SOLVERS for same in (True, False) if same or "split" not in name],
+)
+def test_solves_and_corrects(cone, name, same, ridge):
+    solver, rhs, norm = SOLVERS[name](cone), np.random.default_rng(1).normal(size=cone.lmi.m), np.linalg.norm
+    for outlier in (200, 220):
+        hessian, delta = system(cone, outlier, same, ridge)
+        solver.update(hessian)
+        solved, exact = solver.solve(rhs, ACCURACY), np.linalg.solve(delta, rhs)
+        error = solved.d - exact
+        assert solved.converged and not solver.troubled
+        assert error @ delta @ error <= ACCURACY**2 * (exact @ rhs)
+        assert norm(solved.image - delta @ solved.d) <= 1e-8 * norm(rhs)
+        assert norm(delta @ solver.correct(rhs, ACCURACY) - rhs) <= ACCURACY * norm(rhs)
+        assert not solver.solve(0 * rhs, ACCURACY).d.any()
+        solver.release()
+    assert solver.name == name
+    factored = 1 if "earlier" in name else 0 if "," in name else 2
+    assert cone.ledger.counts["delta_factorisations"] == factored
+
+
+@pytest.mark.parametrize("name", ["cg, diagonal", "cg, low-rank", "minres, split"])
+def test_a_limit_holds_inside_a_krylov_solve(cone, name):
+    solver, counts = SOLVERS[name](cone), cone.ledger.counts
+    cone.ledger.reason_to_halt = lambda _: Status.TIME_LIMIT if counts["krylov_iterations"] else None
+    solver.update(system(cone, 200)[0])
+    with pytest.raises(Halt) as halt:
+        solver.solve(np.ones(cone.lmi.m), ACCURACY)
+    assert halt.value.status == "time_limit"
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_the_diagonal_and_the_products_need_no_delta(cone, same):
+    (hessian, delta), v = system(cone, 200, same, ridge=0.5), np.ones(cone.lmi.m)
+    assert DiagonalPreconditioned(cone).diagonal(hessian) == pytest.approx(delta.diagonal())
+    assert hessian.apply(v) == pytest.approx(delta @ v)
+    hessian.use_roots()
+    assert hessian.apply(v) == pytest.approx(delta @ v)
+
+
+def test_qr_rescues_a_delta_that_is_singular_in_float64(cone):
+    qr, rhs = OrthogonalFactorisation(cone), np.ones(cone.lmi.m)
+    qr.seconds = 0.0
+    solver, (hessian, _) = DirectSolver(cone, DenseFactorisation(cone), qr, True), system(cone, 1e9)
+    solver.update(hessian)
+    d = solver.solve(rhs, ACCURACY).d
+    w, Q = np.linalg.eigh(hessian.U.reshape(N, N))
+    F, A = Q * np.sqrt(w), cone.full_A.toarray().reshape(-1, N, N)
+    _, singular, basis = np.linalg.svd((F.T @ A @ F).reshape(len(A), -1).T, full_matrices=False)
+    assert solver.troubled and solver.name == "qr"
+    exact = basis @ rhs / singular  # in coordinates where Δ's norm is the plain one
+    assert np.linalg.norm(singular * (basis @ d) - exact) <= ACCURACY * np.linalg.norm(exact)
