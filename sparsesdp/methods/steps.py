@@ -15,10 +15,11 @@ LONGEST = 1e3  # stands in for the minimiser of a majorant that falls for ever
 NODE_MARGIN = 0.05  # the sharpened node lies this share below the estimate of λmin
 HALVINGS = 4  # a majorant's step stays in the cone, but rounding can put it just outside
 GOLDSTEIN = 0.25  # Armijo–Goldstein accepts a descent between this share of pα and its complement
-SEARCHES = 60
+SEARCHES = 60  # trial steps, by which bisection has run out of digits
 
 
 def majorant(bound: Bound, point: Point, direction: Direction) -> Step:
+    """The minimiser of the bound whose node is β, which needs no eigenvalue."""
     alpha = _capped(bound(direction.ray, direction.ray.beta).minimiser(), point, direction)
     for _ in range(HALVINGS):
         if reached := point.along(direction, alpha):
