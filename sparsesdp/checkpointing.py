@@ -38,16 +38,14 @@ def find_checkpoint(lmi: Lmi, settings: Settings) -> Checkpoint | None:
 class Checkpointer:
     def __init__(self, tools: Tools, presolved: Presolved, writes: bool) -> None:
         """Of several ranks, one `writes`."""
-        self._tools, self._presolved, self._path = (
-            tools,
-            presolved,
-            tools.settings.checkpoint if writes else None,
-        )
+        self._tools, self._presolved = tools, presolved
+        self._path = tools.settings.checkpoint if writes else None
         self.ledger: Ledger = tools.cone.ledger
         self._saved_at = 0.0
 
     @cached_property
     def _layout(self) -> str:
+        """A method's state means the same wherever this hash does."""
         cone = self._tools.cone
         return hashlib.sha256(cone.lmi.digest.encode() + cone.place.astype("<i8").tobytes()).hexdigest()
 
@@ -79,13 +77,21 @@ class Checkpointer:
         self.ledger.counts.update(checkpoint.counts)
         self.ledger.notes[:0] = checkpoint.notes
         self.ledger.note(f"resumed from iteration {len(checkpoint.history)}")
-        method, state = METHODS[checkpoint.method]
-        if checkpoint.layout == self._layout and checkpoint.state.keys() == {f.name for f in fields(state)}:
-            try:
-                return method(self._tools, state(**checkpoint.state))
-            except Stalled:  # another machine rounds differently, and the point lay at the cone's edge
-                pass
+        if method := self._as_saved(checkpoint):
+            return method
         self.ledger.note("the checkpoint was made under another plan, so the barrier restarts from its x")
         gap = checkpoint.history[-1].gap if checkpoint.history else None
         x = self._presolved.reduce_x(checkpoint.x)
         return Barrier(self._tools, starting_state(self._tools.cone, x, abs(gap or UNKNOWN_ERROR)))
+
+    def _as_saved(self, checkpoint: Checkpoint) -> Barrier | PrimalDual | None:
+        """None when the saved state is of another plan or another release."""
+        if checkpoint.layout != self._layout or checkpoint.method not in METHODS:
+            return None
+        method, state = METHODS[checkpoint.method]
+        if checkpoint.state.keys() != {field.name for field in fields(state)}:
+            return None
+        try:
+            return method(self._tools, state(**checkpoint.state))
+        except Stalled:  # another machine rounds differently, and the point lay at the cone's edge
+            return None

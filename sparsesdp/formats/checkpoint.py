@@ -36,6 +36,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
         "layout": checkpoint.layout,
         "method": checkpoint.method,
         "state": {name: value for name, value in checkpoint.state.items() if name not in arrays},
+        "arrays": list(arrays),
         "history": [asdict(iteration) for iteration in checkpoint.history],
         "counts": checkpoint.counts,
         "notes": checkpoint.notes,
@@ -53,6 +54,8 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
 
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            if archive.zip.testzip():  # NumPy alone may stop reading a member before its checksum
+                raise refusal("damaged")
             header = json.loads(archive["header"].tobytes())
             if header["format"] != FORMAT:
                 raise refusal("not a sparsesdp checkpoint")
@@ -60,7 +63,7 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
                 raise refusal(f"a checkpoint of format {header['version']}, from a newer sparsesdp")
             if header["problem"] != problem:
                 raise refusal("the checkpoint of a different problem")
-            arrays = {name[6:]: archive[name] for name in archive.files if name.startswith("state.")}
+            arrays = {name: archive[f"state.{name}"] for name in header["arrays"]}
             return Checkpoint(
                 problem,
                 archive["x"],

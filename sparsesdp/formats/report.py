@@ -70,6 +70,8 @@ def _plain(value: Any) -> Any:
             return _plain(value.item())
         case float():
             return value if math.isfinite(value) else None
-        case str() | os.PathLike():
+        case str():
             return str(value)
+        case os.PathLike():
+            return os.fsdecode(value)
     return value
