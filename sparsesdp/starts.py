@@ -16,6 +16,8 @@ from sparsesdp.lmi import Lmi
 from sparsesdp.problem import Problem
 from sparsesdp.result import Result
 
+EQUALITY_SLACK = 1e-9  # relative: an x⁰ can meet Ex = f only up to rounding
+
 
 @dataclass(frozen=True)
 class Start:
@@ -39,14 +41,16 @@ def _strictly_feasible(problem: Problem, x0: Any) -> Floats:
         x = np.array(x0, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"x0 must be a vector of numbers: {error}") from error
-    if x.shape != (lmi.m,) or not np.isfinite(x).all():
-        raise InputError(f"x0 must hold {lmi.m} finite numbers, but has shape {x.shape}")
+    if x.shape != (lmi.m,):
+        raise InputError(f"x0 must hold {lmi.m} numbers, but has shape {x.shape}")
+    if not np.isfinite(x).all():
+        raise InputError("x0 holds a number that is not finite")
     B, proper = lmi.slack(x), lmi.row < problem.n
     if not choose_backend()(problem.n, lmi.row[proper], lmi.col[proper]).factor(B[proper]):
         raise InputError(
             "x0 is not strictly feasible: B(x0) is not positive definite; a warm start need not be"
         )
-    if np.abs(B[~proper]).max(initial=0) > 1e-9 * (1 + np.abs(lmi.c[~proper]).max(initial=0)):
+    if np.abs(B[~proper]).max(initial=0) > EQUALITY_SLACK * (1 + np.abs(lmi.c[~proper]).max(initial=0)):
         raise InputError("x0 does not meet the equalities Ex = f")
     return x
 
