@@ -8,8 +8,11 @@ from scipy import linalg, sparse
 from sparsesdp.arrays import Floats, Ints, owners
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
+NOISE = 1e-10  # the same for a whole row, whose rounding errors pile up from round to round
 PIVOT_THRESHOLD = 0.3  # a pivot is at least this share of its row's largest entry, which bounds growth
 DENSE_SHARE = 0.2  # what is left goes to dense QR once it is this full
+DENSE_ENTRIES = 100  # unless it is so small that sparse pivots cost nothing
+BALANCING_PASSES = 8  # enough to bring the units of a well connected matrix within a small factor
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,38 @@ def clean_sum(total: Floats, magnitude: Floats) -> Floats:
 def null_space(M: sparse.csr_array, column_cost: Floats | None = None) -> NullSpace:
     """Pivots avoid the columns with a high cost, where stability allows."""
     cost = np.zeros(M.shape[1]) if column_cost is None else column_cost
-    basis = sparse.eye_array(M.shape[1], format="csr")
-    free, rows, pivot_rows = np.arange(M.shape[1]), np.arange(M.shape[0]), [np.zeros(0, np.int64)]
+    units = _column_units(M)
+    null = _eliminate(sparse.csr_array(M @ sparse.diags_array(units)), cost)
+    basis = sparse.csr_array(
+        sparse.diags_array(units) @ null.basis @ sparse.diags_array(1 / units[null.free])
+    )
+    basis.sort_indices()
+    return NullSpace(basis, null.free, null.pivot_rows)
+
+
+def _column_units(M: sparse.csr_array) -> Floats:
+    """Powers of two that balance the columns: a pivot that is large only in its units would ruin the rank."""
+    row, col, exponent = owners(np.diff(M.indptr)), M.indices, np.frexp(M.data)[1]
+    in_row, in_col = np.diff(M.indptr).clip(min=1), np.bincount(col, minlength=M.shape[1]).clip(min=1)
+    col_level = np.zeros(M.shape[1])
+    for _ in range(BALANCING_PASSES):
+        row_level = np.bincount(row, exponent - col_level[col], M.shape[0]) / in_row
+        col_level = np.bincount(col, exponent - row_level[row], M.shape[1]) / in_col
+    return np.exp2(-np.round(col_level))
+
+
+def _eliminate(M: sparse.csr_array, cost: Floats) -> NullSpace:
+    """Each round solves some rows for some columns, and substitutes those in the other rows."""
+    basis, free = sparse.eye_array(M.shape[1], format="csr"), np.arange(M.shape[1])
+    rows, pivot_rows = np.arange(M.shape[0]), [np.zeros(0, np.int64)]
+    peak = _row_maxima(M)  # the largest entry that each row has held, which sets its rounding error
     random = np.random.default_rng(0)
-    while M.nnz:
-        alive = np.flatnonzero(np.diff(M.indptr))
+    while len(alive := np.flatnonzero(_row_maxima(M) > NOISE * peak[rows])):
         M, rows = M[alive], rows[alive]
+        peak[rows] = np.maximum(peak[rows], _row_maxima(M))
         used = np.unique(M.indices)
-        if M.nnz > DENSE_SHARE * len(rows) * len(used) > 100:
-            down, across, solved = _dense_pivots(M, used)
+        if M.nnz > DENSE_SHARE * len(rows) * len(used) > DENSE_ENTRIES:
+            down, across, solved = _dense_pivots(M, used, peak[rows])
         else:
             down, across, solved = _sparse_pivots(M, cost[free], random)
         kept = np.delete(np.arange(len(free)), across)
@@ -55,6 +81,12 @@ def null_space(M: sparse.csr_array, column_cost: Floats | None = None) -> NullSp
         M, rows = clean_product(M[others], substitution), rows[others]
         basis, free = clean_product(basis, substitution), free[kept]
     return NullSpace(basis, free, np.concatenate(pivot_rows))
+
+
+def _row_maxima(M: sparse.csr_array) -> Floats:
+    largest = np.zeros(M.shape[0])
+    np.maximum.at(largest, owners(np.diff(M.indptr)), np.abs(M.data))
+    return largest
 
 
 def _sparse_pivots(
@@ -81,12 +113,11 @@ def _sparse_pivots(
     return down, column[down], sparse.csr_array(sparse.diags_array(1 / M.data[best[down]]) @ M[down])
 
 
-def _dense_pivots(M: sparse.csr_array, used: Ints) -> tuple[Ints, Ints, sparse.csr_array]:
+def _dense_pivots(M: sparse.csr_array, used: Ints, peak: Floats) -> tuple[Ints, Ints, sparse.csr_array]:
     """The same by pivoted QR: first of the transpose, for independent rows, and then of those."""
-    full = M[:, used].toarray()
-    full /= np.abs(full).max(axis=1, keepdims=True)
-    R, down = linalg.qr((full / np.abs(full).max(axis=0)).T, mode="r", pivoting=True)
-    rank = int(np.sum(np.abs(R.diagonal()) > 100 * CANCELLED * abs(R[0, 0])))
+    full = M[:, used].toarray() / peak[:, None]
+    R, down = linalg.qr(full.T, mode="r", pivoting=True)
+    rank = int(np.sum(np.abs(R.diagonal()) > NOISE))
     R, across = linalg.qr(full[down[:rank]], mode="r", pivoting=True)
     solved = linalg.solve_triangular(R[:, :rank], R)
     solved = sparse.coo_array(clean_sum(solved, 0.01 * np.abs(solved).max(axis=0)))
