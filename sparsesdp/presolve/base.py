@@ -74,9 +74,13 @@ def select_rows(lmi: Lmi, rows: Ints, sizes: Ints) -> Lmi:
 
 def without_rows(lmi: Lmi, dropped: Ints) -> tuple[Ints, Ints]:
     """The rows that are left, and their blocks."""
-    lost = np.bincount(np.searchsorted(lmi.starts, dropped, side="right") - 1, minlength=len(lmi.sizes))
+    lost = np.bincount(block_of(lmi, dropped), minlength=len(lmi.sizes))
     sizes = lmi.sizes - np.sign(lmi.sizes) * lost
     return np.delete(np.arange(lmi.n), dropped), sizes[sizes != 0]
+
+
+def block_of(lmi: Lmi, rows: Ints) -> Ints:
+    return np.searchsorted(lmi.starts, rows, side="right") - 1
 
 
 def count(number: int, noun: str) -> str:

@@ -1,17 +1,22 @@
 """Changes of basis: B(x) becomes VᵀB(x)V, and Y = V Z Vᵀ, for a sparse V."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from sparsesdp.arrays import Floats, Ints, owners, ranges
 from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import BlockView
+from sparsesdp.completion import BlockView, symmetric
 from sparsesdp.linalg.null_space import clean_product
 from sparsesdp.lmi import Lmi
+from sparsesdp.presolve.base import block_of
 
 EXACT = 1e-13  # relative error within which a matrix counts as semidefinite, or of rank one
+
+
+def on_support(support: Ints, row: Ints, col: Ints, value: Floats) -> Floats:
+    """The dense symmetric matrix with these entries, on the sorted rows `support`, which hold them all."""
+    i, j = np.searchsorted(support, row), np.searchsorted(support, col)
+    return symmetric(len(support), i, j, value).toarray()
 
 
 def rank_one_vector(S: Floats) -> Floats | None:
@@ -30,9 +35,8 @@ def heap_basis(v: Floats) -> tuple[sparse.coo_array, Ints]:
     k, heap = len(v), np.argsort(-np.abs(v), kind="stable")
     child, parent = heap[1:], heap[np.arange(k - 1) // 2]
     where = (np.concatenate((child, parent)), np.tile(child, 2))
-    return sparse.coo_array((np.concatenate((np.ones(k - 1), -v[child] / v[parent])), where), (k, k)), heap[
-        :1
-    ]
+    values = np.concatenate((np.ones(k - 1), -v[child] / v[parent]))
+    return sparse.coo_array((values, where), (k, k)), heap[:1]
 
 
 def growth(lmi: Lmi, V: sparse.csr_array, positions: Ints) -> float:
@@ -46,6 +50,7 @@ def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
     data = sparse.vstack((sparse.csr_array(lmi.c[None]), lmi.A), format="csr")
     used = np.unique(data.indices)
     row, col, spread = lmi.row[used], lmi.col[used], np.diff(V.indptr)
+    # Position (r, c) spreads over each pair of an entry in V's row r and one in its row c.
     source = owners(spread[row])
     left = ranges(V.indptr[row], spread[row])
     right = ranges(V.indptr[col[source]], spread[col[source]])
@@ -55,16 +60,15 @@ def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
     keys, target = np.unique(np.minimum(i, j) * lmi.n + np.maximum(i, j), return_inverse=True)
     mapping = sparse.csr_array((share, (source, target)), shape=(len(used), len(keys)))
     new = clean_product(data[:, used], mapping).tocoo()
-    reduced = Lmi.from_entries(sizes, lmi.b, new.row, *np.divmod(keys[new.col], lmi.n), new.data)
-    return replace(reduced, offset=lmi.offset)
+    new_row, new_col = np.divmod(keys[new.col], lmi.n)
+    return Lmi.from_entries(sizes, lmi.b, new.row, new_row, new_col, new.data, lmi.offset)
 
 
 def spread_back(Z: CliqueMatrix, V: sparse.csr_array, lmi: Lmi) -> CliqueMatrix:
     """V Z Vᵀ, for a square V that is 0 or 1 on the diagonal of every block that it does not mix."""
     entries, view, squares = V.tocoo(), BlockView(Z, lmi.sizes), {}
-    for block in np.unique(
-        np.searchsorted(lmi.starts, entries.row[entries.row != entries.col], side="right") - 1
-    ):
+    mixed_rows = entries.row[entries.row != entries.col]
+    for block in np.unique(block_of(lmi, mixed_rows)):
         span = slice(lmi.starts[block], lmi.starts[block + 1])
         square = V[span, span] @ (V[span, span] @ view.full(block)).T
         squares[block] = (square + square.T) / 2

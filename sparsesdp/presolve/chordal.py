@@ -33,6 +33,7 @@ class ChordalConversion(Reduction):
         converted = np.isin(np.arange(lmi.n), rows)
 
         def held(row: Ints, col: Ints) -> Ints:
+            """Where the topmost clique that holds each position has it, in the new rows."""
             clique = tree.holder(row, col)
             return shift + np.stack((tree.slot(clique, row), tree.slot(clique, col)))
 
@@ -47,6 +48,7 @@ class ChordalConversion(Reduction):
         dealt = (lmi.c[lmi.diagonal[rows]] / np.bincount(tree.rows))[tree.rows]
         parts.append((np.zeros_like(slots), slots, slots, dealt))
 
+        # Each new variable adds to an entry of a clique what it takes from the same entry of the parent.
         clique, i, j = tree.overlaps()
         variables, ones, above = lmi.m + 1 + np.arange(len(i)), np.ones(len(i)), tree.parent[clique]
         parts.append((variables, shift + i, shift + j, ones))
@@ -56,10 +58,8 @@ class ChordalConversion(Reduction):
         sizes, b = np.concatenate((sizes, tree.orders)), np.concatenate((lmi.b, np.zeros(len(i))))
         matrix, row, col, value = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         self.reduced = Lmi.from_entries(sizes, b, matrix, row, col, value, lmi.offset)
-        self.summary = (
-            f"chordal conversion made {count(len(tree.orders), 'clique')} of order up to {tree.orders.max()}, "
-            f"with {count(len(i), 'new variable')}"
-        )
+        cliques, added = count(len(tree.orders), "clique"), count(len(i), "new variable")
+        self.summary = f"chordal conversion made {cliques} of order up to {tree.orders.max()}, with {added}"
 
     def reduce_x(self, x: Floats) -> Floats:
         return np.concatenate((x, np.zeros(self.reduced.m - self._m)))
@@ -75,11 +75,8 @@ class ChordalConversion(Reduction):
             place = Y.locate(row, col)
             values[place[place >= 0]] = agreed[place >= 0]
         parents_first = np.argsort(Y.rows[Y.row_starts[:-1]])
-        return (
-            CliqueMatrix(Y.n, Y.orders, Y.rows, values)
-            .select(parents_first)
-            .renumbered(self._n, self._source)
-        )
+        consistent = CliqueMatrix(Y.n, Y.orders, Y.rows, values)
+        return consistent.select(parents_first).renumbered(self._n, self._source)
 
 
 def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) -> Reduction | None:
@@ -94,7 +91,7 @@ def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) ->
     heads, flops = merged_supernodes(cholesky.tree)
     block = block_of[rows[cholesky.order]]
     after = np.bincount(block, flops, len(chosen)) / rates.LOOP_FLOPS
-    before = _unconverted_seconds(lmi, np.bincount(block, cholesky.counts, len(chosen)))
+    before = _unconverted_seconds(lmi, np.bincount(block, cholesky.counts, len(chosen)).astype(float))
     wins = (np.bincount(block[heads], minlength=len(chosen)) > 1) & (forced | (WORTHWHILE * after < before))
     if not wins.any():
         return None

@@ -74,17 +74,13 @@ def clique_tree(tree: EliminationTree, heads: Bools) -> CliqueTree:
 
 def _chain_siblings(parent: Ints, separators: Ints, owner: Ints, n: int) -> None:
     """Siblings with one separator hang from each other: all on the parent, they would make Δ dense there."""
+    tags = np.random.default_rng(0).integers(2**64, size=n, dtype=np.uint64)
     fingerprint = np.zeros(len(parent), np.uint64)
-    np.add.at(
-        fingerprint, owner, np.random.default_rng(0).integers(2**64, size=n, dtype=np.uint64)[separators]
-    )
+    np.add.at(fingerprint, owner, tags[separators])
     order = np.lexsort((fingerprint, parent))
     elder, younger = order[:-1], order[1:]
-    alike = (
-        (parent[elder] == parent[younger])
-        & (fingerprint[elder] == fingerprint[younger])
-        & (parent[elder] >= 0)
-    )
+    siblings = (parent[elder] == parent[younger]) & (parent[elder] >= 0)
+    alike = siblings & (fingerprint[elder] == fingerprint[younger])
     parent[younger[alike]] = elder[alike]
 
 

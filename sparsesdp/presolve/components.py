@@ -15,7 +15,9 @@ def split_blocks(lmi: Lmi) -> Reduction | None:
 
 
 def sort_blocks(lmi: Lmi) -> Reduction | None:
-    return _sorted(lmi, owners(np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1))), "")
+    """Each row of a diagonal block counts as a block."""
+    orders = np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1))
+    return _sorted(lmi, owners(orders), "")
 
 
 def _sorted(lmi: Lmi, label: Ints, summary: str) -> Reduction | None:

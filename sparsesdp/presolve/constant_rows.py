@@ -9,6 +9,7 @@ from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, RowSelection, count, select_rows, without_rows
 
 EIGEN_ORDER = 2000  # a larger constant component is first tried by sparse Cholesky
+ROUNDING = 1e-14  # an eigenvalue this small beside the largest may be zero
 
 
 def drop_constant_rows(lmi: Lmi) -> Reduction | None:
@@ -19,15 +20,30 @@ def drop_constant_rows(lmi: Lmi) -> Reduction | None:
     summary = f"dropped {count(len(constant), 'row')} that no variable touches"
     step = RowSelection(lmi, *without_rows(lmi, constant), summary)
     part = select_rows(lmi, constant, np.array([len(constant)]))
-    if np.bincount(label[constant]).max() > EIGEN_ORDER:
-        cholesky = choose_backend()(part.n, part.row, part.col)
-        if cholesky.factor(1e-14 * np.abs(part.c).max() * (part.row == part.col) - part.c):
-            return step
-    worst = 0.0
+    if np.bincount(label[constant]).max() <= EIGEN_ORDER or not _holds(part):
+        Y = _violated(part)
+        if len(Y.rows):
+            step.no_x = Y.scaled(np.full(Y.n, Y.values.max() ** -0.5)).renumbered(lmi.n, constant)
+    return step
+
+
+def _holds(part: Lmi) -> bool:
+    """Whether −C is semidefinite, to within rounding."""
+    cholesky = choose_backend()(part.n, part.row, part.col)
+    shift = ROUNDING * np.abs(part.c).max()
+    return bool(cholesky.factor(shift * (part.row == part.col) - part.c))
+
+
+def _violated(part: Lmi) -> CliqueMatrix:
+    """Σ λvvᵀ over the components whose greatest eigenvalue λ of C is positive.
+
+    Weighted by λ, a row that only rounding error violates cannot hide one that is truly violated.
+    """
+    Y = CliqueMatrix.zero(part.n)
     for rows, squares in CliqueMatrix.from_entries(part.n, part.row, part.col, part.c).stacks():
         values, vectors = np.linalg.eigh(squares)
-        excess = values[:, -1] / np.maximum(np.abs(values).max(axis=1), np.finfo(float).tiny)
-        if excess.max() > worst:
-            worst, v = excess.max(), vectors[excess.argmax(), :, -1]
-            step.no_x = CliqueMatrix.square(lmi.n, constant[rows[excess.argmax()]], np.outer(v, v))
-    return step
+        violated = values[:, -1] > ROUNDING * np.abs(values[:, 0])
+        v = vectors[violated, :, -1] * np.sqrt(values[violated, -1:])
+        orders = np.full(len(v), rows.shape[1])
+        Y = Y.join(CliqueMatrix(part.n, orders, rows[violated].ravel(), (v[:, :, None] * v[:, None]).ravel()))
+    return Y

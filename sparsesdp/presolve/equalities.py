@@ -12,26 +12,32 @@ from sparsesdp.linalg.null_space import CANCELLED, clean_product, clean_sum, nul
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
 
+SAME = 0.01 * CANCELLED  # the relative difference within which two rows are multiples of each other
+ROUNDING = 1e-15  # an entry of x₀ this small beside the largest stands for zero
+
 
 class Equalities(Reduction):
     """Only independent pairs are removed. The others become constant rows, which another step judges."""
 
     def __init__(self, lmi: Lmi, E: sparse.csr_array, f: Floats, pairs: Ints, scales: Floats) -> None:
-        """Row pairs[0, k] of B is (Ex − f)ₖ · scales[0, k], a positive multiple; pairs[1, k] a negative one."""
+        """Row pairs[s, k] of B is (Ex − f)ₖ · scales[s, k]: a positive multiple for s = 0, else negative."""
         null = null_space(E, np.diff(lmi.A.indptr).astype(float))
         chosen = null.pivot_rows
         self._lmi, self._N, self._free = lmi, null.basis, null.free
         self._pairs, self._scales = pairs[:, chosen], scales[:, chosen]
         self._solved = np.delete(np.arange(lmi.m), null.free)
         self._lu = splu(sparse.csc_array(E[chosen][:, self._solved]))
-        self._x0 = x0 = np.zeros(lmi.m)
+        x0 = np.zeros(lmi.m)
         x0[self._solved] = self._lu.solve(f[chosen])
-        x0[:] = clean_sum(x0, np.full(lmi.m, 1e-3 * np.abs(x0).max()))
+        self._x0 = x0 = np.where(np.abs(x0) > ROUNDING * np.abs(x0).max(), x0, 0.0)
 
         N_t = sparse.csr_array(null.basis.T)
+        # EN = 0, but as computed it has rounding errors, which scaling would blow up into constraints.
+        A = lmi.A.copy()
+        A.data[np.isin(A.indices, lmi.diagonal[pairs])] = 0.0
         substituted = replace(
             lmi,
-            A=clean_product(N_t, lmi.A),
+            A=clean_product(N_t, A),
             c=clean_sum(-lmi.slack(x0), np.abs(lmi.c) + abs(lmi.A).T @ np.abs(x0)),
             b=clean_sum(N_t @ lmi.b, abs(N_t) @ np.abs(lmi.b)),
             offset=lmi.offset + float(lmi.b @ x0),
@@ -70,11 +76,11 @@ def eliminate_equalities(lmi: Lmi) -> Reduction | None:
     h = lmi.c[rows] / scales
     order = np.argsort(G @ (1 + np.random.default_rng(0).random(lmi.m)) + h, kind="stable")
     first, second = order[:-1], order[1:]
-    likely = (np.sign(scales[first]) != np.sign(scales[second])) & (
-        np.abs(h[first] - h[second]) <= 0.01 * CANCELLED * np.abs(h[first])
-    )
+    opposite = np.sign(scales[first]) != np.sign(scales[second])
+    likely = opposite & (np.abs(h[first] - h[second]) <= SAME * np.abs(h[first]))
     first, second = first[likely], second[likely]
-    alike = np.diff((abs(G[first] - G[second]) > 0.01 * CANCELLED * abs(G[first])).indptr) == 0
+    differences = abs(G[first] - G[second]) > SAME * abs(G[first])
+    alike = np.diff(differences.indptr) == 0
     if not alike.any():
         return None
     pairs = np.where(scales[first] > 0, (first, second), (second, first))[:, alike]

@@ -8,19 +8,25 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.arrays import Bools, Floats, Ints, owners
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import FULL_ORDER, symmetric
+from sparsesdp.completion import FULL_ORDER
 from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.lmi import Lmi
-from sparsesdp.presolve.base import VariableSelection, count, without_rows
-from sparsesdp.presolve.bases import EXACT, congruence, growth, heap_basis, rank_one_vector, spread_back
-
-NULL = (
-    1e-7  # no eigenvalue may lie between EXACT and this, relative to the largest: the rank would be a guess
+from sparsesdp.presolve.base import VariableSelection, block_of, count, without_rows
+from sparsesdp.presolve.bases import (
+    EXACT,
+    congruence,
+    growth,
+    heap_basis,
+    on_support,
+    rank_one_vector,
+    spread_back,
 )
+
+NULL = 1e-7  # an eigenvalue between EXACT and this, relative to the largest, would make the rank a guess
 MOST_CANDIDATES = 1000  # matrices with entries off the diagonal, each of which is examined on its own
 MOST_GROWTH = 20  # in the number of entries, beyond which the reduction costs more than it brings
 
@@ -36,7 +42,8 @@ class FacialReduction(VariableSelection):
         backend: type[SparseCholesky],
     ) -> None:
         """V is square, with empty columns at `lost`. Moving x along `ray` raises B off the face."""
-        summary = f"facial reduction removed {count(np.count_nonzero(ray), 'variable')} and {count(len(lost), 'row')}"
+        variables, rows = count(int(np.count_nonzero(ray)), "variable"), count(len(lost), "row")
+        summary = f"facial reduction removed {variables} and {rows}"
         super().__init__(lmi, np.flatnonzero(ray == 0), summary)
         self._lmi, self._ray, self._V, self._slack, self._backend = lmi, ray, V, slack, backend
         self._rows, sizes = without_rows(lmi, lost)
@@ -73,15 +80,13 @@ def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> Facial
     taken[lmi.row[lmi.A[np.flatnonzero(ray)].indices]] = True
     lost, bases = [np.flatnonzero(taken)], []
     for i in np.flatnonzero(signs * ~is_diagonal)[:MOST_CANDIDATES]:
-        positions, values = (
-            part[lmi.A.indptr[i] : lmi.A.indptr[i + 1]] for part in (lmi.A.indices, lmi.A.data)
-        )
-        support = lmi.row[positions][lmi.row[positions] == lmi.col[positions]]
-        largest = lmi.sizes[np.searchsorted(lmi.starts, support, side="right") - 1].max()
+        own = slice(lmi.A.indptr[i], lmi.A.indptr[i + 1])
+        row, col = lmi.row[lmi.A.indices[own]], lmi.col[lmi.A.indices[own]]
+        support = row[row == col]
+        largest = lmi.sizes[block_of(lmi, support)].max()
         if taken[support].any() or max(largest, len(support)) > FULL_ORDER:
             continue
-        local = np.searchsorted(support, (lmi.row[positions], lmi.col[positions]))
-        if found := _null_basis(symmetric(len(support), *local, signs[i] * values).toarray()):
+        if found := _null_basis(signs[i] * on_support(support, row, col, lmi.A.data[own])):
             basis, pivots = found
             ray[i], taken[support] = signs[i], True
             lost.append(support[pivots])
@@ -99,18 +104,18 @@ def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> Facial
     return FacialReduction(lmi, ray, V, np.concatenate(lost), slack, backend)
 
 
-def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Floats]:
-    """For each costless Aᵢ whose diagonal allows it, the sign that it would have; and whether it is diagonal."""
+def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Bools]:
+    """The sign of each costless Aᵢ whose 2×2 minors let it be semidefinite; and which Aᵢ are diagonal."""
     owner, row, col = owners(np.diff(lmi.A.indptr)), lmi.row[lmi.A.indices], lmi.col[lmi.A.indices]
     on = row == col
-    positive, negative = (
-        np.bincount(owner[on & side], minlength=lmi.m) for side in (lmi.A.data > 0, lmi.A.data < 0)
-    )
+    positive = np.bincount(owner[on & (lmi.A.data > 0)], minlength=lmi.m)
+    negative = np.bincount(owner[on & (lmi.A.data < 0)], minlength=lmi.m)
     signs = (lmi.b == 0) * (1.0 * (positive > 0) - (negative > 0))
     off = np.flatnonzero(~on & (signs != 0)[owner])
     if len(off):
-        corners = lmi.A[owner[off], lmi.diagonal[row[off]]] * lmi.A[owner[off], lmi.diagonal[col[off]]]
-        signs[owner[off[lmi.A.data[off] ** 2 > (1 + 10 * EXACT) * corners]]] = 0
+        # By roots, since squares of extreme entries would overflow or vanish.
+        left, right = (np.sqrt(np.abs(lmi.A[owner[off], lmi.diagonal[end[off]]])) for end in (row, col))
+        signs[owner[off[np.abs(lmi.A.data[off]) > (1 + 5 * EXACT) * left * right]]] = 0
     return signs, np.bincount(owner[~on], minlength=lmi.m) == 0
 
 

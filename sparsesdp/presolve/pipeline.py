@@ -77,20 +77,20 @@ class Presolved:
 
     def likely_no_x(self) -> Iterator[CliqueMatrix]:
         """The certificates that the steps came across, in the user's terms."""
-        return (
-            self.restore_y(s.no_x, True, depth) for depth, s in enumerate(self.steps) if s.no_x is not None
-        )
+        for depth, step in enumerate(self.steps):
+            if step.no_x is not None:
+                yield self.restore_y(step.no_x, ray=True, depth=depth)
 
     def likely_no_y(self) -> Iterator[Floats]:
-        return (
-            self.restore_x(s.no_y, True, depth) for depth, s in enumerate(self.steps) if s.no_y is not None
-        )
+        for depth, step in enumerate(self.steps):
+            if step.no_y is not None:
+                yield self.restore_x(step.no_y, ray=True, depth=depth)
 
 
 def _heaviest_first(lmi: Lmi) -> Reduction | None:
     """Row i of Δ pairs Aᵢ with the later matrices, so the costly ones go first and meet each other once."""
     in_large = np.repeat(lmi.sizes > rates.TINY_ORDER, np.abs(lmi.sizes))[lmi.row]
     entries = np.diff(np.concatenate(([0], np.cumsum(in_large[lmi.A.indices])))[lmi.A.indptr])
-    return (
-        VariableSelection(lmi, np.argsort(-entries, kind="stable")) if np.any(np.diff(entries) > 0) else None
-    )
+    if np.all(np.diff(entries) <= 0):
+        return None
+    return VariableSelection(lmi, np.argsort(-entries, kind="stable"))

@@ -1,4 +1,4 @@
-"""Where one dense Aᵢ = ±vvᵀ fills a block that is otherwise sparse, a change of basis makes it a single entry.
+"""Where one dense Aᵢ = ±vvᵀ fills an otherwise sparse block, a change of basis makes it a single entry.
 
 That restores the block's sparsity, and spares Δ the cancellation in vᵀWv.
 """
@@ -10,11 +10,11 @@ from scipy import sparse
 
 from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import FULL_ORDER, symmetric
+from sparsesdp.completion import FULL_ORDER
 from sparsesdp.linalg import rates
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count
-from sparsesdp.presolve.bases import congruence, growth, heap_basis, rank_one_vector, spread_back
+from sparsesdp.presolve.bases import congruence, growth, heap_basis, on_support, rank_one_vector, spread_back
 
 
 class RankOneBasis(Reduction):
@@ -27,9 +27,8 @@ class RankOneBasis(Reduction):
         A.data[dense] = 0
         A.eliminate_zeros()
         rest, (matrix, row, value) = congruence(replace(lmi, A=A), V, lmi.sizes), singles
-        self.reduced = replace(
-            rest, A=rest.A + sparse.csr_array((value, (matrix, rest.diagonal[row])), rest.A.shape)
-        )
+        added = sparse.csr_array((value, (matrix, rest.diagonal[row])), rest.A.shape)
+        self.reduced = replace(rest, A=rest.A + added)
         self.summary = f"a change of basis made {count(len(row), 'dense constraint')} of rank one sparse"
 
     def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
@@ -37,35 +36,30 @@ class RankOneBasis(Reduction):
 
 
 def sparsify_rank_one(lmi: Lmi) -> Reduction | None:
-    block_of, owner = owners(np.abs(lmi.sizes))[lmi.row], owners(np.diff(lmi.A.indptr))
-    V, dense, singles = sparse.eye_array(lmi.n, format="csr"), [], []
     if np.diff(lmi.A.indptr).max(initial=0) < rates.TINY_ORDER**2:
         return None
+    block_of, owner = owners(np.abs(lmi.sizes))[lmi.row], owners(np.diff(lmi.A.indptr))
+    V, dense, singles = sparse.eye_array(lmi.n, format="csr"), [], []
     for block in np.flatnonzero((lmi.sizes > rates.TINY_ORDER) & (lmi.sizes <= FULL_ORDER)):
         entries = np.flatnonzero(block_of[lmi.A.indices] == block)
         heaviest = np.bincount(owner[entries], minlength=1).argmax()
         own = entries[owner[entries] == heaviest]
         row, col = lmi.row[lmi.A.indices[own]], lmi.col[lmi.A.indices[own]]
         support = row[row == col]
-        if (
-            2 * len(own) < len(entries)
-            or len(own) != len(support) * (len(support) + 1) // 2
-            or len(support) < 2
-        ):
+        fills_support = (
+            len(own) == len(support) * (len(support) + 1) // 2 and np.isin((row, col), support).all()
+        )
+        if 2 * len(own) < len(entries) or len(support) < 2 or not fills_support:
             continue
-        if not np.isin((row, col), support).all():
-            continue
-        S = symmetric(len(support), *np.searchsorted(support, (row, col)), lmi.A.data[own]).toarray()
+        S = on_support(support, row, col, lmi.A.data[own])
         if (v := rank_one_vector(S)) is None:
             continue
         basis, (pivot,) = heap_basis(v)
         off = basis.row != basis.col
-        trial = V + sparse.csr_array(
-            (basis.data[off], (support[basis.row[off]], support[basis.col[off]])), V.shape
-        )
-        others = np.append(
-            lmi.A.indices[entries[owner[entries] != heaviest]], np.flatnonzero(lmi.c * (block_of == block))
-        )
+        ties = (support[basis.row[off]], support[basis.col[off]])
+        trial = V + sparse.csr_array((basis.data[off], ties), V.shape)
+        in_c = np.flatnonzero(lmi.c * (block_of == block))
+        others = np.append(lmi.A.indices[entries[owner[entries] != heaviest]], in_c)
         if growth(lmi, trial, others) <= len(own):
             V = trial
             dense.append(own)

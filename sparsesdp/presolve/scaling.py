@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, owners
+from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import Reduction
@@ -38,7 +38,7 @@ class Scaling(Reduction):
 
 
 def equilibrate(lmi: Lmi) -> Reduction | None:
-    """Until the largest entry of each Aᵢ, and of each row over all Aᵢ, is near 1."""
+    """Until the largest entry of each Aᵢ, and of each row over all Aᵢ, is near 1; unless b or C overflows."""
     owner, row, col = owners(np.diff(lmi.A.indptr)), lmi.row[lmi.A.indices], lmi.col[lmi.A.indices]
     d, s, size = np.ones(lmi.n), np.ones(lmi.m), np.abs(lmi.A.data)
     for _ in range(PASSES):
@@ -47,10 +47,15 @@ def equilibrate(lmi: Lmi) -> Reduction | None:
         d = d / np.sqrt(_largest(lmi.n, scaled * s[owner], row, col))
     d = np.exp2(np.round(np.log2(d)))
     s = np.exp2(-np.round(np.log2(_largest(lmi.m, size * d[row] * d[col], owner))))
-    return None if np.all(d == 1) and np.all(s == 1) else Scaling(lmi, d, s)
+    if np.all(d == 1) and np.all(s == 1):
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        step = Scaling(lmi, d, s)
+    scaled_data = (step.reduced.A.data, step.reduced.b, step.reduced.c)
+    return step if all(np.isfinite(part).all() for part in scaled_data) else None
 
 
-def _largest(length: int, values: Floats, *groupings: np.ndarray) -> Floats:
+def _largest(length: int, values: Floats, *groupings: Ints) -> Floats:
     """The largest value in each group; 1 in an empty one."""
     largest = np.zeros(length)
     for group in groupings:

@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests import planted
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("diagonal", [True, False])
+@pytest.mark.parametrize("rank", [1, 2, 3])
+def test_a_costless_semidefinite_matrix_is_removed(rank, diagonal, sign):
+    random = np.random.default_rng(rank)
+    W = np.eye(7)[:, :rank] if diagonal else random.standard_normal((7, rank))
+    model = planted.on_a_face(random, W, sign).shuffled(random).rescaled(random, 2)
+    result = model.solve()
+    assert planted.ran(result, f"facial reduction removed 1 variable and {rank} row")
+    planted.assert_solved(model, result)
+
+
+def test_a_definite_matrix_leaves_nothing():
+    model = replace(planted.optimal(np.random.default_rng(0))[0], b=np.zeros(6), optimum=0.0)
+    result = model.solve()
+    assert planted.ran(result, "and 10 rows")
+    planted.assert_solved(model, result)
+
+
+def test_an_indefinite_matrix_with_semidefinite_minors_stays():
+    A = np.array([np.eye(3), 1.9 * np.eye(3) - 0.9])
+    model = planted.Model((3,), np.zeros((3, 3)), A, np.array([1.0, 0.0]), 0.0)
+    result = model.solve()
+    assert not planted.ran(result, "facial")
+    planted.assert_solved(model, result)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_a_ray_is_lifted_off_the_face(rank):
+    random = np.random.default_rng(rank)
+    model, G = (
+        planted.unbounded(random, np.ones((6, 6)), (6,)),
+        planted.gram(random.standard_normal((6, rank))),
+    )
+    model = replace(model, A=np.concatenate((model.A - 5 * G, [G])), b=np.append(model.b, 0))
+    result = model.solve()
+    assert planted.ran(result, "facial")
+    planted.assert_unbounded(model, result)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_a_proof_of_infeasibility_lies_on_the_face(rank):
+    random = np.random.default_rng(rank)
+    W, V = np.split(np.linalg.qr(random.standard_normal((6, 6)))[0], [rank], axis=1)
+    Y, A = planted.gram(V), planted.symmetric(random, np.ones((6, 6)), 3)
+    A -= np.tensordot(A, Y, 2)[:, None, None] * Y / np.sum(Y * Y)
+    model = planted.Model((6,), Y, np.concatenate((A, [planted.gram(W)])), np.zeros(4))
+    result = model.solve()
+    assert planted.ran(result, "facial")
+    planted.assert_infeasible(model, result)
