@@ -10,6 +10,8 @@ from sparsesdp.cliques import CliqueMatrix
 
 FULL_ORDER = 6000  # up to here a block of Y is completed unasked: 288 MB
 CHUNK = 1 << 20  # entries handed to a writer at once
+DEFINITE = 1e-14  # the least eigenvalue that cliques are shifted to, relative to the largest entry
+DECAYED = 1e-30  # of the shift: far entries are cut here, before they decay into slow denormal numbers
 
 
 class BlockView:
@@ -40,11 +42,13 @@ class BlockView:
         """A vector for a diagonal block, a dense array where that is affordable, and else a sparse one."""
         Y = self._cliques(block)
         if self._sizes[block] < 0:
-            return np.bincount(Y.rows, Y.values, Y.n)
-        if Y.n <= FULL_ORDER or (4 * len(Y.values) >= Y.n**2 and not self.partial[block]):
+            return np.bincount(Y.rows, Y.values, Y.n).astype(float)  # with no rows it counts in integers
+        mostly_full = 4 * len(Y.values) >= Y.n**2
+        if Y.n <= FULL_ORDER or (mostly_full and not self.partial[block]):
             return complete(Y)
         nothing = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-        return symmetric(Y.n, *(np.concatenate(parts) for parts in zip(nothing, *_entries(Y), strict=True)))
+        row, col, value = (np.concatenate(parts) for parts in zip(nothing, *_entries(Y), strict=True))
+        return symmetric(Y.n, row, col, value)
 
     def replacing(self, squares: dict[int, Floats]) -> CliqueMatrix:
         """Y with some blocks replaced by these dense matrices."""
@@ -54,8 +58,8 @@ class BlockView:
 
     def completed(self) -> CliqueMatrix:
         """Y with every block but the partial ones completed."""
-        blocks = np.flatnonzero(self._overlaps & ~self.partial)
-        return self.replacing({block: self.full(block) for block in blocks}) if len(blocks) else self._Y
+        blocks = np.flatnonzero(self._overlaps & ~self.partial).tolist()
+        return self.replacing({block: self.full(block) for block in blocks}) if blocks else self._Y
 
 
 def symmetric(n: int, row: Ints, col: Ints, value: Floats) -> sparse.csr_array:
@@ -66,11 +70,14 @@ def symmetric(n: int, row: Ints, col: Ints, value: Floats) -> sparse.csr_array:
 
 
 def upper_entries(Y: CliqueMatrix, sizes: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """Y's upper triangle in chunks of (row, col, value). A partial block keeps the zeros on its pattern."""
+    """Y's upper triangle in chunks of (row, col, value).
+
+    If any block is partial, the zeros in all cliques are kept: without them the pattern may not be chordal.
+    """
     view = BlockView(Y, sizes)
-    in_partial = np.repeat(view.partial, np.abs(sizes))
+    keep_zeros = view.partial.any()
     for row, col, value in _entries(view.completed()):
-        kept = (value != 0) | in_partial[row]
+        kept = (value != 0) | keep_zeros
         yield row[kept], col[kept], value[kept]
 
 
@@ -100,7 +107,7 @@ def complete(Y: CliqueMatrix) -> Floats:
             full[rows[:, :, None], rows[:, None, :]] = squares
         return full
     least = min(float(np.linalg.eigvalsh(squares)[:, 0].min()) for _, squares in Y.stacks())
-    shift = max(-least, 0.0) + 1e-14 * np.abs(Y.values).max() + np.finfo(float).tiny
+    shift = max(-least, 0.0) + DEFINITE * np.abs(Y.values).max() + np.finfo(float).tiny
     # Rows are held in the order of their first appearance, so that the known part is a leading corner.
     arrival = Y.rows[np.sort(np.unique(Y.rows, return_index=True)[1])]
     slot = np.full(Y.n, Y.n - 1)
@@ -113,7 +120,7 @@ def complete(Y: CliqueMatrix) -> Floats:
         if old.any():
             weights = linalg.lstsq(square[old][:, old], square[old][:, ~old], lapack_driver="gelsy")[0]
             filled = weights.T @ full[slots[old], :known]
-            filled[np.abs(filled) < 1e-30 * shift] = 0.0  # far entries decay into slow denormal numbers
+            filled[np.abs(filled) < DECAYED * shift] = 0.0
             full[slots[~old], :known], full[:known, slots[~old]] = filled, filled.T
         full[np.ix_(slots, slots)] = square
         known += int(np.sum(~old))
