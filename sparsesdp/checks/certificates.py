@@ -46,7 +46,7 @@ def no_x(lmi: Lmi, Y: CliqueMatrix) -> Certificate:
         margin = _ratio(gain, np.abs(lmi.c) @ terms)
         residual = _ratio(np.abs(lmi.traces(swept)), absolute @ terms).max(initial=ROUNDING)
         if margin > 0 and residual / margin < min(best.error, 1.0):
-            error = max(residual, violation(Y.scaled(_ratio(1.0 * kept, root)))) / margin
+            error = max(residual, violation(Y.scaled(_ratio(kept.astype(float), root)))) / margin
             if error < best.error:
                 best = Certificate(best.status, best.x, Y.scaled(kept / math.sqrt(gain)), float(error))
     return best

@@ -35,15 +35,15 @@ def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
         return math.inf
     label = components(n, row, col)
     orders = np.bincount(label)
-    large = ((orders > SPARSE_ORDER) & (np.bincount(label[row]) < SPARSE_SHARE * orders**2.0))[label]
+    mostly_empty = np.bincount(label[row]) < SPARSE_SHARE * orders**2.0
+    large = ((orders > SPARSE_ORDER) & mostly_empty)[label]
     small = ~large[row]
     worst = violation(CliqueMatrix.from_entries(n, row[small], col[small], value[small]))
-    if large.any():
-        number = np.cumsum(large) - 1
-        worst = max(
-            worst, _least_shift(int(large.sum()), number[row[~small]], number[col[~small]], value[~small])
-        )
-    return worst
+    if not large.any():
+        return worst
+    number = np.cumsum(large) - 1
+    shift = _least_shift(int(large.sum()), number[row[~small]], number[col[~small]], value[~small])
+    return max(worst, shift)
 
 
 def _least_shift(n: int, row: Ints, col: Ints, value: Floats) -> float:

@@ -49,6 +49,7 @@ def cliques_of(n: int, solution: Solution) -> CliqueMatrix:
 
 
 def _on_chordal_pattern(n: int, row: Ints, col: Ints, value: Floats) -> CliqueMatrix:
+    """The maximal cliques of the entries' pattern, parents first."""
     matrix = symmetric(n, row, col, value)
     order = _maximum_cardinality_search(matrix.indptr.tolist(), matrix.indices.tolist())[::-1]
     tree = EliminationTree(row, col, order)
@@ -66,9 +67,10 @@ def _on_chordal_pattern(n: int, row: Ints, col: Ints, value: Floats) -> CliqueMa
 
 
 def _maximum_cardinality_search(starts: list[int], neighbours: list[int]) -> Ints:
-    """Visit next the vertex with most visited neighbours. Reversed, that eliminates a chordal graph with no fill."""
+    """Visits the vertex with most visited neighbours next. In reverse, a chordal graph then has no fill."""
     n = len(starts) - 1
-    score, buckets, visited = [0] * n, [list(range(n))], []
+    score, buckets = [0] * n, [list(range(n))]
+    visited: list[int] = []
     while len(visited) < n:
         if not buckets[-1]:
             buckets.pop()

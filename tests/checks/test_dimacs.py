@@ -1,0 +1,45 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from sparsesdp import write_sdpa, write_solution
+from sparsesdp.checks.dimacs import measure
+from sparsesdp.checks.eigenvalues import sparse_violation
+from sparsesdp.cliques import CliqueMatrix
+from tests import planted
+
+
+@pytest.mark.parametrize("sizes", [(4, -3, 3), (-5,), (120, 2)])
+def test_errors_of_an_arbitrary_point(sizes):
+    random = np.random.default_rng(0)
+    model, x = planted.optimal(random, sizes)[0], random.standard_normal(6)
+    Y = planted.symmetric(random, planted.block_mask(sizes))
+    row, col = np.nonzero(np.triu(Y))
+    measured = measure(model.problem()._lmi, x, CliqueMatrix.from_entries(len(Y), row, col, Y[row, col]))
+    assert measured.dimacs == pytest.approx(planted.dimacs(model, x, Y), rel=1e-10)
+
+
+def test_a_point_that_is_not_finite_is_infinitely_wrong():
+    lmi = planted.optimal(np.random.default_rng(0))[0].problem()._lmi
+    assert measure(lmi, np.full(6, np.nan), CliqueMatrix.zero(lmi.n)).worst == np.inf
+
+
+@pytest.mark.parametrize("least", [1e-3, -1e-9, -0.5])
+def test_the_violation_of_a_large_sparse_matrix(least):
+    n = 5000
+    row, col = np.arange(2 * n - 1) // 2, np.arange(1, 2 * n) // 2
+    value = np.where(row == col, 2 * np.cos(np.pi / (n + 1)) + least, -1.0)
+    assert max(-least, 0) * 0.9999 <= sparse_violation(n, row, col, value) <= max(-least, 0) * 1.0101
+
+
+def test_an_independent_checker_agrees(shared, tmp_path):
+    result = planted.optimal(np.random.default_rng(1))[0].solve(max_iterations=4)
+    files = [tmp_path / "problem.dat-s", tmp_path / "solution"]
+    write_sdpa(result.problem, files[0])
+    write_solution(result, files[1])
+    command = [sys.executable, "-B", shared / "check_solution.py", *files]
+    printed = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
+    errors = [float(word) for word in printed.split()[-6:]]
+    assert errors == pytest.approx(result.dimacs, rel=0.05, abs=1e-13)  # it prints two digits
