@@ -62,6 +62,7 @@ class Equalities(Reduction):
         return Y.join(CliqueMatrix.diagonal(lmi.n, self._pairs.ravel(), weights.ravel()))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a row whose ratios overflow is simply left unpaired
 def eliminate_equalities(lmi: Lmi) -> Reduction | None:
     """The diagonal block, if there is one, must come first."""
     if not lmi.n or lmi.sizes[0] > -2:
@@ -77,7 +78,7 @@ def eliminate_equalities(lmi: Lmi) -> Reduction | None:
     order = np.argsort(G @ (1 + np.random.default_rng(0).random(lmi.m)) + h, kind="stable")
     first, second = order[:-1], order[1:]
     opposite = np.sign(scales[first]) != np.sign(scales[second])
-    likely = opposite & (np.abs(h[first] - h[second]) <= SAME * np.abs(h[first]))
+    likely = opposite & np.isfinite(h[first]) & (np.abs(h[first] - h[second]) <= SAME * np.abs(h[first]))
     first, second = first[likely], second[likely]
     differences = abs(G[first] - G[second]) > SAME * abs(G[first])
     alike = np.diff(differences.indptr) == 0
