@@ -1,6 +1,7 @@
 """Runs the methods in turn: the barrier, the finish from the barrier's path, and the finish from scratch."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sparsesdp.result import Iteration
 from sparsesdp.status import Status
 
 HOPELESS = 0.5  # a best error above this is `failed` rather than `inaccurate`
+OVERFLOW = "its numbers left the range of floating point"
 NEAR = 5.0  # times the tolerance: a finish that came this near is at the limit of precision, from any start
 
 
@@ -34,8 +36,7 @@ class Driver:
     def run(self) -> Status:
         judge = self._tools.judge
         try:
-            with np.errstate(all="ignore"):  # overflow is caught where it matters: nothing factors
-                status = self._iterate()
+            status = self._iterate()
         except Halt as halt:
             status = halt.status
         except KeyboardInterrupt:
@@ -58,8 +59,8 @@ class Driver:
             krylov = counts["krylov_iterations"]
             try:
                 progress = self.method.step()
-            except Stalled as reason:
-                if self._hand_over(str(reason)):
+            except (Stalled, ArithmeticError, np.linalg.LinAlgError) as error:
+                if self._hand_over(str(error) if isinstance(error, Stalled) else OVERFLOW):
                     continue
                 return None
             self._history.append(self._record(progress, counts["krylov_iterations"] - krylov))
@@ -91,16 +92,15 @@ class Driver:
         if not tools.finish_follows or (isinstance(method, PrimalDual) and (method.state.cold or near)):
             note(stopped + ("" if tools.finish_fits else "; the primal-dual finish would not fit in memory"))
             return False
-        if isinstance(method, Barrier) and (state := method.state).handover_x is not None:
+        starts = [("starts afresh", partial(primal_dual.from_scratch, tools))]
+        if isinstance(method, Barrier) and method.state.handover_x is not None:
+            starts.insert(0, ("takes over", partial(primal_dual.from_barrier, tools, method.state)))
+        for manner, start in starts:
             try:
-                start = primal_dual.from_barrier(
-                    tools, state.handover_x, state.handover_r, state.handover_eta, state.radius
-                )
-                self.method = PrimalDual(tools, start)
-                note(f"{stopped}; the primal-dual finish takes over")
-                return True
-            except Stalled as obstacle:
-                stopped += f", and {obstacle}"
-        self.method = PrimalDual(tools, primal_dual.from_scratch(tools))
-        note(f"{stopped}; the primal-dual finish starts afresh")
-        return True
+                self.method = PrimalDual(tools, start())
+            except (Stalled, ArithmeticError):
+                continue
+            note(f"{stopped}; the primal-dual finish {manner}")
+            return True
+        note(f"{stopped}; the primal-dual finish has no point to start from")
+        return False

@@ -62,7 +62,8 @@ class Log:
         self.line(
             f"{record.number:4} {cell(record.objective, 16, 8)} {cell(record.bound, 16, 8)} "
             f"{cell(record.gap, 8, 1)} {cell(record.x_residual, 7, 1)} {cell(record.y_residual, 7, 1)} "
-            f"{cell(record.eta, 7, 1)} {record.step:6.3g} {record.krylov:6} {record.seconds:8.2f}  {record.newton}"
+            f"{cell(record.eta, 7, 1)} {record.step:6.3f} {record.krylov:6} {record.seconds:8.2f}  "
+            f"{record.newton}"
         )
 
     def result(self, result: Result) -> None:

@@ -1,14 +1,13 @@
 """Everything that is decided before the first iteration."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.ledger import Ledger
-from sparsesdp.linalg import machine
 from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.linalg.ranks import Ranks
 from sparsesdp.lmi import Lmi
 from sparsesdp.methods.base import Tools
 from sparsesdp.newton.choice import choose_newton
@@ -30,10 +29,13 @@ class Planned:
     tools: Tools | None  # None when presolve leaves nothing to solve
 
 
-def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, refuse: bool = True) -> Planned:
+def make_plan(
+    lmi: Lmi, settings: Settings, ledger: Ledger, ranks: Ranks | None = None, refuse: bool = True
+) -> Planned:
     """With `refuse`, a problem that is predicted not to fit raises TooLargeError."""
-    backend, threads = choose_backend(settings.backend), settings.threads or machine.granted_threads()
-    memory = settings.memory_limit or machine.available_memory()
+    ranks = ranks or Ranks()
+    backend, (threads, memory) = choose_backend(settings.backend), ranks.resources
+    threads, memory = int(settings.threads or threads), settings.memory_limit or memory
     with ledger.timing("presolve"):
         presolved = Presolved(lmi, settings, backend)
     reduced, judge = presolved.lmi, Judge(lmi, presolved, settings.tol, ledger)
@@ -43,14 +45,16 @@ def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, re
         with ledger.timing("plan"):
             cone = Cone(reduced, backend, ledger)
             held += cone.bytes
-            choice = choose_newton(cone, settings, backend, memory - held, comm)
+            choice = choose_newton(cone, settings, backend, memory - held, ranks)
         newton, formulas, seconds = choice.name, choice.formulas, choice.seconds + cone.step_seconds
         finish_fits = held - cone.bytes + choice.bytes + 8 * FINISH_MATRICES * cone.size <= memory
         tools, blocks = Tools(cone, choice.solver, judge, settings, finish_fits), cone.kinds()
         held += choice.bytes
     if refuse and held > memory:
         advice = "; newton cg would need less" if settings.newton == "direct" else ""
-        raise TooLargeError(f"this solve needs about {held:,.0f} bytes, and {memory:,} are available{advice}")
+        raise TooLargeError(
+            f"this solve needs about {held:,.0f} bytes, but only {memory:,} are available{advice}"
+        )
     plan = Plan(
         m=reduced.m,
         n=reduced.n,
@@ -60,7 +64,7 @@ def make_plan(lmi: Lmi, settings: Settings, ledger: Ledger, comm: Any = None, re
         newton=newton,
         backend=backend.name,
         threads=threads,
-        ranks=comm.size if comm else 1,
+        ranks=ranks.size,
         memory_bytes=int(held),
         iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (threads - 1))),
     )

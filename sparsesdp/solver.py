@@ -18,7 +18,7 @@ from sparsesdp.formats.checkpoint import Checkpoint
 from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.jit import announcing_compilation
-from sparsesdp.linalg.machine import granted_threads
+from sparsesdp.linalg.ranks import Ranks
 from sparsesdp.linalg.threads import using_threads
 from sparsesdp.log import Log, describe_plan, describe_problem
 from sparsesdp.methods.barrier import Barrier
@@ -51,14 +51,15 @@ def solve(
     settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
     """
     chosen, asked_to_stop = _validated(problem, settings), threading.Event()
-    leads = comm is None or comm.rank == 0
-    log = Log(chosen.verbose if leads else 0)
+    ranks = Ranks(comm)
+    log = Log(chosen.verbose if ranks.leads else 0)
+    if ranks.size > 1:
+        ranks.require_same_problem(problem._lmi.digest)
 
     def reason_to_halt(seconds: float) -> Status | None:
         late = chosen.time_limit is not None and seconds >= chosen.time_limit
         stopped = asked_to_stop.is_set() or (stop is not None and stop.is_set())
-        if comm:  # every rank must halt at the same point
-            late, stopped = np.any(comm.allgather((late, stopped)), axis=0)
+        late, stopped = ranks.any(late, stopped)  # every rank must halt at the same point
         return Status.INTERRUPTED if stopped else Status.TIME_LIMIT if late else None
 
     def observe(iteration: Iteration) -> None:
@@ -69,11 +70,16 @@ def solve(
     choose_backend(chosen.backend)  # loads its libraries before their threads are set
     ledger = Ledger(log.note, reason_to_halt)
     log.line(describe_problem(problem))
-    with announcing_compilation(log.note), using_threads(chosen.threads or granted_threads()):
+    # Overflow needs no warning: it shows where it matters, as a matrix that does not factor.
+    with (
+        np.errstate(all="ignore"),
+        announcing_compilation(log.note),
+        using_threads(chosen.threads or ranks.resources[0]),
+    ):
         checkpoint, start = find_checkpoint(problem._lmi, chosen), given_start(problem, x0, warm_start)
-        planned = make_plan(problem._lmi, chosen, ledger, comm)
+        planned = make_plan(problem._lmi, chosen, ledger, ranks)
         log.line(describe_plan(planned.plan))
-        status, history = _run(planned, checkpoint, start, observe, leads)
+        status, history = _run(planned, checkpoint, start, observe, ranks.leads)
         result = _result(problem, chosen, planned, status, history, checkpoint)
     log.result(result)
     return result

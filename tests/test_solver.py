@@ -147,3 +147,16 @@ def test_the_finish_can_be_forbidden(monkeypatch):
 def test_a_path_is_not_a_problem():
     with pytest.raises(InputError, match="read_sdpa"):
         solve("theta30.dat-s")
+
+
+def test_a_numpy_integer_serves_as_a_setting():
+    assert solve(families.theta(10, 15), threads=np.int64(1), verbose=1).plan.threads == 1
+
+
+@pytest.mark.parametrize("exponents", [(150, -150, 150), (0, 0, 151), (-149, 151, 0), (0, 172, 170)])
+def test_numbers_at_the_edge_of_floating_point_end_with_a_status_and_no_false_claim(exponents):
+    a, b, c = (10.0**exponent for exponent in exponents)
+    problem = Problem(
+        c * np.array([[1.0, 2], [2, 1]]), [a * np.diag([1.0, 0]), a * np.diag([0, 1.0])], [b, b]
+    )
+    assert solve(problem).status in ("optimal", "inaccurate", "failed")

@@ -14,5 +14,6 @@ OF_STATUS = {
     Status.INTERRUPTED: 8,
     Status.FAILED: 9,
 }
+# 10 belongs to `batch`.
 CTRL_C = 130  # what a shell reports for a process that SIGINT ended
 CLOSED_PIPE = 141  # and for SIGPIPE

@@ -1,14 +1,16 @@
 """`sparsesdp solve`."""
 
 import argparse
+import warnings
 from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from sparsesdp.cli import exits
+from sparsesdp.cli.mpi import launched_world, run_together
 from sparsesdp.cli.options import add_problem, add_settings, settings_from
 from sparsesdp.cli.outputs import output_path, require_outputs, write_each
-from sparsesdp.errors import InputError
+from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.signals import stopping_on_signals
 
 if TYPE_CHECKING:
@@ -35,15 +37,29 @@ def add_parser(subparsers: Any) -> None:
     start.add_argument("--x0", metavar="FILE", help="a strictly feasible x, as m numbers")
     start.add_argument("--warm-start", metavar="SOLUTION", help="the solution file of a nearby problem")
     add_settings(parser)
+    parser.add_argument(
+        "--no-mpi", action="store_true", help="under mpiexec or srun, work apart from other tasks"
+    )
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     with stopping_on_signals() as stop:
-        settings = settings_from(args)
-        _refuse_early(args)
-        result = _solve(args, settings, stop)
-        return exits.OF_STATUS[result.status] if _write(args, result) else exits.SYSTEM_ERROR
+        comm = None if args.no_mpi else launched_world()
+        command = partial(_solve_and_write, args, stop, comm)
+        return run_together(comm, command) if comm else command()
+
+
+def _solve_and_write(args: argparse.Namespace, stop: Event, comm: Any) -> int:
+    settings = settings_from(args)
+    if comm and args.file == "-":
+        raise InputError("every MPI rank reads the problem, so it cannot come from standard input")
+    if comm and comm.rank:  # the first rank speaks and writes for all
+        warnings.simplefilter("ignore", InputWarning)
+        args.quiet, args.json, args.solution = True, None, None
+    _refuse_early(args)
+    result = _solve(args, settings | {"stop": stop, "comm": comm})
+    return exits.OF_STATUS[result.status] if _write(args, result) else exits.SYSTEM_ERROR
 
 
 def _refuse_early(args: argparse.Namespace) -> None:
@@ -56,7 +72,7 @@ def _refuse_early(args: argparse.Namespace) -> None:
     require_outputs(outputs, {"the warm start": args.warm_start})
 
 
-def _solve(args: argparse.Namespace, settings: dict[str, Any], stop: Event) -> "Result":
+def _solve(args: argparse.Namespace, settings: dict[str, Any]) -> "Result":
     from sparsesdp.formats.sdpa import read_sdpa
     from sparsesdp.linalg.jit import announcing_compilation
     from sparsesdp.log import Log
@@ -66,7 +82,7 @@ def _solve(args: argparse.Namespace, settings: dict[str, Any], stop: Event) -> "
     with announcing_compilation(Log(verbose).note):
         problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
     x0 = None if args.x0 is None else _read_x0(args.x0, problem.m)
-    return solve(problem, x0=x0, warm_start=args.warm_start, stop=stop, verbose=verbose, **settings)
+    return solve(problem, x0=x0, warm_start=args.warm_start, verbose=verbose, **settings)
 
 
 def _read_x0(path: str, m: int) -> list[float]:

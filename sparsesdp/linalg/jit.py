@@ -107,16 +107,20 @@ def _cache_in_temporary_folder() -> bool:
 def announcing_compilation(announce: Callable[[str], None]) -> Iterator[None]:
     """Say once, as it starts, that a kernel has to be compiled."""
 
-    class FirstCompilation(event.Listener):
-        announced = False
-
-        def on_start(self, _: event.Event) -> None:
-            if not self.announced:
-                self.announced = True
-                announce("compiling numba kernels; they are cached for later runs")
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    with event.install_listener("numba:compile", FirstCompilation()):
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
         yield
+
+
+class _FirstCompilation(event.Listener):
+    announced = False  # in this process
+
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, _: event.Event) -> None:
+        if not _FirstCompilation.announced:
+            _FirstCompilation.announced = True
+            self._announce("compiling numba kernels; they are cached for later runs")
+
+    def on_end(self, _: event.Event) -> None:
+        pass

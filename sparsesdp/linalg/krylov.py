@@ -11,6 +11,7 @@ from sparsesdp.arrays import Floats
 Operator = Callable[[Floats], Floats]
 
 KEPT_BYTES = 1 << 23  # of earlier directions, against which each new one is made conjugate
+CANCELLATION = 100.0  # in energy, beyond which a direction is made conjugate a second time
 
 
 @dataclass(frozen=True)
@@ -23,46 +24,69 @@ class Solved:
         return Solved(self.d + weight * other.d, self.image + weight * other.image)
 
 
-def conjugate_gradients(
-    apply: Operator, precondition: Operator, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False
-) -> Solved:
-    """Stops when the error is estimated to be within `accuracy`, relative and in the operator's own norm.
+class ConjugateGradients:
+    """Preconditioned CG for several right-hand sides with one operator.
 
-    That is the norm that a Newton step needs. With a good preconditioner the residual estimates it; with a
-    weak one the residual says too little, so the energy gained of late must be small too (Hestenes and
-    Stiefel). Rounding makes CG find the same outlying eigenvalues again and again; keeping the first
-    directions prevents that. With `euclidean`, the residual's plain norm decides instead.
+    The first directions are kept, and every later one is made conjugate to them. That stops rounding from
+    making CG find the same outlying eigenvalues again and again, and gives each later solve a head start.
     """
-    d, residual, gains = np.zeros(len(rhs)), rhs.copy(), [0.0]
-    room = min(limit, len(rhs), KEPT_BYTES // (16 * len(rhs)))
-    directions, images, kept = np.empty((room, len(rhs))), np.empty((room, len(rhs))), 0
-    p = image = np.zeros(len(rhs))
-    for step in range(limit + 1):
-        z = precondition(residual)
-        allowed = accuracy**2 * gains[-1]
-        if euclidean:
-            converged = residual @ residual <= accuracy**2 * (rhs @ rhs)
-        else:
-            converged = residual @ z <= allowed and gains[-1] - gains[step - (step + 2) // 5] <= allowed
-        if converged:
-            return Solved(d, rhs - residual)
-        if step == limit:
-            break
-        p = z - (image @ z) * p
-        p -= (images[:kept] @ p) @ directions[:kept]
-        image = apply(p)
+
+    def __init__(
+        self, apply: Operator, precondition: Operator, size: int, kept_bytes: int = KEPT_BYTES
+    ) -> None:
+        self._apply, self._precondition = apply, precondition
+        self._directions, self._images = np.empty((2, min(size, kept_bytes // (16 * size)), size))
+        self._kept = 0
+
+    def solve(self, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False) -> Solved:
+        """Stops when the error is estimated to be within `accuracy`, relative and in the operator's own norm.
+
+        That is the norm that a Newton step needs. With a good preconditioner the residual estimates it; with
+        a weak one the residual says too little, so the energy gained of late must be small too (Hestenes and
+        Stiefel). With `euclidean`, the residual's plain norm decides instead.
+        """
+        d, residual = self._project(np.zeros(len(rhs)), rhs)
+        gains, p, image = [float(d @ rhs)], np.zeros(len(rhs)), np.zeros(len(rhs))
+        for step in range(limit + 1):
+            if self._kept == len(rhs):  # the whole space has been searched, and only rounding errors are left
+                d, residual = self._project(d, residual)
+                return Solved(d, rhs - residual)
+            z = self._precondition(residual)
+            if euclidean:
+                converged = float(residual @ residual) <= accuracy**2 * float(rhs @ rhs)
+            else:
+                lately = gains[-1] - gains[step - (step + 2) // 5]
+                converged = max(float(residual @ z), lately) <= accuracy**2 * gains[-1]
+            if converged:
+                return Solved(d, rhs - residual)
+            if step == limit or not (found := self._next_direction(z - (image @ z) * p)):
+                break
+            p, image = found
+            length = float(p @ residual)
+            d, residual = d + length * p, residual - length * image
+            gains.append(gains[-1] + length**2)
+        return Solved(d, rhs - residual, converged=False)
+
+    def _project(self, d: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        lengths = self._directions[: self._kept] @ residual
+        return d + lengths @ self._directions[: self._kept], residual - lengths @ self._images[: self._kept]
+
+    def _next_direction(self, p: Floats) -> tuple[Floats, Floats] | None:
+        """Of unit length in the operator's norm, with its image; None if rounding leaves no curvature."""
+        directions, images = self._directions[: self._kept], self._images[: self._kept]
+        removed = images @ p
+        p = p - removed @ directions
+        image = self._apply(p)
+        if removed @ removed > CANCELLATION * (p @ image):  # little is left, so the rounding errors matter
+            removed = directions @ image
+            p, image = p - removed @ directions, image - removed @ images
         if not (curvature := p @ image) > 0:
-            break
+            return None
         p, image = p / np.sqrt(curvature), image / np.sqrt(curvature)
-        length = p @ residual
-        d += length * p
-        residual -= length * image
-        gains.append(gains[-1] + length**2)
-        if kept < room:
-            directions[kept], images[kept], kept = p, image, kept + 1
-        if kept == len(rhs):  # the whole space has been searched; what is left is rounding, so start afresh
-            kept, p = 0, 0 * p
-    return Solved(d, rhs - residual, converged=False)
+        if self._kept < len(self._directions):
+            self._directions[self._kept], self._images[self._kept] = p, image
+            self._kept += 1
+        return p, image
 
 
 def minimal_residual(apply: Operator, rhs: np.ndarray, accuracy: float, limit: int) -> np.ndarray:

@@ -26,3 +26,8 @@ def tiny_seconds(orders: np.ndarray) -> float:
 def dense_seconds(n: Any, flops: Any) -> Any:
     """A LAPACK or BLAS-3 operation on matrices of order n, with a pass over them and its calls."""
     return flops / DENSE_FLOPS + 32.0 * n * n / MEMORY_BYTES + 4 * CALL_SECONDS
+
+
+def eigen_seconds(orders: np.ndarray) -> float:
+    """All eigenvalues and eigenvectors of blocks of these orders."""
+    return 15 * float(np.sum(orders**3.0)) / DENSE_FLOPS

@@ -101,10 +101,8 @@ class Barrier:
         if not proposal:
             return direction, eta, None
         state.refusals += proposal.final
-        Y = recovery.certified_matrix(system.hessian, proposal.d, proposal.eta)
-        target = system.b + proposal.eta * system.ridge * (point.x + proposal.d)
-        recovery.refine(Y, system, target, RESIDUAL_GOAL * tools.settings.tol * tools.b_scale)
-        return direction, eta, Y
+        goal = RESIDUAL_GOAL * tools.settings.tol * tools.b_scale
+        return direction, eta, recovery.accurate_matrix(system, proposal.d, proposal.eta, goal)
 
     def _offer(self, Y: Floats, eta: float) -> float:
         """Returns Y's residual."""

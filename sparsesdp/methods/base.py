@@ -58,7 +58,7 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 class Method(Protocol):
-    """Takes steps, and shows the judge whatever may be an answer. It prints nothing and never decides a status."""
+    """Takes steps, and shows the judge whatever may be an answer. It prints nothing and decides no status."""
 
     name: str
 

@@ -12,7 +12,7 @@ import numpy as np
 from sparsesdp.arrays import Floats
 from sparsesdp.methods.base import Progress, Tools, relative_gap
 from sparsesdp.methods.point import Point
-from sparsesdp.methods.state import widened_radius
+from sparsesdp.methods.state import BarrierState, widened_radius
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 
@@ -44,12 +44,14 @@ class FinishState:
     waited: int = 0
 
 
-def from_barrier(tools: Tools, x: Floats, r: float, eta: float, radius: float) -> FinishState:
+def from_barrier(tools: Tools, barrier: BarrierState) -> FinishState:
     """Y = ηW is perfectly centred, and nearly feasible where the barrier was near its path."""
-    point = Point.at(tools.cone, x, r)
-    assert point, "the barrier has been here"
-    Y = eta * point.W
-    return FinishState(x, r, Y, radius, False, x, Y)
+    if barrier.handover_x is None or not (
+        point := Point.at(tools.cone, barrier.handover_x, barrier.handover_r)
+    ):
+        raise Stalled("the barrier has no point to hand over")
+    Y = barrier.handover_eta * point.W
+    return FinishState(point.x, point.r, Y, barrier.radius, False, point.x, Y)
 
 
 def from_scratch(tools: Tools) -> FinishState:

@@ -17,6 +17,25 @@ def certified_matrix(hessian: Hessian, d: Floats, eta: float) -> Floats:
     return Y
 
 
+def accurate_matrix(system: System, d: Floats, eta: float, goal: float) -> Floats:
+    """Y with a residual within the goal, as far as that can be had. The ridge's share of it is left."""
+    newton, hessian = system.newton, system.hessian
+    residual = system.pull - system.b / eta - hessian.apply(d)
+    if (size := eta * float(np.linalg.norm(residual))) > goal:
+        d = d + newton.correct(residual, _accuracy(goal, size))
+    newton.release(
+        everything=True
+    )  # Y takes Δ's memory; in the rare case that it needs refining, Δ comes back
+    newton.update(hessian)
+    Y = certified_matrix(hessian, d, eta)
+    refine(Y, system, system.b + eta * system.ridge * (system.point.x + d), goal)
+    return Y
+
+
+def _accuracy(goal: float, size: float) -> float:
+    return float(np.clip(0.3 * goal / size, *ACCURACY))
+
+
 def refine(Y: Floats, system: System, target: Floats, goal: float) -> None:
     """Correct Y in place, in the metric of the point, until ‖⟨Aᵢ,Y⟩ − target‖ is within the goal.
 
@@ -28,6 +47,6 @@ def refine(Y: Floats, system: System, target: Floats, goal: float) -> None:
         size = float(np.linalg.norm(residual))
         if size <= goal or not size < LEAST_GAIN * previous:
             return
-        correction = system.newton.correct(residual, float(np.clip(0.3 * goal / size, *ACCURACY)))
+        correction = system.newton.correct(residual, _accuracy(goal, size))
         system.hessian.add_sandwich(cone.lmi.combine(correction), Y)
         target, previous = target - system.ridge * correction, size

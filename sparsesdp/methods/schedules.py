@@ -71,16 +71,13 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
     state.eta, state.bound, state.waited = eta, objective - gap, 0
     predictor = system.newton_for(1 / eta)
     if point.r > tolerable_shift(state, tools):  # r falls in step with η
-        return (
-            with_falling_shift(system, predictor, max(1 / (eta * tau) - 1, 1.0) / strain(system)),
-            eta,
-            proposal,
-        )
+        rate = max(1 / (eta * tau) - 1, 1.0) / strain(system)
+        return with_falling_shift(system, predictor, rate), eta, proposal
     return system.direction(predictor, 1 / eta), eta, proposal
 
 
 def fixed(system: System, state: BarrierState, tools: Tools) -> Decision:
-    """The paper's: η₀ at first, with `after_fixed_step`. Whatever Y its last point gives goes to the judge."""
+    """The paper's: η₀ at first, then `after_fixed_step`. The Y of its last point goes to the judge."""
     state.eta, state.waited = state.eta or tools.settings.eta0, 0
     solved = system.solve(1 / state.eta)
     proposal = Proposal(solved.d, state.eta, final=True) if state.ended else None

@@ -6,8 +6,8 @@ import numpy as np
 
 from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
+from sparsesdp.errors import InputError
 from sparsesdp.methods.point import Point
-from sparsesdp.newton.base import Stalled
 
 RADIUS = 1e3  # of the ridge at first, in units of C's size
 SHIFT = 10.0  # r for a cold start, in the same units
@@ -43,12 +43,13 @@ def widened_radius(radius: float, x: Floats, n: int) -> float:
 def starting_state(cone: Cone, x: Floats | None = None, error: float = 0.0) -> BarrierState:
     """From x = 0, or from a given x whose worst DIMACS error says how far to back away from the boundary."""
     lmi = cone.lmi
-    size = 1 + float(np.sqrt(np.bincount(lmi.row, lmi.c**2).max()))
+    largest = 1 + float(np.abs(lmi.c).max())
+    size = 1 + largest * float(np.sqrt(np.bincount(lmi.row, (lmi.c / largest) ** 2).max()))
     start = np.zeros(lmi.m) if x is None else x
     r = min(WARM_SHIFT * error, SHIFT) * size
     if Point.at(cone, start, r) is None:
         r = max(r, (SHIFT if x is None else 1e-6) * size)
         while Point.at(cone, start, r / 2) is None:
             if not np.isfinite(r := 4 * r):
-                raise Stalled("B overflows at the starting point")
+                raise InputError("B overflows at the starting point: rescale the problem")
     return BarrierState(start, r, max(RADIUS * size, float(np.linalg.norm(start))))

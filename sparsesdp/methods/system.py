@@ -10,6 +10,7 @@ from sparsesdp.newton.base import NewtonSolver, Stalled
 from sparsesdp.newton.hessian import Hessian
 
 ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
+CENTRING_ACCURACY = 0.3  # looser, since that part is the shorter by far
 LIFT_ACCURACY = 1e-2  # tighter, since what `lift` leaves of I is what counts
 CENTRING = 3.0  # full centring steps that a damped corrector should hold
 
@@ -34,7 +35,7 @@ class System:
 
     @property
     def stiffness(self) -> float:
-        """bᵀΔ⁻¹b. Moving τ by t away from `nearest_tau` adds t² times this to the squared Newton decrement."""
+        """bᵀΔ⁻¹b. Moving τ by t from `nearest_tau` adds t² times this to the squared Newton decrement."""
         return float(self.b @ self.tangent.d)
 
     @cached_property
@@ -45,7 +46,7 @@ class System:
     @cached_property
     def centring(self) -> Solved:
         """The direction for `nearest_tau`. It keeps bᵀx as it is."""
-        return self.solve(self.nearest_tau)
+        return self.newton.solve(self.pull - self.nearest_tau * self.b, CENTRING_ACCURACY)
 
     def newton_for(self, tau: float) -> Solved:
         return self.centring.plus(self.nearest_tau - tau, self.tangent)
@@ -57,15 +58,15 @@ class System:
 
     @cached_property
     def lift(self) -> Solved:
-        """The d whose Σ dᵢAᵢ is nearest to I, in the barrier's metric. It raises B's least eigenvalues most."""
+        """The d whose Σ dᵢAᵢ is nearest to I in the barrier's metric. It raises B's least eigenvalues."""
         return self.newton.solve(self.point.cone.lmi.traces(self.squared), LIFT_ACCURACY)
 
     def corrector(self, tau: float, creeping: bool) -> Direction:
         """Newton's direction with more of its centring part, for a point that is not yet near the path.
 
-        A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the same
-        eigenvalue of B, until x sticks to the boundary and can only creep along it. If it creeps all the same,
-        some `lift` goes in too.
+        A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the
+        same eigenvalue of B, until x sticks to the boundary and can only creep along it. If it creeps all the
+        same, some `lift` goes in too.
         """
         solved = self.newton_for(tau)
         if tau > self.nearest_tau:

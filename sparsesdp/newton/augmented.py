@@ -5,8 +5,8 @@ cap, with Ψ = Φ − t, let Z = Ψ∘T be an unknown:
 
     𝒜(Q (min(Φ,t)∘T + Z) Qᵀ) = rhs,      T − Z/Ψ = 0.
 
-That is symmetric and indefinite, and its condition hardly grows as η falls. Here it is scaled to a diagonal of
-about 1, and only the lower triangle of T is used.
+That is symmetric and indefinite, and its condition hardly grows as η falls. Here it is scaled to a diagonal
+of about 1, and only the lower triangle of T is used.
 """
 
 import math
@@ -18,9 +18,9 @@ from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
 from sparsesdp.linalg.krylov import Operator
 from sparsesdp.newton.hessian import Hessian
 
-CAPPED_SHARE = 0.8  # of m: so many entries of Φ's triangle lie above the cap
+CAPPED_SHARE = 0.85  # of m: so many entries of Φ's triangle lie above the cap
 NEGLIGIBLE = 1e-4  # the share of the capped Φ that the rough operator may leave out
-CONDITION = 10.0  # by about this much a squared residual understates the squared error
+CONDITION = 4.0  # by about this much a squared residual understates the squared error
 
 
 class AugmentedSystem:
@@ -30,8 +30,8 @@ class AugmentedSystem:
         self._Q = [vectors for _, vectors in spectra]
         phi = [np.tril(w[:, :, None] * w[:, None, :]) for w, _ in spectra]
         entries = np.concatenate([stack[stack > 0] for stack in phi])
-        above = min(int(CAPPED_SHARE * m), len(entries) - 1)
-        cap = np.partition(entries, -above - 1)[-above - 1]
+        below = max(len(entries) - 1 - int(CAPPED_SHARE * m), 0)
+        cap = np.partition(entries, below)[below]
         self._capped = [stack > 1.01 * cap for stack in phi]
         self._psi = (
             np.concatenate([stack[capped] for stack, capped in zip(phi, self._capped, strict=True)]) - cap

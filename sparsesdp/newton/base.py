@@ -12,8 +12,13 @@ class Stalled(Exception):
 
 
 class NewtonSolver(Protocol):
-    name: str  # of the way in which the last system was solved
-    troubled: bool  # whether that Δ was numerically singular
+    @property
+    def name(self) -> str:
+        """Of the way in which the last system was solved."""
+
+    @property
+    def troubled(self) -> bool:
+        """Whether that Δ was numerically singular."""
 
     def update(self, hessian: Hessian) -> None:
         """Take up a new Δ."""
@@ -22,7 +27,7 @@ class NewtonSolver(Protocol):
         """Solve Δd = rhs, to a relative accuracy in Δ's own norm."""
 
     def correct(self, residual: Floats, accuracy: float) -> Floats:
-        """A d that leaves a small Euclidean residual. It spares Δ's near null space, which would amplify noise."""
+        """A d with a small Euclidean residual. It spares Δ's near null space, which would amplify noise."""
 
     def release(self, everything: bool = False) -> None:
         """Let go of the present Δ; with `everything`, also of what might have served the next one."""
@@ -38,7 +43,7 @@ class Factorisation(Protocol):
     solve_seconds: float
 
     def factor(self, hessian: Hessian, shift: float) -> float:
-        """Factor Δ + shift · diag(Δ). Returns the least pivot, relative to its diagonal entry; 0 on failure."""
+        """Factor Δ with its diagonal raised by this share. Returns the least relative pivot; 0 on failure."""
 
     def solve(self, rhs: Floats) -> Floats: ...
 

@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import analyse, coupling_pattern
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.ranks import Ranks
 from sparsesdp.newton import reuse
 from sparsesdp.newton.base import Factorisation, NewtonSolver
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.direct import DirectSolver
+from sparsesdp.newton.distributed import DistributedSolver
 from sparsesdp.newton.iterative import IterativeSolver, Krylov
 from sparsesdp.newton.low_rank import LowRankPreconditioned
 from sparsesdp.newton.orthogonal import OrthogonalFactorisation
@@ -26,7 +25,7 @@ SPARSE_ORDER = 200  # a smaller Δ is factored by LAPACK in less time than its a
 CG_WORTHWHILE = 12  # iterations that a direct solve must cost before a solve starts with CG
 TYPICAL_ITERATIONS = 300  # of a Newton step without a factor, for the predicted time
 ROOTS_BYTES = 60  # for each entry of a full matrix, to multiply through the roots
-ROOTS_COST = 10  # the most that their eigendecompositions may cost, in factorisations of Δ
+ROOTS_COST, ROOTS_SECONDS = 10, 0.3  # their eigenvectors may cost so many factorisations of Δ, or so long
 SOLVES_A_STEP = 2
 REUSE_SAVING = 0.5  # a step with reused factors costs about this share of a factorisation
 
@@ -41,25 +40,32 @@ class Choice:
 
 
 def choose_newton(
-    cone: Cone, settings: Settings, backend: type[SparseCholesky], memory: float, comm: Any
+    cone: Cone, settings: Settings, backend: type[SparseCholesky], memory: float, ranks: Ranks
 ) -> Choice:
-    """`memory` is what is left for the Newton system. The choice may need more; the caller then refuses it."""
+    """`memory` is what is left for the Newton system. A choice that needs more is refused by the caller."""
     exact = _factorisation(cone, backend)
+    if ranks.size > 1:
+        if isinstance(exact, DenseFactorisation) and settings.newton != "cg" and cone.lmi.m >= ranks.size:
+            shared = DistributedSolver(
+                cone, ranks, _roots_fit(cone, exact, memory - exact.bytes / ranks.size)
+            )
+            return Choice(shared, "cg on distributed rows", shared.formulas, shared.bytes, shared.seconds)
+        cone.ledger.note("there is no dense Δ to share out, so every rank does the whole solve")
     direct = _direct(cone, exact, settings, memory)
     fits, worth = direct.bytes <= memory, REUSE_SAVING * exact.seconds / SOLVES_A_STEP / cone.product_seconds
     if settings.newton == "direct" or (settings.newton == "auto" and fits and worth < CG_WORTHWHILE):
         return direct
 
-    split = SpectralSplit(cone)
-    ladder: list[Krylov] = [DiagonalPreconditioned(cone), LowRankPreconditioned(cone, memory)]
+    diagonal, split = DiagonalPreconditioned(cone), SpectralSplit(cone)
+    ladder: list[Krylov] = [diagonal, LowRankPreconditioned(cone, memory)]
     if split.bytes <= memory or settings.preconditioner == "split":
         ladder.append(split)
     if settings.preconditioner != "auto":
-        ladder = [krylov for krylov in ladder if krylov.name in ("diagonal", settings.preconditioner)]
+        ladder = [krylov for krylov in ladder if krylov.name == settings.preconditioner]
     patience = (
         REUSE_SAVING * exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
     )
-    solver = IterativeSolver(cone.ledger, ladder, direct.solver if fits else None, patience)
+    solver = IterativeSolver(cone.ledger, ladder, diagonal, direct.solver if fits else None, patience)
     seconds = min(SOLVES_A_STEP * patience, TYPICAL_ITERATIONS * cone.product_seconds)
     if settings.newton == "auto" and fits and exact.seconds < TYPICAL_ITERATIONS * split.iteration_seconds:
         return Choice(solver, f"cg, then {direct.name}", direct.formulas, direct.bytes, seconds)
@@ -76,12 +82,17 @@ def _factorisation(cone: Cone, backend: type[SparseCholesky]) -> Factorisation:
     return DenseFactorisation(cone)
 
 
+def _roots_fit(cone: Cone, exact: Factorisation, spare: float) -> bool:
+    seconds = rates.eigen_seconds(cone.orders)
+    return ROOTS_BYTES * cone.size <= spare and seconds < max(ROOTS_COST * exact.seconds, ROOTS_SECONDS)
+
+
 def _direct(cone: Cone, exact: Factorisation, settings: Settings, memory: float) -> Choice:
     spare, qr = memory - exact.bytes, OrthogonalFactorisation(cone)
-    roots_seconds = 30 * np.sum(cone.orders**3.0) / rates.DENSE_FLOPS
-    roots = ROOTS_BYTES * cone.size <= spare and roots_seconds < max(ROOTS_COST * exact.seconds, 0.3)
     solver: NewtonSolver
-    solver = direct = DirectSolver(cone, exact, qr if qr.bytes <= spare else None, roots)
+    solver = direct = DirectSolver(
+        cone, exact, qr if qr.bytes <= spare else None, _roots_fit(cone, exact, spare)
+    )
     if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.WORTHWHILE:
         rough = exact.in_float32() if isinstance(exact, DenseFactorisation) else None
         solver = reuse.ReusingSolver(cone, direct, exact, rough)

@@ -1,5 +1,7 @@
 """Δ's diagonal without Δ, and the preconditioner that it makes."""
 
+import math
+
 import numpy as np
 
 from sparsesdp.arrays import Floats, Ints
@@ -7,7 +9,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.jit import kernel
-from sparsesdp.linalg.krylov import Operator, Solved, conjugate_gradients
+from sparsesdp.linalg.krylov import ConjugateGradients, Operator, Solved
 from sparsesdp.newton.hessian import Hessian
 
 PAIR_FLOPS = 10
@@ -15,10 +17,15 @@ CAUTION = 0.3  # of the accuracy asked, since CG underestimates its error here
 EASY_GAP = 1e-3  # below this relative gap, the tolerance follows it down
 
 
+def weak_accuracy(accuracy: float, hessian: Hessian) -> float:
+    """A weak preconditioner leaves a condition of about 1/gap, in which errors can hide."""
+    return accuracy * CAUTION * min(1.0, math.sqrt(hessian.gap / EASY_GAP))
+
+
 class DiagonalPreconditioned:
     """CG with Jacobi's preconditioner, and the base of those that add to it."""
 
-    name = "diagonal"
+    name, method, least_iterations = "diagonal", "cg", 0
 
     def __init__(self, cone: Cone) -> None:
         self.ledger, self._cone = cone.ledger, cone
@@ -26,7 +33,8 @@ class DiagonalPreconditioned:
         orders = np.concatenate([block.orders[block.square] for block in cone.blocks])
         i, j = np.divmod(cone.place - corners, orders)
         halved = A.data * cone.lmi.weight[A.indices] / 2
-        self._entries = (*(part[A.indices] for part in (corners, orders, i, j)), halved)
+        at = A.indices
+        self._entries = (corners[at], orders[at], i[at], j[at], halved)
         pairs = PAIR_FLOPS * np.diff(A.indptr) ** 2.0 / rates.LOOP_FLOPS
         self._heavy = pairs > cone.product_seconds
         self.setup_seconds = float(np.minimum(pairs, cone.product_seconds).sum())
@@ -36,26 +44,27 @@ class DiagonalPreconditioned:
         lmi = self._cone.lmi
         diagonal = np.full(lmi.m, float(hessian.ridge))
         _add_pairs(lmi.A.indptr.astype(np.int64), *self._entries, self._heavy, hessian.U, hessian.V, diagonal)
-        for i in np.flatnonzero(self._heavy):
+        for i in np.flatnonzero(self._heavy).tolist():
             diagonal[i] = hessian.apply(np.eye(1, lmi.m, i)[0])[i]
         return np.maximum(diagonal, 1e-30 * diagonal.max())
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
         """Whether this way of solving suits the Δ."""
-        self._hessian, diagonal = hessian, self.diagonal(hessian)
-        self._precondition: Operator = lambda residual: residual / diagonal
+        diagonal = self.diagonal(hessian)
+        self._begin(hessian, lambda residual: residual / diagonal)
         return True
+
+    def _begin(self, hessian: Hessian, precondition: Operator) -> None:
+        self._prepared = hessian, ConjugateGradients(hessian.iterate, precondition, hessian.cone.lmi.m)
 
     @timed("krylov")
     def solve(self, rhs: Floats, accuracy: float, limit: int, euclidean: bool) -> Solved:
-        if not euclidean:  # these preconditioners leave a condition of about 1/gap, in which errors can hide
-            accuracy *= CAUTION * min(1.0, (self._hessian.gap / EASY_GAP) ** 0.5)
-        return conjugate_gradients(self._hessian.iterate, self._precondition, rhs, accuracy, limit, euclidean)
+        hessian, cg = self._prepared
+        return cg.solve(rhs, accuracy if euclidean else weak_accuracy(accuracy, hessian), limit, euclidean)
 
     def release(self) -> None:
-        for held in ("_hessian", "_precondition"):
-            vars(self).pop(held, None)
+        vars(self).pop("_prepared", None)
 
 
 @kernel()

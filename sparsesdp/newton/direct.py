@@ -1,8 +1,8 @@
-"""Solves by Cholesky. A factor that is not exact (shifted, in float32, or of an earlier Δ) preconditions CG."""
+"""Solves by Cholesky, and checks or rescues the answer as far as the factor's pivots call for."""
 
 from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.linalg.krylov import Solved, conjugate_gradients
+from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.newton.base import Factorisation, Stalled
 from sparsesdp.newton.hessian import Hessian
 
@@ -11,7 +11,7 @@ TRUSTED_PIVOT = 1e-8  # with no smaller relative pivot, the factor's answer need
 SINGULAR_PIVOT = 1e-13  # with a smaller one, part of the factor is rounding error
 REFINEMENTS = 10  # CG iterations with a sound factor
 RESCUE_ITERATIONS, RESCUE_ACCURACY = 60, 1e-3  # with a singular one, whose residuals understate the error
-RESCUE_COST = 30
+RESCUE_COST = 30  # in such iterations: the most that QR may cost to be used in their place
 
 
 class DirectSolver:
@@ -24,41 +24,39 @@ class DirectSolver:
         iteration = cholesky.solve_seconds + 2 * cone.product_seconds
         self._qr = qr if qr and qr.seconds < RESCUE_COST * iteration else None
         self._hessian: Hessian | None = None
+        self._cg: ConjugateGradients | None = None  # once this Δ has been factored
         self._pivot, self._shift, self._qr_ready = 0.0, 0, False
         self.name, self.troubled = cholesky.name, False
 
     def update(self, hessian: Hessian) -> None:
-        self._hessian, self._pivot, self._qr_ready = hessian, 0.0, False
+        self._hessian, self._cg, self._qr_ready = hessian, None, False
 
     def release(self, everything: bool = False) -> None:
-        self._hessian = None
+        self._hessian = self._cg = None
         if everything:
             self._cholesky.release()
 
     def solve(self, rhs: Floats, accuracy: float) -> Solved:
-        hessian, precondition = self._factored(), self._cholesky.solve
+        hessian, cg = self._factored()
         if not self.troubled:
-            if self._pivot > TRUSTED_PIVOT:
-                return Solved(precondition(rhs), rhs)
-            return conjugate_gradients(hessian.iterate, precondition, rhs, accuracy, REFINEMENTS)
+            trusted = self._pivot > TRUSTED_PIVOT
+            return Solved(self._cholesky.solve(rhs), rhs) if trusted else cg.solve(rhs, accuracy, REFINEMENTS)
         if self._qr:
             self._qr_ready = self._qr_ready or self._qr.factor(hessian, 0.0) > 0
             if self._qr_ready:
                 self.name = self._qr.name
                 return Solved(self._qr.solve(rhs), rhs)
-        return conjugate_gradients(
-            hessian.iterate, precondition, rhs, min(accuracy, RESCUE_ACCURACY), RESCUE_ITERATIONS
-        )
+        return cg.solve(rhs, min(accuracy, RESCUE_ACCURACY), RESCUE_ITERATIONS)
 
     def correct(self, residual: Floats, accuracy: float) -> Floats:
         self._factored()
         return self._cholesky.solve(residual)
 
-    def _factored(self) -> Hessian:
+    def _factored(self) -> tuple[Hessian, ConjugateGradients]:
         """With the least shift that serves. Δ changes slowly, so the search starts near the last one."""
         assert self._hessian
-        if self._pivot:
-            return self._hessian
+        if self._cg:
+            return self._hessian, self._cg
         ledger = self._cone.ledger
         for shift in range(self._shift - (self._shift > 1), len(SHIFTS)):
             ledger.safe_point()
@@ -72,4 +70,5 @@ class DirectSolver:
         self.name = self._cholesky.name + (", shifted" if shift else "")
         if self.troubled and self._roots_fit:
             self._hessian.use_roots()
-        return self._hessian
+        self._cg = ConjugateGradients(self._hessian.iterate, self._cholesky.solve, self._cone.lmi.m)
+        return self._hessian, self._cg

@@ -1,5 +1,6 @@
 """Solves without forming Δ, moving to a stronger preconditioner as the weaker ones wear out."""
 
+from collections.abc import Iterator
 from typing import Protocol
 
 from sparsesdp.arrays import Floats
@@ -10,16 +11,14 @@ from sparsesdp.newton.hessian import Hessian
 
 ITERATIONS = 5000  # of one solve, before the last preconditioner is said to stall
 TRIAL_ITERATIONS = 100  # before the next one is tried
-LEAST_ITERATIONS = {
-    "low-rank": 10,
-    "split": 300,
-}  # that a solve must be able to afford, for a try to make sense
 SMALL_ORDER = 700  # up to this m, CG keeps all its directions and must end within m iterations
 CORRECTION_ALLOWANCE = 5  # a correction of Y is rare and must be accurate, so it may take this much longer
 
 
 class Krylov(Protocol):
     name: str
+    method: str
+    least_iterations: int  # that a solve must be able to afford, for a try to make sense
     setup_seconds: float  # this and the next are predicted, on one core
     iteration_seconds: float
 
@@ -32,20 +31,25 @@ class Krylov(Protocol):
 
 class IterativeSolver:
     def __init__(
-        self, ledger: Ledger, ladder: list[Krylov], direct: NewtonSolver | None, direct_seconds: float
+        self,
+        ledger: Ledger,
+        ladder: list[Krylov],
+        fallback: Krylov,
+        direct: NewtonSolver | None,
+        direct_seconds: float,
     ) -> None:
-        """`direct`, if it fits, takes over when CG stalls or a solve costs more than `direct_seconds`."""
+        """`fallback` suits every Δ. `direct` takes over if CG stalls or costs over `direct_seconds`."""
         self._ledger, self._ladder, self._direct, self._direct_seconds = (
             ledger,
             ladder,
             direct,
             direct_seconds,
         )
-        self._rung = 0
+        self._fallback, self._rung = fallback, 0
         self._hessian: Hessian | None = None
         self._prepared: Krylov | None = None
         self._successor: NewtonSolver | None = None
-        self._name = f"cg, {ladder[0].name}"
+        self._name = f"{ladder[0].method}, {ladder[0].name}"
 
     @property
     def name(self) -> str:
@@ -63,7 +67,7 @@ class IterativeSolver:
 
     def release(self, everything: bool = False) -> None:
         self._hessian = self._prepared = None
-        for krylov in self._ladder:
+        for krylov in (*self._ladder, self._fallback):
             krylov.release()
         if self._successor:
             self._successor.release(everything)
@@ -83,42 +87,53 @@ class IterativeSolver:
         return solved.d if solved else 0 * residual
 
     def _climb(self, rhs: Floats, accuracy: float, euclidean: bool) -> Solved | None:
-        """Tries the preconditioners from the one that served last; failing all, appoints the direct solver."""
+        """Tries the preconditioners from the one that served last, and then turns to the direct solver."""
         if self._successor:
             return None
-        assert self._hessian
-        solved, allowance, reason = (
-            None,
-            CORRECTION_ALLOWANCE if euclidean else 1,
-            "no preconditioner suits Δ",
-        )
-        for rung, krylov in list(enumerate(self._ladder))[self._rung :]:
-            last = krylov is self._ladder[-1]
-            affordable = (self._direct_seconds - krylov.setup_seconds) / krylov.iteration_seconds
-            if rung and affordable < LEAST_ITERATIONS[krylov.name]:
-                continue
-            if krylov is not self._prepared and not krylov.prepare(self._hessian):
-                if not last:
-                    continue
-                krylov = self._ladder[0]
-                krylov.prepare(self._hessian)
-            self._prepared, self._name = (
-                krylov,
-                f"{'minres' if krylov.name == 'split' else 'cg'}, {krylov.name}",
-            )
-            trial = ITERATIONS if last else max(TRIAL_ITERATIONS, 2 * len(rhs) * (len(rhs) <= SMALL_ORDER))
-            limit = int(allowance * min(max(affordable, 10), trial))
-            solved = krylov.solve(rhs, accuracy, limit, euclidean)
-            if solved.converged:
-                if rung != self._rung:
+        solved, reason = None, "no preconditioner suits Δ"
+        for rung, krylov in self._suitable():
+            self._name = f"{krylov.method}, {krylov.name}"
+            limit = self._limit(krylov, len(rhs), on_trial=self._rung <= rung < len(self._ladder) - 1)
+            limit *= CORRECTION_ALLOWANCE if euclidean else 1
+            if (solved := krylov.solve(rhs, accuracy, limit, euclidean)).converged:
+                if rung > self._rung:
                     self._ledger.note(f"{reason}; going on with {self._name}")
                     self._rung = rung
                 return solved
             reason = f"{self._name} did not converge in {limit} iterations"
-        if self._direct:
+        if self._direct and (hessian := self._hessian):
             self._ledger.note(f"{reason}; factoring Δ from here on")
-            hessian = self._hessian
             self.release()
             self._successor = self._direct
             self._successor.update(hessian)
         return solved
+
+    def _suitable(self) -> Iterator[tuple[int, Krylov]]:
+        """The rungs from the present one up that suit this Δ, prepared.
+
+        If the top one does not, a lower one gets the full limit, unless it has failed and Δ would fit.
+        """
+        rungs = list(enumerate(self._ladder))
+        tried = topped = False
+        for rung, krylov in rungs[self._rung :]:
+            if topped := self._prepare(krylov):
+                tried = True
+                yield rung, krylov
+        if not topped and not (tried and self._direct):
+            yield -1, next(filter(self._prepare, [*self._ladder[-2::-1], self._fallback]))
+
+    def _prepare(self, krylov: Krylov) -> bool:
+        assert self._hessian
+        if krylov is not self._prepared:
+            if self._affordable(krylov) < krylov.least_iterations or not krylov.prepare(self._hessian):
+                return False
+            self._prepared = krylov
+        return True
+
+    def _affordable(self, krylov: Krylov) -> float:
+        """The iterations that cost no more than a direct solve."""
+        return max((self._direct_seconds - krylov.setup_seconds) / krylov.iteration_seconds, 0.0)
+
+    def _limit(self, krylov: Krylov, m: int, on_trial: bool) -> int:
+        trial = max(TRIAL_ITERATIONS, 2 * m if m <= SMALL_ORDER else 0)
+        return int(min(max(self._affordable(krylov), 10), trial if on_trial else ITERATIONS))

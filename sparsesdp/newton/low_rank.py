@@ -13,6 +13,7 @@ from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg.krylov import Operator
 from sparsesdp.linalg.threads import share
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.hessian import Hessian
@@ -24,7 +25,7 @@ SETUP_ITERATIONS = 400  # the most that factoring G may cost, in CG iterations
 
 
 class LowRankPreconditioned(DiagonalPreconditioned):
-    name = "low-rank"
+    name, least_iterations = "low-rank", 10
 
     def __init__(self, cone: Cone, memory: float) -> None:
         super().__init__(cone)
@@ -36,7 +37,7 @@ class LowRankPreconditioned(DiagonalPreconditioned):
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
-        """False where no block has a rank that stands out and is affordable; the diagonal then serves."""
+        """False where no block has a rank that stands out and is affordable."""
         U, V, columns, room = hessian.U.copy(), hessian.V.copy(), [], self._room
         for block, part in self._large:
             w, Q = dense.eigenpairs(U[part].reshape(block.n, -1))
@@ -48,16 +49,15 @@ class LowRankPreconditioned(DiagonalPreconditioned):
                 weights = (w[k] * y[: k + 1] + y[k] * w[: k + 1]) / np.where(np.arange(k + 1) == k, 2, 1)
                 columns.append(_times_vector(block, Q[:, k]) @ (Q[:, : k + 1] * np.sqrt(weights)))
             if rank:
-                room, rest = room - rank * block.n, Q[:, :-rank]
-                U[part], V[part] = (dense.matmul(rest * z[:-rank], rest.T).ravel() for z in (w, y))
+                room, others = room - rank * block.n, Q[:, :-rank]
+                U[part], V[part] = (dense.matmul(others * z[:-rank], others.T).ravel() for z in (w, y))
         if not columns:
-            super().prepare(hessian)
             return False
-        self._hessian = hessian
-        self._factor(np.concatenate(columns, axis=1), self.diagonal(Hessian(self._cone, U, V, hessian.ridge)))
+        rest = self.diagonal(Hessian(self._cone, U, V, hessian.ridge))
+        self._begin(hessian, self._inverse(np.concatenate(columns, axis=1), rest))
         return True
 
-    def _factor(self, G: Floats, diagonal: Floats) -> None:
+    def _inverse(self, G: Floats, diagonal: Floats) -> Operator:
         """Through an orthonormal basis of G, since the plain formula cancels away its small eigenvalues."""
         root = np.sqrt(diagonal + 1e-14 * np.einsum("ij,ij->i", G, G))
         width = G.shape[1]
@@ -71,9 +71,9 @@ class LowRankPreconditioned(DiagonalPreconditioned):
             turned[:width, 0] = dense.cholesky_solve(core, turned[:width, 0])
             return lapack.dgemqrt(reflectors, T, turned)[0][:, 0] / root
 
-        self._precondition = precondition
         self.setup_seconds = self._plain_seconds[0] + 4.0 * G.size * width / rates.DENSE_FLOPS
         self.iteration_seconds = self._plain_seconds[1] + 8.0 * G.size / rates.VECTOR_FLOPS
+        return precondition
 
 
 def _rank(w: Floats, most: int) -> int:

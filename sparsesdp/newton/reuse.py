@@ -2,7 +2,7 @@
 
 from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.linalg.krylov import Solved, conjugate_gradients
+from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.newton.base import Factorisation
 from sparsesdp.newton.direct import DirectSolver
 from sparsesdp.newton.hessian import Hessian
@@ -25,6 +25,7 @@ class ReusingSolver:
         self._cone, self._direct, self._exact, self._rough = cone, direct, exact, rough
         self._hessian: Hessian | None = None
         self._held: Factorisation | None = None  # the one that has a factor worth using
+        self._cg: ConjugateGradients | None = None
         self._fresh, self._spent = False, 0
         self.name = (rough or exact).name
 
@@ -37,11 +38,11 @@ class ReusingSolver:
             self.troubled or self._spent > REUSE_SHARE * iterations_worth(self._held, self._cone)
         ):
             self._held = None
-        self._hessian, self._fresh, self._spent = hessian, False, 0
+        self._hessian, self._cg, self._fresh, self._spent = hessian, None, False, 0
         self._direct.update(hessian)
 
     def release(self, everything: bool = False) -> None:
-        self._hessian = None
+        self._hessian = self._cg = None
         self._direct.release(everything)
         if everything:
             self._held = None
@@ -62,10 +63,10 @@ class ReusingSolver:
     def _by_cg(self, rhs: Floats, accuracy: float, euclidean: bool) -> Solved | None:
         """None when it is time for the exact factor of this Δ."""
         assert self._hessian
-        if self._held and not self._fresh:
-            if solved := self._iterate(self._held, rhs, accuracy, euclidean):
-                self.name = f"cg, earlier {self._held.name}"
-                return solved
+        earlier = None if self._fresh else self._held
+        if earlier and (solved := self._iterate(earlier, rhs, accuracy, euclidean)):
+            self.name = f"cg, earlier {earlier.name}"
+            return solved
         if self._rough:
             if not self._fresh:
                 self._cone.ledger.safe_point()
@@ -85,6 +86,10 @@ class ReusingSolver:
         assert self._hessian
         counts, limit = self._cone.ledger.counts, iterations_worth(factor, self._cone) // 2
         before = counts["krylov_iterations"]
-        solved = conjugate_gradients(self._hessian.iterate, factor.solve, rhs, accuracy, limit, euclidean)
+        self._cg = self._cg or ConjugateGradients(self._hessian.iterate, factor.solve, len(rhs))
+        solved = self._cg.solve(rhs, accuracy, limit, euclidean)
         self._spent += counts["krylov_iterations"] - before
-        return solved if solved.converged else None
+        if solved.converged:
+            return solved
+        self._cg = None  # the next try has another factor
+        return None

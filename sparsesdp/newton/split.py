@@ -19,12 +19,12 @@ FIRST_GUESS = 0.3  # of d's size, beside what the right-hand side suggests
 
 
 class SpectralSplit:
-    name = "split"
+    name, method, least_iterations = "split", "minres", 300
 
     def __init__(self, cone: Cone) -> None:
         self.ledger = cone.ledger
         cubes = float(np.sum(cone.orders**3.0))
-        self.setup_seconds = 30 * cubes / rates.DENSE_FLOPS
+        self.setup_seconds = rates.eigen_seconds(cone.orders)
         self.iteration_seconds = (
             2.5 * cubes / rates.DENSE_FLOPS + (3 * cone.size + 6 * cone.lmi.A.nnz) / rates.LOOP_FLOPS
         )
@@ -51,7 +51,7 @@ class SpectralSplit:
         last = counts["krylov_iterations"] + limit
         target, unknowns = np.zeros((2, system.size))
         target[:m] = rhs * system.d_scale
-        # The right-hand side is mostly in the stiff directions, so its own size overstates d's by the same factor.
+        # The right-hand side is mostly in the stiff directions, so it overstates d's size as much.
         allowed = FIRST_GUESS * accuracy * float(np.linalg.norm(target)) / system.magnification
         residual, error = target, math.inf
         solved = Solved(np.zeros(m), np.zeros(m), converged=not rhs.any())

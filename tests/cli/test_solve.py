@@ -145,6 +145,7 @@ def test_compiling_while_reading_is_announced(cli, monkeypatch):
         return load(source)
 
     monkeypatch.setattr(sdpa, "load", load)
+    monkeypatch.setattr("sparsesdp.linalg.jit._FirstCompilation.announced", False)
     assert "compiling" in cli("solve optimal.dat-s").out.splitlines()[0]
 
 

@@ -7,7 +7,7 @@ from sparsesdp import TooLargeError, families, solve
 
 @pytest.mark.parametrize("preconditioner", ["auto", "diagonal", "low-rank", "split"])
 @pytest.mark.parametrize(
-    "problem", [families.theta(40, 200), families.max_cut(50, 150), families.cube(30, 0.5)], ids=repr
+    "problem", [families.theta(40, 300), families.max_cut(50, 150), families.cube(30, 0.5)], ids=repr
 )
 def test_cg_gives_the_direct_answer_without_delta(problem, preconditioner):
     direct = solve(problem, newton="direct")
@@ -38,3 +38,11 @@ def test_auto_turns_to_cg_when_delta_cannot_fit(cramped):
     result = solve(problem, memory_limit=limit, tol=1e-6)
     assert (result.status, result.plan.newton, result.counts["delta_factorisations"]) == ("optimal", "cg", 0)
     assert result.plan.memory_bytes <= limit
+
+
+def test_a_stalled_krylov_solve_goes_direct_and_says_so(monkeypatch):
+    monkeypatch.setattr("sparsesdp.newton.iterative.ITERATIONS", 12)
+    result = solve(families.theta(40, 200), newton="cg", preconditioner="diagonal")
+    assert result.status == "optimal"
+    assert result.counts["delta_factorisations"] > 0
+    assert any("did not converge in 12 iterations" in note for note in result.notes)

@@ -40,7 +40,7 @@ def reusing(cone, float32):
 
 
 def iterative(cone, krylov):
-    return IterativeSolver(cone.ledger, [krylov], None, math.inf)
+    return IterativeSolver(cone.ledger, [krylov], krylov, None, math.inf)
 
 
 # By the name that each must give after its second Δ.

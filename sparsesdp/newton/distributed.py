@@ -1,0 +1,114 @@
+"""Δ shared out over MPI ranks, and solved by CG on the distributed rows.
+
+Of P ranks, rank k assembles and holds rows k, k + P, … of the upper triangle. Its Cholesky factor of the
+entries among those rows is its part of a block-Jacobi preconditioner. A product or a preconditioning is one
+sum of m numbers over the ranks.
+"""
+
+import numpy as np
+from scipy.linalg import blas
+
+from sparsesdp.arrays import Floats
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.ledger import timed
+from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg.krylov import ConjugateGradients, Solved
+from sparsesdp.linalg.ranks import Ranks
+from sparsesdp.linalg.threads import share
+from sparsesdp.newton.assembly import Assembly
+from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.diagonal import weak_accuracy
+from sparsesdp.newton.hessian import Hessian
+
+SHIFTS = (1e-15, 1e-13, 1e-10)  # of the diagonal; the first keeps rounding from making Δ indefinite
+SOUND_PIVOT = 1e-7  # relative; a diagonal block of Δ is far better conditioned than the whole
+EXTRA_ITERATIONS = 200  # beyond m, where CG would end in exact arithmetic
+KEPT_SHARE = 0.5  # of the memory of a rank's rows, for CG's earlier directions
+KEPT_BYTES = 1 << 25  # but at least this
+TYPICAL_ITERATIONS = 200  # of a Newton step, for the predicted time
+
+
+class DistributedSolver:
+    name = "cg, distributed"
+
+    def __init__(self, cone: Cone, ranks: Ranks, roots_fit: bool) -> None:
+        self._roots_fit = roots_fit
+        self.ledger, self._ranks, m = cone.ledger, ranks, cone.lmi.m
+        self._mine = np.arange(ranks.rank, m, ranks.size)
+        row_starts = np.full(m, -1)
+        row_starts[self._mine] = np.arange(len(self._mine)) * m
+        self._assembly = Assembly(cone, lambda block: block.dense_assembler(row_starts))
+        self._diagonal = row_starts[self._mine] + self._mine
+        self._hessian: Hessian | None = None
+        self._cg: ConjugateGradients | None = None
+        self._rows, self._R, self.troubled = np.empty((0, m)), np.empty((0, 0)), False
+
+        count = -(-m // ranks.size)  # rank 0's, so that all ranks predict alike
+        self._kept_bytes = int(min(max(KEPT_SHARE * 8 * count * m, KEPT_BYTES), 16 * m * m))
+        self._pass_seconds = 8 * count * m / rates.MEMORY_BYTES
+        self.formulas, self.bytes = self._assembly.formulas, 8 * count * (m + count) + self._kept_bytes
+        self.seconds = self._assembly.seconds + rates.dense_seconds(count, count**3 / 3)
+        self.seconds += TYPICAL_ITERATIONS * 3 * self._pass_seconds
+
+    def update(self, hessian: Hessian) -> None:
+        if len(set(self._ranks.gather(float(hessian.U.sum())))) > 1:
+            raise RuntimeError("the ranks' iterates have drifted apart; run on nodes of one kind")
+        self._hessian, self._cg = hessian, None
+
+    def release(self, everything: bool = False) -> None:
+        self._hessian = self._cg = None
+        if everything:
+            self._rows, self._R = self._rows[:0].copy(), np.empty((0, 0))
+
+    def solve(self, rhs: Floats, accuracy: float) -> Solved:
+        assert self._hessian
+        solved = self._iterate(rhs, weak_accuracy(accuracy, self._hessian), euclidean=False)
+        self.troubled = not solved.converged
+        return solved
+
+    def correct(self, residual: Floats, accuracy: float) -> Floats:
+        return self._iterate(residual, accuracy, euclidean=True).d
+
+    @timed("krylov")
+    def _iterate(self, rhs: Floats, accuracy: float, euclidean: bool) -> Solved:
+        if not self._cg:
+            self._factor()
+            self._cg = ConjugateGradients(self._apply, self._precondition, len(rhs), self._kept_bytes)
+        return self._cg.solve(rhs, accuracy, len(rhs) + EXTRA_ITERATIONS, euclidean)
+
+    @timed("factor Δ")
+    def _factor(self) -> None:
+        assert self._hessian
+        if not self._rows.size:
+            self._rows = np.empty((len(self._mine), self._rows.shape[1]))
+        for shift in SHIFTS:
+            self.ledger.counts["delta_factorisations"] += 1
+            sizes = self._assembly.write(self._hessian, self._rows.ravel(), self._diagonal, shift, self._mine)
+            self._R = self._rows[:, self._ranks.rank :: self._ranks.size].copy()
+            failed = not dense.cholesky_in_place(self._R)
+            failed, singular = self._ranks.any(
+                failed, bool(np.any(self._R.diagonal() ** 2 < SOUND_PIVOT * sizes))
+            )
+            if not failed:
+                if singular and self._roots_fit:  # the stored entries have lost Δ's small eigenvalues
+                    self._hessian.use_roots()
+                return
+        raise Stalled("Δ does not factor, even shifted")
+
+    def _apply(self, v: Floats) -> Floats:
+        assert self._hessian
+        if self._hessian.roots:
+            return self._hessian.iterate(v)
+        self._hessian.count_iteration()
+        share(self._pass_seconds)
+        own = v[self._mine]
+        product = blas.dgemv(1.0, self._rows.T, own)
+        product[self._mine] += (
+            blas.dgemv(1.0, self._rows.T, v, trans=1) - self._rows.ravel()[self._diagonal] * own
+        )
+        return self._ranks.sum(product)
+
+    def _precondition(self, residual: Floats) -> Floats:
+        solved = np.zeros(len(residual))
+        solved[self._mine] = dense.cholesky_solve(self._R, residual[self._mine])
+        return self._ranks.sum(solved)
