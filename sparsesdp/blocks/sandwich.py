@@ -34,6 +34,8 @@ class Sandwich:
 
         self.is_dense = len(sources) > DENSE_SHARE * n * n
         by_kernel = 2.0 * n * (len(sources) + len(i)) / rates.VECTOR_FLOPS + rates.dense_seconds(n, 0)
+        if len(i) == n:
+            by_kernel = 8.0 * n * n / rates.MEMORY_BYTES
         by_blas = rates.dense_seconds(n, 4.0 * n**3)
         self._use_blas, self.seconds = by_blas < by_kernel, min(by_blas, by_kernel)
 
@@ -47,9 +49,14 @@ class Sandwich:
         if self._use_blas:
             full = dense.matmul(dense.matmul(U, self.matrix(H).toarray()), V)
             return (full[self._i, self._j] + full[self._j, self._i]) / 2
+        share(self.seconds)
+        if len(H) == self._n:  # H is diagonal
+            diagonal, out = np.empty((2, self._n))
+            diagonal[self._i] = H
+            _diagonal_of_product(U, diagonal, V, out)
+            return out[self._i]
         values, sums = H[self._sources], np.zeros(len(H))
         orders = [(U, V)] if same(U, V) else [(U, V), (V, U)]
-        share(self.seconds)
         for left, right in orders:
             _add_entries(left, *self._structure, values, right, *self._wanted, sums, LANES)
         out = np.empty(len(H))
@@ -66,6 +73,15 @@ class Sandwich:
                 half = dense.matmul(left[panel], matrix) if self.is_dense else (matrix @ left[panel].T).T
                 out[panel, first:] += dense.matmul(half, right[first:].T, 1 / len(orders))
         dense.mirror_upper(out)
+
+
+@kernel(parallel=True)
+def _diagonal_of_product(U: Floats, h: Floats, V: Floats, out: Floats) -> None:
+    for row in prange(len(h)):
+        total = 0.0
+        for k in range(len(h)):
+            total += U[row, k] * h[k] * V[row, k]
+        out[row] = total
 
 
 @kernel(parallel=True)

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 from threadpoolctl import ThreadpoolController
 
-PARALLEL_SECONDS = 5e-3  # on one core, from which an operation is worth sharing
+PARALLEL_SECONDS = 1e-3  # on one core, from which an operation is worth sharing
 
 
 @cache

@@ -19,11 +19,12 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 
 # Steps without a certificate, after which the finish is likely to be quicker.
-PATIENCE, FIRST_PATIENCE, TROUBLED_PATIENCE = 40, 25, 8  # the last once Δ is numerically singular
+PATIENCE, FIRST_PATIENCE, TROUBLED_PATIENCE = 40, 12, 8  # the last once Δ is numerically singular
 EXTRA_PATIENCE = 10  # times that when no finish follows, or the user has named a step rule to see it work
 REFUSALS = 3  # of candidates that were meant to be optimal
 SHIFT_LAG = 30.0  # how far r may fall behind η before steps are spent on r alone
 CLEAR_FALL, STUCK = 0.1, 0.01  # shares of r that a unit step would remove
+CLEAR_DESCENT = 0.02  # of the objective, in one step
 RESIDUAL_GOAL = 0.03  # of the tolerance, for Y's residual on the presolved problem
 
 
@@ -52,15 +53,24 @@ class Barrier:
         if not tools.judge.verdict and direction.ray.p > 0:
             alpha, self._point = RULES[tools.settings.step](self._point, direction)
             state.x, state.r = self._point.x, self._point.r
+        moved = tools.objective(state.x) - before
         if self._fixed and not seeking:
-            schedules.after_fixed_step(state, tools, tools.objective(state.x) - before)
+            schedules.after_fixed_step(state, tools, moved)
+        elif not (seeking or state.eta) and -moved > CLEAR_DESCENT * abs(before):
+            state.waited = min(state.waited, schedules.CREEPING)  # on its way, though not yet near the path
         return Progress(tools.objective(state.x), state.bound, state.r / tools.c_scale, residual, eta, alpha)
 
     def _check_progress(self) -> None:
         tools, state = self.tools, self.state
         if state.refusals >= REFUSALS:
             raise Stalled("its Y is not accurate enough")
-        patience = TROUBLED_PATIENCE if tools.newton.troubled else PATIENCE if state.eta else FIRST_PATIENCE
+        patience = (
+            TROUBLED_PATIENCE
+            if tools.newton.troubled
+            else PATIENCE
+            if state.eta or state.r
+            else FIRST_PATIENCE
+        )
         if not tools.finish_follows or tools.settings.step != "sharpened":
             patience *= EXTRA_PATIENCE
         if state.waited >= patience:

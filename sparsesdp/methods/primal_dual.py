@@ -16,14 +16,13 @@ from sparsesdp.methods.state import BarrierState, widened_radius
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 
-PREDICTOR_ACCURACY, ACCURACY = (
-    1e-2,
-    1e-3,
-)  # of the Newton solves; what they leave in Y's residual is refined away
+# Of the Newton solves; what they leave in Y's residual is refined away.
+PREDICTOR_ACCURACY, ACCURACY = 3e-2, 1e-2
 REFINEMENTS = 3
-RESIDUAL_SHARE = 1e-2  # of the relative gap or the tolerance: the residual that a step may leave
+RESIDUAL_SHARE = 1e-2  # of the tolerance, or of the errors so far: the residual that a step may leave
 PATIENCE, LATE_PATIENCE = 12, 5  # steps without a clear gain, after which the finish gives up
 CLEAR_GAIN = 0.8
+B_START, Y_START = 10.0, 10.0  # a cold start's B and Y, beside what the data suggest
 BACKTRACKS = 20
 WORTH_JUDGING = 1e-5  # the estimated error below which each better iterate goes to the judge
 LAST_GAP = 0.02  # of the tolerance: a smaller gap would only spoil Δ
@@ -58,8 +57,8 @@ def from_scratch(tools: Tools) -> FinishState:
     """B and Y start as multiples of I, large enough to dominate a likely solution."""
     cone, lmi = tools.cone, tools.cone.lmi
     norms = np.sqrt(lmi.squares.sum(axis=1))
-    r = 10 * max(math.sqrt(lmi.n), norms.max(), math.sqrt(lmi.inner(lmi.c, lmi.c)))
-    size = 10 * max(1.0, math.sqrt(lmi.n) * np.max((1 + np.abs(lmi.b)) / (1 + norms)))
+    r = B_START * max(math.sqrt(lmi.n), norms.max(), math.sqrt(lmi.inner(lmi.c, lmi.c)))
+    size = Y_START * max(1.0, math.sqrt(lmi.n) * np.max((1 + np.abs(lmi.b)) / (1 + norms)))
     x, Y = np.zeros(lmi.m), cone.scatter(size * cone.identity)
     return FinishState(x, float(r), Y, math.inf, True, x, Y)
 
@@ -121,6 +120,7 @@ class PrimalDual:
 
         excess = cone.traces(dY) - wanted - ridge * dx
         goal = RESIDUAL_SHARE * max(tools.settings.tol, RESIDUAL_SHARE * hessian.gap) * tools.b_scale
+        goal = max(goal, RESIDUAL_SHARE * float(np.linalg.norm(wanted)))
         for _ in range(0 if rough else REFINEMENTS):
             if not (size := float(np.linalg.norm(excess))) > goal:
                 break

@@ -10,7 +10,6 @@ from sparsesdp.newton.base import NewtonSolver, Stalled
 from sparsesdp.newton.hessian import Hessian
 
 ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
-CENTRING_ACCURACY = 0.3  # looser, since that part is the shorter by far
 LIFT_ACCURACY = 1e-2  # tighter, since what `lift` leaves of I is what counts
 CENTRING = 3.0  # full centring steps that a damped corrector should hold
 
@@ -46,7 +45,7 @@ class System:
     @cached_property
     def centring(self) -> Solved:
         """The direction for `nearest_tau`. It keeps bᵀx as it is."""
-        return self.newton.solve(self.pull - self.nearest_tau * self.b, CENTRING_ACCURACY)
+        return self.solve(self.nearest_tau)
 
     def newton_for(self, tau: float) -> Solved:
         return self.centring.plus(self.nearest_tau - tau, self.tangent)

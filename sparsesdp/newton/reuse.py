@@ -9,6 +9,7 @@ from sparsesdp.newton.hessian import Hessian
 
 WORTHWHILE = 12  # CG iterations that a factorisation must cost before any of this pays
 REUSE_SHARE = 0.5  # of a factorisation's cost: a step whose CG iterations cost more renews the factor
+CAUTION = 0.4  # of the accuracy asked: an iteration more here is cheaper than the Newton steps that it saves
 ROUGH_SHIFT = 1e-6  # of the diagonal: a few units of float32's rounding
 
 
@@ -87,7 +88,7 @@ class ReusingSolver:
         counts, limit = self._cone.ledger.counts, iterations_worth(factor, self._cone) // 2
         before = counts["krylov_iterations"]
         self._cg = self._cg or ConjugateGradients(self._hessian.iterate, factor.solve, len(rhs))
-        solved = self._cg.solve(rhs, accuracy, limit, euclidean)
+        solved = self._cg.solve(rhs, accuracy if euclidean else CAUTION * accuracy, limit, euclidean)
         self._spent += counts["krylov_iterations"] - before
         if solved.converged:
             return solved
