@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.arrays import Bools, Floats
+from sparsesdp.arrays import Bools, Floats, owners
 from sparsesdp.checks.eigenvalues import sparse_violation, violation
 from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg.symbolic import components
 from sparsesdp.lmi import Lmi
 from sparsesdp.status import Status
 
@@ -46,10 +47,26 @@ def no_x(lmi: Lmi, Y: CliqueMatrix) -> Certificate:
         margin = _ratio(gain, np.abs(lmi.c) @ terms)
         residual = _ratio(np.abs(lmi.traces(swept)), absolute @ terms).max(initial=ROUNDING)
         if margin > 0 and residual / margin < min(best.error, 1.0):
+            residual = max(residual, _piecewise_residual(lmi, lmi.weight * swept, terms))
             error = max(residual, violation(Y.scaled(_ratio(kept.astype(float), root)))) / margin
             if error < best.error:
                 best = Certificate(best.status, best.x, Y.scaled(kept / math.sqrt(gain)), float(error))
     return best
+
+
+def _piecewise_residual(lmi: Lmi, weighted: Floats, terms: Floats) -> float:
+    """The residual of ⟨Aᵢ,Y⟩ = 0 once the connected pieces of Aᵢ that vanish on their own are set aside.
+
+    Their size would otherwise excuse a small piece that nothing cancels, as happens when x must be huge.
+    """
+    owner, at = owners(np.diff(lmi.A.indptr)), lmi.A.indices
+    nodes, ends = np.unique(owner * lmi.n + np.stack((lmi.row[at], lmi.col[at])), return_inverse=True)
+    ends = ends.reshape(2, -1)
+    piece = components(len(nodes), *ends)[ends[0]]
+    values, sizes = lmi.A.data * weighted[at], np.abs(lmi.A.data) * terms[at]
+    alive = (np.abs(np.bincount(piece, values)) > LOOSEST * np.bincount(piece, sizes))[piece]
+    left, size = (np.bincount(owner, part * alive, lmi.m) for part in (values, sizes))
+    return float(_ratio(np.abs(left), size).max(initial=0))
 
 
 def no_y(lmi: Lmi, ray: Floats) -> Certificate:

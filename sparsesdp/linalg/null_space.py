@@ -9,6 +9,7 @@ from sparsesdp.arrays import Floats, Ints, owners
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
 NOISE = 1e-10  # the same for a whole row, whose rounding errors pile up from round to round
+DUST = 1e-15  # beside the largest entry of both its row and its column
 PIVOT_THRESHOLD = 0.3  # a pivot is at least this share of its row's largest entry, which bounds growth
 DENSE_SHARE = 0.2  # what is left goes to dense QR once it is this full
 DENSE_ENTRIES = 100  # unless it is so small that sparse pivots cost nothing
@@ -50,8 +51,13 @@ def null_space(M: sparse.csr_array, column_cost: Floats | None = None) -> NullSp
 
 def _column_units(M: sparse.csr_array) -> Floats:
     """Powers of two that balance the columns: a pivot that is large only in its units would ruin the rank."""
-    row, col, exponent = owners(np.diff(M.indptr)), M.indices, np.frexp(M.data)[1]
-    in_row, in_col = np.diff(M.indptr).clip(min=1), np.bincount(col, minlength=M.shape[1]).clip(min=1)
+    row, col, size = owners(np.diff(M.indptr)), M.indices, np.abs(M.data)
+    # Modelling tools leave dust such as 1e-34 where they mean 0, and it says nothing of units.
+    solid = size > DUST * np.minimum(_row_maxima(M)[row], _row_maxima(sparse.csr_array(M.T))[col])
+    row, col, exponent = row[solid], col[solid], np.frexp(size[solid])[1]
+    in_row, in_col = (
+        np.bincount(at, minlength=n).clip(min=1) for at, n in zip((row, col), M.shape, strict=True)
+    )
     col_level = np.zeros(M.shape[1])
     for _ in range(BALANCING_PASSES):
         row_level = np.bincount(row, exponent - col_level[col], M.shape[0]) / in_row

@@ -1,11 +1,13 @@
 """Drops variables whose Aᵢ is zero, or a combination of the others."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.linalg import dense
-from sparsesdp.linalg.null_space import NullSpace, clean_sum, null_space
+from sparsesdp.linalg.null_space import NOISE, NullSpace, clean_sum, null_space
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, VariableSelection, count
 
@@ -41,7 +43,13 @@ def drop_dependent(lmi: Lmi) -> Reduction | None:
     if not len(core) or _clearly_independent(A):
         return None
     null = null_space(sparse.csr_array(A.T))
-    return DependentVariables(lmi, core, null) if len(null.free) else None
+    if not len(null.free):
+        return None
+    # A constraint that is only nearly dependent must stay, so each combination is tried on the data.
+    left, terms = abs(null.basis.T @ A).sum(axis=1), (abs(null.basis.T) @ abs(A)).sum(axis=1)
+    exact = np.flatnonzero(left <= NOISE * terms)
+    null = replace(null, basis=null.basis[:, exact], free=null.free[exact])
+    return DependentVariables(lmi, core, null) if len(exact) else None
 
 
 def _core(A: sparse.csr_array) -> Ints:

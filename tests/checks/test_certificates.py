@@ -43,7 +43,7 @@ def test_a_huge_solution_is_no_certificate(size):
     assert solve(hyperbola, threads=1).status not in CLAIMS
 
 
-@pytest.mark.parametrize("m", [10, 50])
+@pytest.mark.parametrize("m", [10, 12, 15, 20, 50])
 def test_a_nearly_singular_cube_is_not_called_infeasible(m):
     assert solve(cube(m, 2.0, c_sign=1), threads=1).status not in CLAIMS
 

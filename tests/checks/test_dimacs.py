@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from sparsesdp import write_sdpa, write_solution
+from sparsesdp import Problem, write_sdpa, write_solution
 from sparsesdp.checks.dimacs import measure
 from sparsesdp.checks.eigenvalues import sparse_violation
 from sparsesdp.cliques import CliqueMatrix
@@ -43,3 +43,11 @@ def test_an_independent_checker_agrees(shared, tmp_path):
     printed = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
     errors = [float(word) for word in printed.split()[-6:]]
     assert errors == pytest.approx(result.dimacs, rel=0.05, abs=1e-13)  # it prints two digits
+
+
+def test_a_huge_x_whose_rounding_could_hide_a_negative_eigenvalue_is_not_accurate():
+    J = np.ones((2, 2))
+    lmi = Problem(np.zeros((2, 2)), [J, -J], [0.0, 0.0])._lmi
+    modest, huge = (measure(lmi, np.full(2, size), CliqueMatrix.zero(2)) for size in (1.0, 1e14))
+    assert modest.worst < 1e-15
+    assert huge.dimacs[3] > 1e-3

@@ -38,3 +38,13 @@ def test_a_small_coefficient_is_not_noise():
 
 def test_a_product_drops_what_cancels():
     assert clean_product(sparse.csr_array([[0.1, 0.2, -0.3]]), sparse.csr_array(np.ones((3, 1)))).nnz == 0
+
+
+def test_dust_does_not_hide_a_nearly_dependent_column():
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        M = random.standard_normal((30, 12)) * (random.random((30, 12)) < 0.4)
+        M[:, 10] = M[:, 0] - M[:, 1]
+        M[:, 11] = M[:, 2] + M[:, 3] + 1e-6 * random.standard_normal(30) * (M[:, 2] != 0)
+        M[:, :6] += 1e-34 * (M[:, :6] == 0)
+        assert len(null_space(sparse.csr_array(M)).free) == 1
