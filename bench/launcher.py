@@ -25,7 +25,9 @@ def main() -> None:
         signal.signal(cause, kill)
     signal.setitimer(signal.ITIMER_REAL, float(cap))
     _, status, usage = os.wait4(child, 0)
-    print(time.perf_counter() - start, 1024 * usage.ru_maxrss, os.waitstatus_to_exitcode(status))
+    seconds = time.perf_counter() - start
+    signal.setitimer(signal.ITIMER_REAL, 0)  # else it may ring as Python exits, when nothing handles it
+    print(seconds, 1024 * usage.ru_maxrss, os.waitstatus_to_exitcode(status))
 
 
 if __name__ == "__main__":

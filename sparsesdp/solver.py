@@ -64,7 +64,7 @@ def solve(
 
     def observe(iteration: Iteration) -> None:
         log.iteration(iteration)
-        if callback and callback(iteration) in (True,):
+        if callback and callback(iteration) in (True, np.True_):  # not any truthy value, such as file.write's
             asked_to_stop.set()
 
     choose_backend(chosen.backend)  # loads its libraries before their threads are set
@@ -117,9 +117,8 @@ def _run(
             judge.ledger.note("the checkpoint takes the place of the given start")
         method = checkpointer.resume(checkpoint)
     else:
-        method = Barrier(
-            tools, starting_state(tools.cone, presolved.reduce_x(start.x) if start else None, error)
-        )
+        x = presolved.reduce_x(start.x) if start else None
+        method = Barrier(tools, starting_state(tools.cone, x, error))
     return Driver(method, history, checkpointer, observe).run(), history
 
 

@@ -65,7 +65,7 @@ def _piecewise_residual(lmi: Lmi, weighted: Floats, terms: Floats) -> float:
     piece = components(len(nodes), *ends)[ends[0]]
     values, sizes = lmi.A.data * weighted[at], np.abs(lmi.A.data) * terms[at]
     alive = (np.abs(np.bincount(piece, values)) > LOOSEST * np.bincount(piece, sizes))[piece]
-    left, size = (np.bincount(owner, part * alive, lmi.m) for part in (values, sizes))
+    left, size = (np.bincount(owner, part * alive, lmi.m).astype(float) for part in (values, sizes))
     return float(_ratio(np.abs(left), size).max(initial=0))
 
 

@@ -14,6 +14,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 PARALLEL_SECONDS = 1e-3  # on one core, from which an operation is worth sharing
+HOT_SECONDS = 1e-4  # the same in a loop that never lets the pool fall asleep
 
 
 @cache
@@ -36,6 +37,7 @@ def _controller() -> ThreadpoolController:
 class _Pools:
     granted = 0  # outside a solve it is 0, and the pools are left as they are
     active = 0
+    threshold = PARALLEL_SECONDS
 
     @classmethod
     def resize(cls, count: int) -> None:
@@ -70,8 +72,18 @@ def using_threads(count: int) -> Iterator[None]:
 def share(seconds: float) -> int:
     """Set the threads for an operation predicted to take this long on one core, and return their number."""
     if _Pools.granted:
-        _Pools.resize(_Pools.granted if seconds >= PARALLEL_SECONDS else 1)
+        _Pools.resize(_Pools.granted if seconds >= _Pools.threshold else 1)
     return _Pools.active or 1
+
+
+@contextmanager
+def hot_loop() -> Iterator[None]:
+    """For a long run of BLAS calls in quick succession."""
+    _Pools.threshold = HOT_SECONDS
+    try:
+        yield
+    finally:
+        _Pools.threshold = PARALLEL_SECONDS
 
 
 @contextmanager

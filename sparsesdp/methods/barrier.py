@@ -4,6 +4,7 @@ The last term, the ridge, keeps x finite where no Y is strictly feasible. R grow
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,6 +29,12 @@ CLEAR_DESCENT = 0.02  # of the objective, in one step
 RESIDUAL_GOAL = 0.03  # of the tolerance, for Y's residual on the presolved problem
 
 
+@dataclass(frozen=True)
+class Candidate:
+    Y: Floats
+    final: bool  # whether it is meant to be optimal
+
+
 class Barrier:
     name = "barrier"
 
@@ -43,12 +50,12 @@ class Barrier:
         self._check_progress()
         self._widen_ridge()
         seeking = state.r > (SHIFT_LAG if state.eta else 1) * schedules.tolerable_shift(state, tools)
-        direction, eta, Y = self._seek_feasibility() if seeking else self._descend()
+        direction, eta, candidate = self._seek_feasibility() if seeking else self._descend()
 
         # Δ and W go before the judge and the next point need their memory.
-        tools.newton.release(everything=Y is not None)
+        tools.newton.release(everything=candidate is not None)
         self._point = self._point.bare()
-        residual = None if Y is None else self._offer(Y, eta)
+        residual = self._offer(candidate, eta) if candidate else None
         alpha, before = 0.0, tools.objective(state.x)
         if not tools.judge.verdict and direction.ray.p > 0:
             alpha, self._point = RULES[tools.settings.step](self._point, direction)
@@ -64,13 +71,9 @@ class Barrier:
         tools, state = self.tools, self.state
         if state.refusals >= REFUSALS:
             raise Stalled("its Y is not accurate enough")
-        patience = (
-            TROUBLED_PATIENCE
-            if tools.newton.troubled
-            else PATIENCE
-            if state.eta or state.r
-            else FIRST_PATIENCE
-        )
+        patience = PATIENCE if state.eta or state.r else FIRST_PATIENCE
+        if tools.newton.troubled:
+            patience = TROUBLED_PATIENCE
         if not tools.finish_follows or tools.settings.step != "sharpened":
             patience *= EXTRA_PATIENCE
         if state.waited >= patience:
@@ -97,47 +100,43 @@ class Barrier:
             self.tools.judge.offer_no_x(cone.cliques(Y))
         return direction, 1 / tau if tau else 0.0, None
 
-    def _descend(self) -> tuple[Direction, float, Floats | None]:
-        tools, state, point = self.tools, self.state, self._point
-        system = System(
-            point, tools.newton, 0.0 if self._fixed else state.radius**-2, schedules.path_gap(state, tools)
-        )
-        direction, eta, proposal = (schedules.fixed if self._fixed else schedules.adaptive)(
-            system, state, tools
-        )
+    def _descend(self) -> tuple[Direction, float, Candidate | None]:
+        tools, state = self.tools, self.state
+        schedule, ridge = (schedules.fixed, 0.0) if self._fixed else (schedules.adaptive, state.radius**-2)
+        system = System(self._point, tools.newton, ridge, schedules.path_gap(state, tools))
+        direction, eta, proposal = schedule(system, state, tools)
         if not system.b.any():  # every feasible x is optimal
-            state.refusals += 1
-            return direction, eta, np.zeros(tools.cone.size)
+            return direction, eta, Candidate(np.zeros(tools.cone.size), final=True)
         if not proposal:
             return direction, eta, None
-        state.refusals += proposal.final
         goal = RESIDUAL_GOAL * tools.settings.tol * tools.b_scale
-        return direction, eta, recovery.accurate_matrix(system, proposal.d, proposal.eta, goal)
+        Y = recovery.accurate_matrix(system, proposal.d, proposal.eta, goal)
+        return direction, eta, Candidate(Y, proposal.final)
 
-    def _offer(self, Y: Floats, eta: float) -> float:
+    def _offer(self, candidate: Candidate, eta: float) -> float:
         """Returns Y's residual."""
-        tools, state = self.tools, self.state
-        measured = tools.judge.offer(state.x, tools.cone.cliques(Y))
-        if state.ended and not tools.judge.verdict:
+        tools, state, tol = self.tools, self.state, self.tools.settings.tol
+        measured = tools.judge.offer(state.x, tools.cone.cliques(candidate.Y))
+        residual = tools.y_residual(candidate.Y)
+        if tools.judge.verdict:
+            return residual
+        if state.ended:
             raise Stalled("the fixed schedule met its stopping test, which is no proof of optimality")
-        residual, tol = tools.y_residual(Y), tools.settings.tol
+        state.refusals += candidate.final
         ridge_share = eta * np.linalg.norm(state.x) / state.radius**2 / tools.b_scale
         if state.refusals and (ridge_share > 0.5 * residual or max(measured.dimacs[:2]) <= tol):
             # Y is as good as this η allows, so the remedy is a smaller η.
-            state.goal *= max(0.5 * tol / max(measured.worst, tol), 1e-3)
+            state.goal *= max(0.5 * tol / measured.worst, 1e-3)
         return residual
 
     def offer_best(self) -> None:
-        state, cone = self.state, self.tools.cone
         self._point = self._point.bare()
-        certified = (
-            None if state.certified_x is None else Point.at(cone, state.certified_x, state.certified_r)
-        )
-        if certified and state.certified_d is not None:
-            Y = recovery.certified_matrix(
-                Hessian(cone, certified.W, certified.W), state.certified_d, state.certified_eta
-            )
-        else:
-            Y = np.zeros(cone.size)
-        del certified
-        self.tools.judge.offer(state.x, cone.cliques(Y))
+        self.tools.judge.offer(self.state.x, self.tools.cone.cliques(self._last_certified()))
+
+    def _last_certified(self) -> Floats:
+        """Its Y; zero if there has been no certificate."""
+        state, cone = self.state, self.tools.cone
+        x, d = state.certified_x, state.certified_d
+        if x is None or d is None or not (point := Point.at(cone, x, state.certified_r)):
+            return np.zeros(cone.size)
+        return recovery.certified_matrix(Hessian(cone, point.W, point.W), d, state.certified_eta)

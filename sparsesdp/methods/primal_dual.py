@@ -23,7 +23,8 @@ RESIDUAL_SHARE = 1e-2  # of the tolerance, or of the errors so far: the residual
 PATIENCE, LATE_PATIENCE = 12, 5  # steps without a clear gain, after which the finish gives up
 CLEAR_GAIN = 0.8
 B_START, Y_START = 10.0, 10.0  # a cold start's B and Y, beside what the data suggest
-BACKTRACKS = 20
+TO_BOUNDARY, EXTRA_REACH = 0.9, 0.08  # the share of the way that a step goes; more after a good predictor
+BACKTRACKS, BACKTRACK = 20, 0.7  # for when an estimate of λmin was too high
 WORTH_JUDGING = 1e-5  # the estimated error below which each better iterate goes to the judge
 LAST_GAP = 0.02  # of the tolerance: a smaller gap would only spoil Δ
 DIVERGED = 1e-5  # a residual this small beside its objective suggests a certificate
@@ -45,9 +46,8 @@ class FinishState:
 
 def from_barrier(tools: Tools, barrier: BarrierState) -> FinishState:
     """Y = ηW is perfectly centred, and nearly feasible where the barrier was near its path."""
-    if barrier.handover_x is None or not (
-        point := Point.at(tools.cone, barrier.handover_x, barrier.handover_r)
-    ):
+    x = barrier.handover_x
+    if x is None or not (point := Point.at(tools.cone, x, barrier.handover_r)):
         raise Stalled("the barrier has no point to hand over")
     Y = barrier.handover_eta * point.W
     return FinishState(point.x, point.r, Y, barrier.radius, False, point.x, Y)
@@ -106,7 +106,7 @@ class PrimalDual:
         move = self._move(aim, sigma, hessian, rough=False)
         self.tools.newton.release()
 
-        alpha = self._advance(move, *self._step_lengths(move, 0.9 + 0.08 * shortest))
+        alpha = self._advance(move, *self._step_lengths(move, TO_BOUNDARY + EXTRA_REACH * shortest))
         return self._take_stock(mu, alpha)
 
     def _move(self, aim: Floats, sigma: float, hessian: Hessian, rough: bool) -> Move:
@@ -136,11 +136,9 @@ class PrimalDual:
 
     def _step_lengths(self, move: Move, fraction: float) -> tuple[float, float]:
         cone = self.tools.cone
-        least = (
-            cone.least_eigenvalue(self._point.L, move.dB),
-            cone.least_eigenvalue_full(self._Y_factors, move.dY),
-        )
-        return fraction / max(-least[0], fraction), fraction / max(-least[1], fraction)
+        least_x = cone.least_eigenvalue(self._point.L, move.dB)
+        least_y = cone.least_eigenvalue_full(self._Y_factors, move.dY)
+        return fraction / max(-least_x, fraction), fraction / max(-least_y, fraction)
 
     def _advance(self, move: Move, alpha_x: float, alpha_y: float) -> float:
         state, cone = self.state, self.tools.cone
@@ -152,8 +150,8 @@ class PrimalDual:
                 self._point, self._Y_factors = point, factors
                 state.x, state.r, state.Y = point.x, point.r, Y
                 return min(alpha_x, alpha_y)
-            alpha_x *= 1.0 if point else 0.7
-            alpha_y *= 1.0 if factors else 0.7
+            alpha_x *= 1.0 if point else BACKTRACK
+            alpha_y *= 1.0 if factors else BACKTRACK
         raise Stalled("rounding errors push every step out of the cone")
 
     def _take_stock(self, mu: float, alpha: float) -> Progress:
@@ -161,10 +159,7 @@ class PrimalDual:
         lmi, Y = cone.lmi, state.Y[cone.place]
         traces, gain = lmi.traces(Y), lmi.inner(lmi.c, Y)
         objective, bound = tools.objective(state.x), gain + lmi.offset
-        x_residual, y_residual = (
-            state.r / tools.c_scale,
-            float(np.linalg.norm(traces - lmi.b)) / tools.b_scale,
-        )
+        x_residual, y_residual = state.r / tools.c_scale, tools.y_residual(state.Y)
         product = lmi.inner(lmi.slack(state.x), Y) / (1 + abs(objective) + abs(bound))
         error = max(x_residual, y_residual, abs(relative_gap(objective, bound)), abs(product))
 

@@ -9,12 +9,14 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.krylov import Solved, minimal_residual
+from sparsesdp.linalg.threads import hot_loop
 from sparsesdp.newton.augmented import AugmentedSystem
 from sparsesdp.newton.hessian import Hessian
 
 PASS_ACCURACY = 1e-5, 0.1  # the range asked of one MINRES pass; float32 gives no more
 SAFETY = 0.3  # a pass aims this much beyond what seems needed, since a restart is dear
 LEAST_GAIN = 0.5  # of the error in a pass; less means that the operator in use has given all that it can
+SETBACKS = 2  # such passes on the exact operator, after which the solve gives up
 FIRST_GUESS = 0.3  # of d's size, beside what the right-hand side suggests
 
 
@@ -53,13 +55,18 @@ class SpectralSplit:
         target[:m] = rhs * system.d_scale
         # The right-hand side is mostly in the stiff directions, so it overstates d's size as much.
         allowed = FIRST_GUESS * accuracy * float(np.linalg.norm(target)) / system.magnification
-        residual, error = target, math.inf
+        residual, error, setbacks = target, math.inf, 0
         solved = Solved(np.zeros(m), np.zeros(m), converged=not rhs.any())
-        while not solved.converged and (left := last - counts["krylov_iterations"]) > 0:
+        while (
+            not solved.converged and setbacks < SETBACKS and (left := last - counts["krylov_iterations"]) > 0
+        ):
             operator, precision = (rough, np.float32) if self._rough_serves else (exact, np.float64)
             size = float(np.linalg.norm(residual))
             wanted = float(np.clip(SAFETY * allowed / (system.magnification * size), *PASS_ACCURACY))
-            unknowns += size * minimal_residual(operator, (residual / size).astype(precision), wanted, left)
+            with hot_loop():
+                unknowns += size * minimal_residual(
+                    operator, (residual / size).astype(precision), wanted, left
+                )
             residual, d = target - exact(unknowns), unknowns[:m] * system.d_scale
             image = system.hessian.apply(d)
             before, error = error, math.sqrt(system.squared_error(residual))
@@ -70,7 +77,6 @@ class SpectralSplit:
             allowed = error / excess if excess else error
             solved = Solved(d, image, excess <= 1)
             if not solved.converged and not error < LEAST_GAIN * before:
-                if not self._rough_serves:
-                    break
+                setbacks += not self._rough_serves
                 self._rough_serves = False
         return solved
