@@ -77,7 +77,7 @@ class LargeAssembler:
             hessian_kernels.add_entrywise(*data)
         if len(self._groups):
             grouped = (self._groups, *self._entries, *self._positions, self._columns, *shared)
-            hessian_kernels.add_covered(*grouped)
+            hessian_kernels.add_covered(grouped, shared[-1])
         for i in self._product:
             matrix, entries = np.zeros(A.shape[1]), slice(A.indptr[i], A.indptr[i + 1])
             matrix[A.indices[entries]] = A.data[entries]

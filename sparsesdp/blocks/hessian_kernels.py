@@ -82,7 +82,15 @@ def add_entrywise(
 
 
 @kernel(parallel=True)
-def add_covered(
+def add_covered(arguments: tuple, threads: int) -> None:
+    """The work is a kernel of its own: on Python 3.12 numba's analysis of so long a prange body never ends."""
+    for thread in prange(threads):
+        _add_covered(np.int64(thread), *arguments)
+
+
+@kernel()
+def _add_covered(
+    thread: int,
     groups: Ints,
     starts: Ints,
     rows: Ints,
@@ -101,47 +109,46 @@ def add_covered(
 ) -> None:
     """A group is a row of matrix numbers, padded with −1; each takes one lane of F, X and T."""
     n, m = len(U), len(columns)
-    for thread in prange(threads):
-        F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
-        line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
-        for group in range(thread, len(groups), threads):
-            for p in range(len(F)):
+    F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
+    line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
+    for group in range(thread, len(groups), threads):
+        for p in range(len(F)):
+            for lane in range(LANES):
+                F[p, lane] = 0.0
+        for side in range(1 if same else 2):
+            left, right = (V, U) if side else (U, V)
+            remaining, earliest = 0, m
+            for lane in range(LANES):
+                i = groups[group, lane]
+                if i >= 0:
+                    cursor[lane], earliest = starts[i], min(earliest, i)
+                    remaining += starts[i + 1] - starts[i]
+            while remaining:
+                # The next covering row t of each lane: X = U eₜ and T = V aₜ.
                 for lane in range(LANES):
-                    F[p, lane] = 0.0
-            for side in range(1 if same else 2):
-                left, right = (V, U) if side else (U, V)
-                remaining, earliest = 0, m
-                for lane in range(LANES):
-                    i = groups[group, lane]
-                    if i >= 0:
-                        cursor[lane], earliest = starts[i], min(earliest, i)
-                        remaining += starts[i + 1] - starts[i]
-                while remaining:
-                    # The next covering row t of each lane: X = U eₜ and T = V aₜ.
-                    for lane in range(LANES):
-                        i, t = groups[group, lane], rows[0]
-                        for k in range(n):
-                            line[k] = 0.0
-                        if i >= 0 and cursor[lane] < starts[i + 1]:
-                            t = rows[cursor[lane]]
-                            while cursor[lane] < starts[i + 1] and rows[cursor[lane]] == t:
-                                c, value = cols[cursor[lane]], values[cursor[lane]]
-                                for k in range(n):
-                                    line[k] += value * right[c, k]
-                                cursor[lane] += 1
-                                remaining -= 1
-                        for k in range(n):
-                            X[k, lane], T[k, lane] = left[t, k], line[k]
-                    for p in range(len(F)):
-                        r, c = position_rows[p], position_cols[p]
-                        _add_product(F, p, X, r, T, c)
-                        _add_product(F, p, X, c, T, r)
-            for j in range(earliest, m):
-                for lane in range(LANES):
-                    sums[lane] = 0.0
-                for entry in range(index(starts[j]), index(starts[j + 1])):
-                    _add_product(sums, 0, F, positions[entry], values, entry)
-                for lane in range(LANES):
-                    i = groups[group, lane]
-                    if 0 <= i <= j:
-                        out[index(row_starts[i] + columns[j])] += sums[lane] * (2 if same else 1)
+                    i, t = groups[group, lane], rows[0]
+                    for k in range(n):
+                        line[k] = 0.0
+                    if i >= 0 and cursor[lane] < starts[i + 1]:
+                        t = rows[cursor[lane]]
+                        while cursor[lane] < starts[i + 1] and rows[cursor[lane]] == t:
+                            c, value = cols[cursor[lane]], values[cursor[lane]]
+                            for k in range(n):
+                                line[k] += value * right[c, k]
+                            cursor[lane] += 1
+                            remaining -= 1
+                    for k in range(n):
+                        X[k, lane], T[k, lane] = left[t, k], line[k]
+                for p in range(len(F)):
+                    r, c = position_rows[p], position_cols[p]
+                    _add_product(F, p, X, r, T, c)
+                    _add_product(F, p, X, c, T, r)
+        for j in range(earliest, m):
+            for lane in range(LANES):
+                sums[lane] = 0.0
+            for entry in range(index(starts[j]), index(starts[j + 1])):
+                _add_product(sums, 0, F, positions[entry], values, entry)
+            for lane in range(LANES):
+                i = groups[group, lane]
+                if 0 <= i <= j:
+                    out[index(row_starts[i] + columns[j])] += sums[lane] * (2 if same else 1)

@@ -11,7 +11,6 @@ from sparsesdp.arrays import Floats
 Operator = Callable[[Floats], Floats]
 
 KEPT_BYTES = 1 << 23  # of earlier directions, against which each new one is made conjugate
-CANCELLATION = 100.0  # in energy, beyond which a direction is made conjugate a second time
 
 
 @dataclass(frozen=True)
@@ -74,12 +73,9 @@ class ConjugateGradients:
     def _next_direction(self, p: Floats) -> tuple[Floats, Floats] | None:
         """Of unit length in the operator's norm, with its image; None if rounding leaves no curvature."""
         directions, images = self._directions[: self._kept], self._images[: self._kept]
-        removed = images @ p
-        p = p - removed @ directions
+        for _ in range(2 if len(self._directions) == len(p) else 1):  # a whole basis must be exact to the end
+            p = p - (images @ p) @ directions
         image = self._apply(p)
-        if removed @ removed > CANCELLATION * (p @ image):  # little is left, so the rounding errors matter
-            removed = directions @ image
-            p, image = p - removed @ directions, image - removed @ images
         if not (curvature := p @ image) > 0:
             return None
         p, image = p / np.sqrt(curvature), image / np.sqrt(curvature)

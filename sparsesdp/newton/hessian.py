@@ -5,8 +5,6 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
 from sparsesdp.ledger import timed
 
-SAFE_EVERY = 8  # Krylov iterations between safe points, each of which costs MPI ranks a message
-
 
 class Hessian:
     """Δᵢⱼ = tr(Aᵢ U Aⱼ V) + ridge · δᵢⱼ. The barrier has U = V = W; the finish has U = W and V = Y."""
@@ -67,6 +65,5 @@ class Hessian:
         return self.apply(v)
 
     def count_iteration(self) -> None:
-        if self.ledger.counts["krylov_iterations"] % SAFE_EVERY == 0:
-            self.ledger.safe_point()
+        self.ledger.safe_point()
         self.ledger.counts["krylov_iterations"] += 1

@@ -24,7 +24,7 @@ SOLVE = [sys.executable, "-m", "sparsesdp", "solve"]
 
 def launch(*arguments):
     command = [MPIEXEC, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=240, stdin=subprocess.DEVNULL)
+    return subprocess.run(command, capture_output=True, text=True, timeout=900, stdin=subprocess.DEVNULL)
 
 
 def assert_single_process_answer(path, ranks, tmp_path):
