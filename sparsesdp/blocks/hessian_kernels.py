@@ -83,7 +83,7 @@ def add_entrywise(
 
 @kernel(parallel=True)
 def add_covered(arguments: tuple, threads: int) -> None:
-    """The work is a kernel of its own: on Python 3.12 numba's analysis of so long a prange body never ends."""
+    """The work is a kernel apart: on Python 3.12, numba's analysis of so long a prange body never ends."""
     for thread in prange(threads):
         _add_covered(np.int64(thread), *arguments)
 

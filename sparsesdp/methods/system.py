@@ -81,10 +81,12 @@ class System:
         return (self.n - float(self.point.g @ d)) / tau
 
     def direction(self, solved: Solved, tau: float) -> Direction:
+        """Near the path a sum of inexact solutions can be all error; a solve of its own always descends."""
+        downhill = self.pull - tau * self.b
+        if not downhill @ solved.d > 0:
+            solved = self.solve(tau)
         d = solved.d
-        ray = Ray(
-            self.n, float(self.point.g @ d), float(d @ solved.image), float((self.pull - tau * self.b) @ d)
-        )
+        ray = Ray(self.n, float(self.point.g @ d), float(d @ solved.image), float(downhill @ d))
         if not (ray.p >= 0 and ray.t2 >= 0):
             raise Stalled("the Newton direction does not descend")
         return Direction(d, 0.0, ray)

@@ -4,6 +4,8 @@ With W = Q diag(w) Qᵀ, Δ = Σ wₖwₗ gₖₗgₖₗᵀ, where gₖₗ lists
 outlying eigenvalues are kept whole, as GGᵀ; of the others only the diagonal D is. Woodbury inverts D + GGᵀ.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -18,6 +20,7 @@ from sparsesdp.linalg.threads import share
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.hessian import Hessian
 
+SPECTRUM_BYTES = 56  # for each entry of a full matrix, while its eigenvectors are found
 REFLECTORS = 32  # applied at once
 OUTLYING = 10.0  # the ratio of neighbouring eigenvalues that marks a rank
 MOST_COLUMNS = 0.3  # of m: a wider G costs as much as Δ's own factor
@@ -29,15 +32,20 @@ class LowRankPreconditioned(DiagonalPreconditioned):
 
     def __init__(self, cone: Cone, memory: float) -> None:
         super().__init__(cone)
+        self.setup_seconds += rates.eigen_seconds(cone.orders)
         m, self._plain_seconds = cone.lmi.m, (self.setup_seconds, self.iteration_seconds)
         affordable = np.sqrt(SETUP_ITERATIONS * cone.product_seconds * rates.DENSE_FLOPS / (4 * m))
         self._large = [(block, part) for block, part in cone.parts if block.kind != "tiny"]
         rank_one = sum(block.n for block, _ in self._large)
-        self._room = min(MOST_COLUMNS * m, max(affordable, rank_one), memory / (32 * m))
+        self._room = min(
+            MOST_COLUMNS * m, max(affordable, rank_one), (memory - SPECTRUM_BYTES * cone.size) / (32 * m)
+        )
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
         """False where no block has a rank that stands out and is affordable."""
+        if self._room < min((block.n for block, _ in self._large), default=math.inf):
+            return False
         U, V, columns, room = hessian.U.copy(), hessian.V.copy(), [], self._room
         for block, part in self._large:
             w, Q = dense.eigenpairs(U[part].reshape(block.n, -1))

@@ -1,0 +1,18 @@
+import numpy as np
+
+from sparsesdp import families
+from sparsesdp.ledger import Ledger
+from sparsesdp.linalg.krylov import Solved
+from sparsesdp.methods.point import Point
+from sparsesdp.methods.system import System
+from sparsesdp.planning import make_plan
+from sparsesdp.settings import Settings
+
+
+def test_a_direction_that_errors_have_turned_uphill_is_solved_again():
+    tools = make_plan(families.max_cut(10, 20)._lmi, Settings(), Ledger()).tools
+    system = System(Point.at(tools.cone, np.full(tools.cone.lmi.m, 20.0), 0.0), tools.newton, ridge=0.0)
+    right = system.solve(1.0)
+    direction = system.direction(Solved(-right.d, -right.image), 1.0)
+    assert direction.ray.p > 0
+    assert np.allclose(direction.d, right.d)
