@@ -67,7 +67,7 @@ def choose_newton(
     )
     solver = IterativeSolver(cone.ledger, ladder, diagonal, direct.solver if fits else None, patience)
     seconds = min(SOLVES_A_STEP * patience, TYPICAL_ITERATIONS * cone.product_seconds)
-    if settings.newton == "auto" and fits and exact.seconds < TYPICAL_ITERATIONS * split.iteration_seconds:
+    if patience < TYPICAL_ITERATIONS * split.iteration_seconds:  # so Δ will be factored before the end
         return Choice(solver, f"cg, then {direct.name}", direct.formulas, direct.bytes, seconds)
     needed = 200 * cone.lmi.m + (split.bytes if split in ladder else 0)
     return Choice(solver, "cg" + (f", or {direct.name} if that stalls" if fits else ""), {}, needed, seconds)
