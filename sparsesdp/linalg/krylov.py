@@ -64,6 +64,9 @@ class ConjugateGradients:
             length = float(p @ residual)
             d, residual = d + length * p, residual - length * image
             gains.append(gains[-1] + length**2)
+            if len(self._directions) == len(rhs):
+                # Rounding leaves some residual in the space searched; a direction made of that is all noise.
+                d, residual = self._project(d, residual)
         return Solved(d, rhs - residual, converged=False)
 
     def _project(self, d: Floats, residual: Floats) -> tuple[Floats, Floats]:

@@ -58,3 +58,12 @@ def test_minres_solves_an_indefinite_system(precision, accuracy):
     solution = minimal_residual(M.astype(precision).__matmul__, RHS.astype(precision), accuracy, 500)
     assert solution.dtype == precision
     assert_allclose(solution, np.linalg.solve(M, RHS), atol=accuracy * np.linalg.norm(RHS))
+
+
+def test_a_whole_basis_stays_sound_over_many_solves():
+    random = np.random.default_rng(0)
+    Q = np.linalg.qr(random.standard_normal((60, 60)))[0]
+    stiff = (Q * np.logspace(0, 9, 60)) @ Q.T
+    cg = ConjugateGradients(stiff.__matmul__, np.copy, 60)
+    for rhs in random.standard_normal((4, 60)):
+        assert np.allclose(stiff @ cg.solve(rhs, 1e-12, 200).d, rhs, atol=1e-5)
