@@ -90,7 +90,7 @@ def add_covered(arguments: tuple, threads: int) -> None:
 
 @kernel()
 def _add_covered(
-    thread: int,
+    thread: np.int64,
     groups: Ints,
     starts: Ints,
     rows: Ints,
