@@ -1,15 +1,13 @@
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-from sparsesdp import InputError, families, read_sdpa, solve
+from sparsesdp import InputError, families, solve
 from sparsesdp.formats.checkpoint import read_checkpoint, write_checkpoint
 from sparsesdp.methods.barrier import Barrier
 from sparsesdp.newton.base import Stalled
 
-TESTS = Path(__file__).parent
 PROBLEM = families.theta(20, 60)
 
 
@@ -108,10 +106,3 @@ def test_a_failed_save_does_not_cost_the_solve(path):
     )
     assert result.status == "optimal"
     assert any("could not be saved" in note for note in result.notes)
-
-
-def test_the_stored_checkpoint_of_format_1_resumes(path):
-    shutil.copy(TESTS / "stored" / "theta30-v1.checkpoint", path)
-    result = solve(read_sdpa(TESTS.parent / "data" / "theta30.dat-s"), checkpoint=path)
-    assert (result.status, result.resumed_from) == ("optimal", 8)
-    assert result.objective == pytest.approx(10.60018)

@@ -1,0 +1,54 @@
+"""What users stored with a release opens in this one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sparsesdp import read_sdpa, solve
+from sparsesdp.batch.folder import Folder
+from sparsesdp.cli.main import main
+
+STORED = Path(__file__).parent / "stored"
+THETA = Path(__file__).resolve().parent.parent / "data" / "theta30.dat-s"
+(SOLVE,) = (STORED / "batch-v1" / "solves").iterdir()
+
+
+@pytest.mark.parametrize(("name", "steps"), [("theta30-v1", 8), ("theta30-v1-primal-dual", 13)])
+def test_a_checkpoint_resumes_where_it_stopped(name, steps, tmp_path):
+    path = shutil.copy(STORED / f"{name}.checkpoint", tmp_path)
+    result = solve(read_sdpa(THETA), checkpoint=path)
+    assert (result.status, result.resumed_from) == ("optimal", steps)
+    assert result.objective == pytest.approx(10.60018)
+    assert result.history[steps].phase == result.history[steps - 1].phase
+    assert result.iterations < 25
+
+
+def test_every_field_of_an_info_report_is_still_written(tmp_path):
+    assert main(["info", str(THETA), "--json", str(tmp_path / "info.json")]) == 0
+    stored, new = (
+        json.loads(path.read_text()) for path in (STORED / "theta30-v1-info.json", tmp_path / "info.json")
+    )
+    assert stored.keys() <= new.keys() and stored["plan"].keys() <= new["plan"].keys()
+    assert stored["problem"].items() <= new["problem"].items()
+
+
+def test_a_solution_is_verified_and_serves_as_a_start():
+    assert main(["verify", str(THETA), str(SOLVE / "solution.txt")]) == 0
+    assert solve(read_sdpa(THETA), warm_start=SOLVE / "solution.txt").iterations == 0
+
+
+def test_a_report_is_drawn(tmp_path):
+    assert main(["plot", str(STORED / "theta30-v1.json"), "-o", str(tmp_path / "plot.png")]) == 0
+
+
+def test_a_batch_keeps_what_it_had_finished(tmp_path):
+    out = shutil.copytree(STORED / "batch-v1", tmp_path / "out")
+    # A row is known by its file's absolute path, which differs from machine to machine.
+    place = (out / "solves" / SOLVE.name).rename(Folder(out, None).place_of(THETA))
+    row = json.loads((place / "row.json").read_text()) | {"file": str(THETA)}
+    (place / "row.json").write_text(json.dumps(row))
+    assert main(["batch", str(THETA), "--out", str(out), "--solutions"]) == 0
+    assert json.loads((out / "results.jsonl").read_text()) == row
+    assert (place / "report.json").read_text() == (SOLVE / "report.json").read_text()
