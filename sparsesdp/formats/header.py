@@ -1,6 +1,7 @@
 """What both SDPA formats begin with: m, the number of blocks, their sizes, and b."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparsesdp.limits import MAX_ORDER, MAX_VARIABLES, require_room
 # Rows cost memory even when no entry touches them, so a short file may declare only so many.
 FREE_ROWS = 2_000_000
 GLUED_LABEL = re.compile(r"(?<=\d)(?=[A-Za-z]{2})")  # as in "3mDIM"
+LETTERED_SIZE = re.compile(r"(?:\+?(\d+)S|[-+]?(\d+)L)", re.IGNORECASE)  # semidefinite, or linear
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def _read_count(text: Text, what: str, least: int, most: int) -> int:
 
 
 def _read_sizes(text: Text, count: int) -> Ints:
-    sizes, lines = _read_numbers(text, count, "the block sizes")
+    sizes, lines = _read_numbers(text, count, "the block sizes", _signed_size)
     for size in sizes[(sizes == 0) | (sizes != np.rint(sizes))][:1]:
         raise text.error(lines[0].number, f"a block size must be a whole number other than 0, not {size:g}")
     order, where = int(np.abs(sizes).clip(max=2**53).sum()), text.where(lines[0].number)
@@ -58,13 +60,22 @@ def _read_sizes(text: Text, count: int) -> Ints:
     return sizes.astype(np.int64)
 
 
-def _read_numbers(text: Text, count: int, what: str) -> tuple[Floats, list[Line]]:
+def _signed_size(word: str) -> str:
+    """SDPA also takes a letter for a block's kind: 2S is 2, and 3L is −3."""
+    found = LETTERED_SIZE.fullmatch(word)
+    return (found[1] or f"-{found[2]}") if found else word
+
+
+def _read_numbers(
+    text: Text, count: int, what: str, respell: Callable[[str], str] | None = None
+) -> tuple[Floats, list[Line]]:
     """The next `count` numbers and their lines. They may run over several, and a label may follow them."""
     parts, lines, missing = [np.zeros(0)], [], count
     while missing:
         if (line := text.next_line()) is None:
             raise text.error(text.last_line, f"the file ends before the end of {what}")
-        lines.append(line := _without_label(line, missing))
+        line = _without_label(line, missing)
+        lines.append(line := line._replace(words=list(map(respell, line.words))) if respell else line)
         parts.append(numbers_in(text, line._replace(words=line.words[:missing]), what))
         if cause := hint(line, missing):
             raise text.error(

@@ -48,6 +48,8 @@ def route(request, monkeypatch):
 
 
 SAME = {
+    "sizes with letters": changed({3: "2S 2L"}),
+    "signed sizes with letters": changed({3: "(+2s, -2l) = bLOCKsTRUCT"}),
     "plain": changed({}),
     "title with digits": changed({1: '"5 by 5\n* 3 more\n# and 1\n2'}),
     "labels": changed({1: "2=m 9", 2: "2 blocks", 3: "(2, -2) = 2 sizes", 4: "{+3, +.5,} costs"}),
