@@ -22,3 +22,17 @@ def ranges(first: Ints, lengths: Ints) -> Ints:
     """arange(first[k], first[k] + lengths[k]) for every k, joined."""
     starts = starts_of(lengths)
     return np.arange(starts[-1]) + np.repeat(first - starts[:-1], lengths)
+
+
+def largest_in(length: int, values: Floats, *groupings: Ints) -> Floats:
+    """The largest value in each group, and 0 in an empty one. A value is in one group of each grouping."""
+    largest = np.zeros(length)
+    for group in groupings:
+        np.maximum.at(largest, group, values)
+    return largest
+
+
+def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
+    """With 0/0 as 0, and anything else over 0 as infinite."""
+    with np.errstate(all="ignore"):
+        return np.where(top == 0, 0.0, np.divide(top, bottom))

@@ -66,6 +66,7 @@ class Checkpointer:
             history=tuple(history),
             counts=dict(self.ledger.counts),
             notes=tuple(self.ledger.notes),
+            omitted=self._presolved.omitted,
         )
         try:
             write_checkpoint(checkpoint, self._path)
@@ -75,7 +76,7 @@ class Checkpointer:
 
     def resume(self, checkpoint: Checkpoint) -> Barrier | PrimalDual:
         self.ledger.counts.update(checkpoint.counts)
-        self.ledger.notes[:0] = checkpoint.notes
+        self.ledger.notes[:0] = [note for note in checkpoint.notes if note not in self.ledger.notes]
         self.ledger.note(f"resumed from iteration {len(checkpoint.history)}")
         if method := self._as_saved(checkpoint):
             return method

@@ -16,8 +16,10 @@ from sparsesdp.result import Iteration
 from sparsesdp.status import Status
 
 HOPELESS = 0.5  # a best error above this is `failed` rather than `inaccurate`
+NOTABLE = 1e-4  # unless its relative errors are below this, and so only the units are to blame
 OVERFLOW = "its numbers left the range of floating point"
 NEAR = 5.0  # times the tolerance: a finish that came this near is at the limit of precision, from any start
+RUINOUS_LOSS = 100.0  # no method makes up for a step of presolve whose undoing raises the error this much
 
 
 class Driver:
@@ -46,7 +48,7 @@ class Driver:
         if not judge.verdict and status:
             self.method.offer_best()
         assert judge.best or judge.certificate
-        hopeless = judge.best and judge.best.worst > HOPELESS
+        hopeless = judge.best and judge.best.worst > HOPELESS and max(judge.best.relative) > NOTABLE
         return judge.verdict or status or (Status.FAILED if hopeless else Status.INACCURATE)
 
     def _iterate(self) -> Status | None:
@@ -88,6 +90,9 @@ class Driver:
         if tools.judge.verdict:
             return False
         stopped = f"the {'barrier' if isinstance(method, Barrier) else 'finish'} stopped: {reason}"
+        if tools.judge.culprit(RUINOUS_LOSS):
+            note(stopped)
+            return False
         near = tools.judge.best and tools.judge.best.worst <= NEAR * tools.settings.tol
         if not tools.finish_follows or (isinstance(method, PrimalDual) and (method.state.cold or near)):
             note(stopped + ("" if tools.finish_fits else "; the primal-dual finish would not fit in memory"))

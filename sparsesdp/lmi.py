@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, starts_of
+from sparsesdp.arrays import Bools, Floats, Ints, owners, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +81,20 @@ class Lmi:
     def weight(self) -> Floats:
         """How often each position occurs in a symmetric matrix."""
         return np.where(self.row == self.col, 1.0, 2.0)
+
+    @cached_property
+    def absolute(self) -> sparse.csr_array:
+        """The absolute values of A's entries."""
+        return sparse.csr_array((np.abs(self.A.data), self.A.indices, self.A.indptr), self.A.shape)
+
+    def places(self) -> tuple[Ints, Ints, Ints]:
+        """The variable, row and column of each entry of A."""
+        return owners(np.diff(self.A.indptr)), self.row[self.A.indices], self.col[self.A.indices]
+
+    @cached_property
+    def is_scalar(self) -> Bools:
+        """Which rows have no entry off the diagonal, and so are plain inequalities."""
+        return np.bincount(np.concatenate((self.row, self.col)), minlength=self.n) == 2
 
     @cached_property
     def _by_position(self) -> sparse.csc_array:

@@ -1,14 +1,13 @@
 """Everything that is decided before the first iteration."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
-from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.ranks import Ranks
-from sparsesdp.lmi import Lmi
 from sparsesdp.methods.base import Tools
 from sparsesdp.newton.choice import choose_newton
 from sparsesdp.presolve.pipeline import Presolved
@@ -30,15 +29,19 @@ class Planned:
 
 
 def make_plan(
-    lmi: Lmi, settings: Settings, ledger: Ledger, ranks: Ranks | None = None, refuse: bool = True
+    judge: Judge,
+    settings: Settings,
+    ranks: Ranks | None = None,
+    omitted: Collection[str] = (),
+    refuse: bool = True,
 ) -> Planned:
     """With `refuse`, a problem that is predicted not to fit raises TooLargeError."""
-    ranks = ranks or Ranks()
+    lmi, ledger, ranks = judge.lmi, judge.ledger, ranks or Ranks()
     backend, (threads, memory) = choose_backend(settings.backend), ranks.resources
     threads, memory = int(settings.threads or threads), settings.memory_limit or memory
     with ledger.timing("presolve"):
-        presolved = Presolved(lmi, settings, backend)
-    reduced, judge = presolved.lmi, Judge(lmi, presolved, settings.tol, ledger)
+        presolved = Presolved(judge.examiner.noise, settings, backend, omitted)
+    reduced = presolved.lmi
     held = PROCESS_BYTES + BYTES_PER_NONZERO * sum(part.A.nnz + len(part.c) for part in (lmi, reduced)) / 2
     tools, blocks, formulas, newton, seconds = None, {}, {}, "none", 0.0
     if reduced.m:
@@ -68,4 +71,5 @@ def make_plan(
         memory_bytes=int(held),
         iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (threads - 1))),
     )
+    judge.follow(presolved)
     return Planned(plan, presolved, judge, tools)

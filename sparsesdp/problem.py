@@ -1,7 +1,7 @@
 """The problem as a user states it."""
 
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,19 @@ from sparsesdp.limits import require_room
 from sparsesdp.lmi import Lmi
 from sparsesdp.matrices import gather, real_matrix, real_vector, whole_vector
 
+if TYPE_CHECKING:
+    from sparsesdp.cliques import CliqueMatrix
+
 SHOWN_BLOCKS = 6  # in a repr
+
+
+class Origin(Protocol):
+    """The user's own problem, where the one to be solved is its dual."""
+
+    problem: "Problem"
+
+    def translate(self, x: Floats, Y: "CliqueMatrix", ray: bool) -> tuple[Floats, "CliqueMatrix"]:
+        """A pair of the dual as one of `problem`. With `ray`, they are certificates."""
 
 
 class Problem:
@@ -29,6 +41,8 @@ class Problem:
 
     _lmi: Lmi  # with equalities, its last block is diagonal and holds Ex − f and then f − Ex
     _equalities: int
+    _constant = 0.0  # a modelling tool's objective is bᵀx plus this
+    _origin: Origin | None = None
 
     def __init__(self, C: Any, A: Any, b: ArrayLike, *, E: Any = None, f: ArrayLike | None = None) -> None:
         b = real_vector(b, "b")

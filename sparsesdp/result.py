@@ -1,5 +1,6 @@
 """What a solve reports, as it goes and at its end."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -80,6 +81,8 @@ class Result:
     objective: float  # bᵀx; +inf when infeasible, −inf when unbounded
     bound: float  # ⟨C, Y⟩; the same infinities
     dimacs: tuple[float, ...]  # the six errors of x and Y
+    relative_errors: tuple[float, ...] = ()  # Y's residual, Y ⪰ 0, B ⪰ 0 and the gap, beside their own terms
+    worst_error: float = math.nan  # of all that `optimal` rests on; that needs it within the tolerance
     certificate_error: float | None  # given when infeasible or unbounded
     iterations: int
     seconds: float
@@ -144,6 +147,7 @@ class Result:
             lines.append(f"objective   {self.objective:.10g}")
             lines.append(f"bound       {self.bound:.10g}")
             lines.append("DIMACS      " + " ".join(f"{error:.1e}" for error in self.dimacs))
+            lines.append("relative    " + " ".join(f"{error:.1e}" for error in self.relative_errors))
         else:
             lines.append(f"certificate checked, with error {self.certificate_error:.1e}")
         lines.append(f"iterations  {self.iterations} in {self.seconds:.2f} s, finished by {self.finished_by}")

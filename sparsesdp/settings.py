@@ -32,6 +32,7 @@ class Settings:
     epsilon: float = 1e-4
     newton: str = "auto"
     preconditioner: str = "auto"
+    presolve: bool = True
     chordal: str = "auto"
     backend: str = "auto"  # of the sparse Cholesky factorisation
     finish: bool = True  # whether the primal-dual finish may take over
@@ -53,7 +54,9 @@ class Settings:
             self._require(name, self._number(name, Integral) >= 0, "a whole number, 0 or more")
         self._require("time_limit", self.time_limit is None or self._number("time_limit") >= 0, "0 or more")
         self._require("checkpoint_every", self._number("checkpoint_every") >= 0, "0 or more")
-        self._require("finish", self.finish in (True, False), "True or False")
+        for name in ("presolve", "finish"):
+            self._require(name, getattr(self, name) in (True, False), "True or False")
+        self._require("chordal", self.presolve or self.chordal != "on", "auto or off without presolve")
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
 
     def _number(self, name: str, kind: type = Real) -> float:

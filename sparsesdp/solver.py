@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from sparsesdp.checkpointing import Checkpointer, find_checkpoint
-from sparsesdp.checks.dimacs import measure
+from sparsesdp.checks.doubts import doubts
+from sparsesdp.checks.judge import Judge
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.driver import Driver
-from sparsesdp.errors import InputError
+from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.formats.checkpoint import Checkpoint
 from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.cholesky import choose_backend
@@ -28,7 +29,9 @@ from sparsesdp.problem import Problem
 from sparsesdp.result import Iteration, Result
 from sparsesdp.settings import Settings
 from sparsesdp.starts import Start, given_start
-from sparsesdp.status import ADVICE, Status
+from sparsesdp.status import ADVICE, ONLY_UNITS, Status
+
+CLEAR_LOSS = 3.0  # the factor by which undoing a step must raise the error for the solve to be run without it
 
 
 def solve(
@@ -77,9 +80,16 @@ def solve(
         using_threads(chosen.threads or ranks.resources[0]),
     ):
         checkpoint, start = find_checkpoint(problem._lmi, chosen), given_start(problem, x0, warm_start)
-        planned = make_plan(problem._lmi, chosen, ledger, ranks)
+        judge, history = Judge(problem, chosen.tol, ledger), list(checkpoint.history if checkpoint else ())
+        planned = make_plan(judge, chosen, ranks, checkpoint.omitted if checkpoint else ())
         log.line(describe_plan(planned.plan))
-        status, history = _run(planned, checkpoint, start, observe, ranks.leads)
+        for doubt in () if problem._origin else doubts(problem, judge.examiner.noise):
+            ledger.note(doubt)
+        status = _run(planned, checkpoint, start, history, observe, ranks.leads)
+        while status in (Status.INACCURATE, Status.FAILED) and (again := _replanned(planned, chosen, ranks)):
+            planned = again
+            log.line(describe_plan(planned.plan))
+            status = _run(planned, None, start, history, observe, ranks.leads)
         result = _result(problem, chosen, planned, status, history, checkpoint)
     log.result(result)
     return result
@@ -96,21 +106,36 @@ def _validated(problem: Problem, settings: dict[str, Any]) -> Settings:
     return Settings(**settings)
 
 
+def _replanned(planned: Planned, settings: Settings, ranks: Ranks) -> Planned | None:
+    """Without the step of presolve that spoiled the answer, if one did."""
+    judge = planned.judge
+    if not (culprit := judge.culprit(CLEAR_LOSS)):
+        return None
+    spoiled = f"undoing {culprit} spoiled the answer"
+    try:
+        again = make_plan(judge, settings, ranks, (*planned.presolved.omitted, culprit))
+    except TooLargeError as error:
+        judge.ledger.note(f"{spoiled}, but without it {error}")
+        return None
+    judge.ledger.note(f"{spoiled}; going on without it")
+    return again
+
+
 def _run(
     planned: Planned,
     checkpoint: Checkpoint | None,
     start: Start | None,
+    history: list[Iteration],
     observe: Callable[[Iteration], None],
     leads: bool,
-) -> tuple[Status, list[Iteration]]:
+) -> Status:
     judge, tools, presolved = planned.judge, planned.tools, planned.presolved
-    history = list(checkpoint.history) if checkpoint else []
     judge.examine_presolve()
     error = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
     if not tools:
         judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
     if judge.verdict or not tools:
-        return judge.verdict or Status.INACCURATE, history
+        return judge.verdict or Status.INACCURATE
     checkpointer = Checkpointer(tools, presolved, leads)
     if checkpoint:
         if start:
@@ -119,7 +144,7 @@ def _run(
     else:
         x = presolved.reduce_x(start.x) if start else None
         method = Barrier(tools, starting_state(tools.cone, x, error))
-    return Driver(method, history, checkpointer, observe).run(), history
+    return Driver(method, history, checkpointer, observe).run()
 
 
 def _result(
@@ -131,17 +156,21 @@ def _result(
     checkpoint: Checkpoint | None,
 ) -> Result:
     proof, ledger = planned.judge.certificate, planned.judge.ledger
-    best = measure(problem._lmi, proof.x, proof.Y) if proof else planned.judge.best
+    best = planned.judge.examiner.measure(proof.x, proof.Y) if proof else planned.judge.best
     assert best
     infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
     ledger.switch_to("other")
     return Result(
         status=status,
-        message=ADVICE[status],
+        message=ONLY_UNITS
+        if status == Status.INACCURATE and max(best.relative) <= settings.tol
+        else ADVICE[status],
         x=best.x,
         objective=infinity or best.objective,
         bound=infinity or best.bound,
         dimacs=best.dimacs,
+        relative_errors=best.relative,
+        worst_error=best.worst,
         certificate_error=proof.error if proof else None,
         iterations=len(history),
         seconds=ledger.seconds,

@@ -17,7 +17,7 @@ class Status(StrEnum):
 
 
 ADVICE = {
-    Status.OPTIMAL: "All six DIMACS errors are within the tolerance.",
+    Status.OPTIMAL: "All six DIMACS errors are within the tolerance, and so are the errors in natural units.",
     Status.INFEASIBLE: "No x makes B(x) positive semidefinite. Y is the proof; "
     "its nonzero rows are the constraints to loosen.",
     Status.UNBOUNDED: "No Y meets the constraints. x is the proof: a ray that lowers the objective "
@@ -29,3 +29,8 @@ ADVICE = {
     Status.INTERRUPTED: "Stopped on request. With a checkpoint, the same command goes on from here.",
     Status.FAILED: "The method broke down far from a solution. Rescale the problem or bound its variables.",
 }
+# In place of the advice for `inaccurate`.
+ONLY_UNITS = (
+    "The answer is accurate beside the size of its terms, but in these units the DIMACS errors ask for more "
+    "digits than it has. Rescale the problem so that its numbers are nearer to 1."
+)

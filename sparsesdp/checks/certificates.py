@@ -4,6 +4,8 @@ A residual that is small only in absolute terms proves nothing: x ≥ 10⁹ woul
 sum that must vanish is measured against the size of its own terms, and that is divided by the margin of the
 sum that must not. No rescaling of rows, variables, b or C changes the outcome. An interior-point method
 leaves dust where a certificate has zeros, and dust does not cancel, so it is swept out first.
+
+The data have rounding errors too. A proof must hold with and without those, and its margin must exceed them.
 """
 
 import math
@@ -12,11 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.arrays import Bools, Floats, owners
+from sparsesdp.arrays import Bools, Floats, owners, ratio
 from sparsesdp.checks.eigenvalues import sparse_violation, violation
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.lmi import Lmi
+from sparsesdp.noise import Noise
 from sparsesdp.status import Status
 
 DUST = (0.0, 1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 1e-2)  # shares of the largest part, tried as the cut in turn
@@ -35,20 +38,35 @@ class Certificate:
         return self.error <= min(tol, LOOSEST)
 
 
-def no_x(lmi: Lmi, Y: CliqueMatrix) -> Certificate:
+def robust_no_x(noise: Noise, Y: CliqueMatrix) -> Certificate:
+    found = no_x(noise.clean, Y, noise.c_error * (noise.clean.c != 0))
+    if noise.clean is noise.signal or not found.holds(LOOSEST):
+        return found
+    return no_x(noise.signal, found.Y, noise.c_error * (noise.signal.c != 0), piecewise=False)
+
+
+def robust_no_y(noise: Noise, ray: Floats) -> Certificate:
+    found = no_y(noise.clean, ray, noise.b_error * (noise.clean.b != 0))
+    if noise.clean is noise.signal or not found.holds(LOOSEST):
+        return found
+    return no_y(noise.signal, found.x, noise.b_error * (noise.signal.b != 0))
+
+
+def no_x(lmi: Lmi, Y: CliqueMatrix, c_error: Floats | float = 0.0, piecewise: bool = True) -> Certificate:
     """The best certificate in Y: Y ⪰ 0 with ⟨Aᵢ,Y⟩ = 0 and ⟨C,Y⟩ = 1, so that ⟨B(x),Y⟩ < 0 for all x."""
     best = Certificate(Status.INFEASIBLE, np.zeros(lmi.m), Y, math.inf)
-    entries, absolute = Y.at(lmi.row, lmi.col), abs(lmi.A)
+    entries, absolute = Y.at(lmi.row, lmi.col), lmi.absolute
     diagonal = np.abs(entries[lmi.diagonal])
     for kept in _sweeps(diagonal):
         root = np.sqrt(diagonal) * kept
         swept, terms = entries * kept[lmi.row] * kept[lmi.col], lmi.weight * root[lmi.row] * root[lmi.col]
         gain = lmi.inner(lmi.c, swept)
-        margin = _ratio(gain, np.abs(lmi.c) @ terms)
-        residual = _ratio(np.abs(lmi.traces(swept)), absolute @ terms).max(initial=ROUNDING)
+        margin = ratio(gain - np.sum(c_error * terms), np.abs(lmi.c) @ terms)
+        residual = ratio(np.abs(lmi.traces(swept)), absolute @ terms).max(initial=ROUNDING)
         if margin > 0 and residual / margin < min(best.error, 1.0):
-            residual = max(residual, _piecewise_residual(lmi, lmi.weight * swept, terms))
-            error = max(residual, violation(Y.scaled(_ratio(kept.astype(float), root)))) / margin
+            if piecewise:  # but not with the dust, each grain of which may be a piece
+                residual = max(residual, _piecewise_residual(lmi, lmi.weight * swept, terms))
+            error = max(residual, violation(Y.scaled(ratio(kept.astype(float), root)))) / margin
             if error < best.error:
                 best = Certificate(best.status, best.x, Y.scaled(kept / math.sqrt(gain)), float(error))
     return best
@@ -66,28 +84,28 @@ def _piecewise_residual(lmi: Lmi, weighted: Floats, terms: Floats) -> float:
     values, sizes = lmi.A.data * weighted[at], np.abs(lmi.A.data) * terms[at]
     alive = (np.abs(np.bincount(piece, values)) > LOOSEST * np.bincount(piece, sizes))[piece]
     left, size = (np.bincount(owner, part * alive, lmi.m).astype(float) for part in (values, sizes))
-    return float(_ratio(np.abs(left), size).max(initial=0))
+    return float(ratio(np.abs(left), size).max(initial=0))
 
 
-def no_y(lmi: Lmi, ray: Floats) -> Certificate:
+def no_y(lmi: Lmi, ray: Floats, b_error: Floats | float = 0.0) -> Certificate:
     """The best certificate in a ray: Σ xᵢAᵢ ⪰ 0 with bᵀx = −1, which rules out every Y."""
     best = Certificate(Status.UNBOUNDED, ray, CliqueMatrix.zero(lmi.n), math.inf)
-    absolute = abs(lmi.A)
+    absolute = lmi.absolute
     sizes = absolute.sum(axis=1)
     for kept in _sweeps(np.abs(ray) * np.where(sizes > 0, sizes, 1.0)):
         x = ray * kept
         gain = -float(lmi.b @ x)
-        margin = float(_ratio(gain, np.abs(lmi.b) @ np.abs(x)))
+        margin = float(ratio(gain - np.sum(b_error * np.abs(x)), np.abs(lmi.b) @ np.abs(x)))
         if not margin > 0:
             continue
         H, terms = lmi.combine(x), absolute.T @ np.abs(x)
         root = np.sqrt(terms[lmi.diagonal])
         scale = root[lmi.row] * root[lmi.col]
         # Beside an empty diagonal entry, a row must cancel entry by entry.
-        error = _ratio(np.abs(H), terms)[scale == 0].max(initial=ROUNDING)
-        error = max(error, -_ratio(H, scale)[lmi.diagonal].min(initial=0))
+        error = ratio(np.abs(H), terms)[scale == 0].max(initial=ROUNDING)
+        error = max(error, -ratio(H, scale)[lmi.diagonal].min(initial=0))
         if error / margin < min(best.error, 1.0):
-            error = max(error, sparse_violation(lmi.n, lmi.row, lmi.col, _ratio(H, scale))) / margin
+            error = max(error, sparse_violation(lmi.n, lmi.row, lmi.col, ratio(H, scale))) / margin
             if error < best.error:
                 best = Certificate(best.status, x / gain, best.Y, float(error))
     return best
@@ -101,9 +119,3 @@ def _sweeps(sizes: Floats) -> Iterator[Bools]:
         if kept.sum() != count:
             count = kept.sum()
             yield kept
-
-
-def _ratio(top: Floats | float, bottom: Floats | float) -> Floats:
-    """With 0/0 as 0, and anything else over 0 as infinite."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(top == 0, 0.0, np.divide(top, bottom))

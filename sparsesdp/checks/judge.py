@@ -1,21 +1,37 @@
 """Takes the methods' candidates back to the user's problem, keeps the best, and says when one is proved."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
 from sparsesdp.arrays import Floats
 from sparsesdp.checks import certificates
+from sparsesdp.checks.blame import rough_error, step_to_blame
 from sparsesdp.checks.certificates import Certificate
-from sparsesdp.checks.dimacs import Measured, measure
+from sparsesdp.checks.errors import Examiner, Measured
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.ledger import Ledger, timed
-from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.pipeline import Presolved
+from sparsesdp.problem import Problem
 from sparsesdp.status import Status
 
 
 class Judge:
-    def __init__(self, lmi: Lmi, presolved: Presolved, tol: float, ledger: Ledger) -> None:
-        self.lmi, self._presolved, self._tol, self.ledger = lmi, presolved, tol, ledger
+    """A problem that is the dual of the user's model earns a status only if that model does too."""
+
+    def __init__(self, problem: Problem, tol: float, ledger: Ledger) -> None:
+        self.lmi, self._tol, self.ledger = problem._lmi, tol, ledger
+        self.examiner, self._origin = Examiner(problem._lmi, problem._constant), problem._origin
+        if self._origin:
+            self._origin_examiner = Examiner(self._origin.problem._lmi, self._origin.problem._constant)
         self.best: Measured | None = None
         self.certificate: Certificate | None = None
+
+    def follow(self, presolved: Presolved) -> None:
+        """Candidates are of this presolved problem from now on."""
+        self._presolved = presolved
+        self._finest: tuple[float, Floats, CliqueMatrix] | None = None  # on that problem, with its error
 
     @property
     def verdict(self) -> Status | None:
@@ -23,35 +39,88 @@ class Judge:
             return self.certificate.status
         return Status.OPTIMAL if self.best and self.best.worst <= self._tol else None
 
+    @property
+    def residual_scale(self) -> float:
+        """The residual of Y, on the presolved problem, that a DIMACS error of 1 stands for at worst."""
+        magnification = math.prod(step.magnification for step in self._presolved.steps)
+        return (1 + float(np.abs(self.lmi.b).max(initial=0))) / magnification
+
+    def gap_scale(self, objective: float) -> float:
+        """The gap that an error of 1 stands for near this bᵀx, as far as the digits of bᵀx reach."""
+        terms = self.best.terms if self.best else 0.0
+        scale = self.examiner.gap_scale(objective, terms)
+        if self._origin:
+            theirs = -(objective + self.examiner.constant) - self._origin_examiner.constant
+            scale = min(scale, self._origin_examiner.gap_scale(theirs, terms))
+        return max(scale, certificates.ROUNDING * abs(objective) / self._tol)
+
     @timed("verify")
     def offer(self, x: Floats, Y: CliqueMatrix) -> Measured:
-        return self.offer_unreduced(self._presolved.restore_x(x), self._presolved.restore_y(Y))
+        measured = self.offer_unreduced(self._presolved.restore_x(x), self._presolved.restore_y(Y))
+        if not self.verdict and self._presolved.has_optional_steps:
+            error = rough_error(self._presolved.lmi, x, Y)
+            if not self._finest or error < self._finest[0]:
+                self._finest = error, x, Y
+        return measured
 
     @timed("verify")
     def offer_unreduced(self, x: Floats, Y: CliqueMatrix) -> Measured:
-        measured = measure(self.lmi, x, Y)
+        measured = self.examiner.measure(x, Y)
+        if self._origin:
+            theirs = self._origin_examiner.measure(*self._origin.translate(x, Y, ray=False))
+            measured = replace(
+                measured,
+                relative=tuple(np.maximum(measured.relative, theirs.relative).tolist()),
+                terms=min(measured.terms, theirs.terms),
+                worst=max(measured.worst, theirs.worst),
+            )
         if not self.best or measured.worst < self.best.worst:
             self.best = measured
         return measured
 
     @timed("verify")
+    def culprit(self, loss: float) -> str | None:
+        """The step of presolve whose undoing multiplies the finest candidate's error by `loss` or more."""
+        if self.verdict or not self._finest:
+            return None
+        return step_to_blame(self._presolved, *self._finest[1:], self.examiner.constant, self._tol, loss)
+
+    @timed("verify")
     def offer_no_x(self, Y: CliqueMatrix) -> None:
         """Swept first in the presolved problem: undoing a step can spread dust beyond recognition."""
         for candidate in (certificates.no_x(self._presolved.lmi, Y).Y, Y):
-            self._consider(certificates.no_x(self.lmi, self._presolved.restore_y(candidate, ray=True)))
+            if not self.verdict:
+                self._consider_no_x(self._presolved.restore_y(candidate, ray=True))
 
     @timed("verify")
     def offer_no_y(self, ray: Floats) -> None:
         for candidate in (certificates.no_y(self._presolved.lmi, ray).x, ray):
-            self._consider(certificates.no_y(self.lmi, self._presolved.restore_x(candidate, ray=True)))
+            if not self.verdict:
+                self._consider_no_y(self._presolved.restore_x(candidate, ray=True))
 
     @timed("verify")
     def examine_presolve(self) -> None:
         for Y in self._presolved.likely_no_x():
-            self._consider(certificates.no_x(self.lmi, Y))
+            self._consider_no_x(Y)
         for ray in self._presolved.likely_no_y():
-            self._consider(certificates.no_y(self.lmi, ray))
+            self._consider_no_y(ray)
+
+    def _consider_no_x(self, Y: CliqueMatrix) -> None:
+        self._consider(certificates.robust_no_x(self.examiner.noise, Y))
+
+    def _consider_no_y(self, ray: Floats) -> None:
+        self._consider(certificates.robust_no_y(self.examiner.noise, ray))
 
     def _consider(self, certificate: Certificate) -> None:
-        if not self.verdict and certificate.holds(self._tol):
-            self.certificate = certificate
+        if self.verdict or not certificate.holds(self._tol):
+            return
+        if self._origin:
+            (ray, Y), noise = (
+                self._origin.translate(certificate.x, certificate.Y, True),
+                self._origin_examiner.noise,
+            )
+            is_ray = certificate.status == Status.INFEASIBLE
+            theirs = certificates.robust_no_y(noise, ray) if is_ray else certificates.robust_no_x(noise, Y)
+            if not theirs.holds(self._tol):
+                return
+        self.certificate = certificate

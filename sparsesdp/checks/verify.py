@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsesdp.arrays import Floats, Ints, ranges, starts_of
-from sparsesdp.checks.certificates import no_x, no_y
-from sparsesdp.checks.dimacs import measure
+from sparsesdp.checks.certificates import robust_no_x, robust_no_y
+from sparsesdp.checks.errors import Examiner
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.completion import symmetric
 from sparsesdp.errors import InputError, TooLargeError
@@ -23,16 +23,19 @@ class Verdict:
     objective: float
     bound: float
     dimacs: tuple[float, ...]
+    relative: tuple[float, ...]
     certificate_error: float | None
 
 
 def verify(lmi: Lmi, solution: Solution, tol: float) -> Verdict:
-    Y = cliques_of(lmi.n, solution)
-    measured = measure(lmi, solution.x, Y)
-    figures = (measured.objective, measured.bound, measured.dimacs)
+    Y, examiner = cliques_of(lmi.n, solution), Examiner(lmi)
+    measured = examiner.measure(solution.x, Y)
+    figures = (measured.objective, measured.bound, measured.dimacs, measured.relative)
     if measured.worst <= tol:
         return Verdict(Status.OPTIMAL, *figures, None)
-    certificate = min(no_x(lmi, Y), no_y(lmi, solution.x), key=lambda proof: proof.error)
+    certificate = robust_no_x(examiner.noise, Y)
+    if not certificate.holds(tol):
+        certificate = robust_no_y(examiner.noise, solution.x)
     if certificate.holds(tol):
         return Verdict(certificate.status, *figures, certificate.error)
     return Verdict(Status.INACCURATE, *figures, None)

@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", dict[str, Any]]:
     """Print each fact as it becomes known, and return them all."""
+    from sparsesdp.checks.judge import Judge
     from sparsesdp.formats.sdpa import read_sdpa
     from sparsesdp.ledger import Ledger
     from sparsesdp.linalg.jit import announcing_compilation
@@ -66,7 +67,7 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
         structure = _structure(problem)
         log.line(f"{describe_problem(problem)}\n{_describe_structure(structure)}")
         available = settings.memory_limit or available_memory()
-        plan = make_plan(problem._lmi, settings, Ledger(log.note), refuse=False).plan
+        plan = make_plan(Judge(problem, settings.tol, Ledger(log.note)), settings, refuse=False).plan
     fits = plan.memory_bytes <= available
     log.line(f"{describe_plan(plan)}\n{_describe_fit(plan, available)}")
     facts = {"problem": structure, "plan": asdict(plan), "available_bytes": available, "fits": fits}

@@ -39,9 +39,11 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "preconditioner", "for conjugate gradients", metavar="KIND")
     _add(group, "chordal", "chordal conversion", metavar="WHEN")
     _add(group, "backend", "the sparse Cholesky library", metavar="NAME")
-    group.add_argument(
-        "--no-finish", dest="finish", action="store_false", default=None, help="use no primal-dual finish"
-    )
+    for name, purpose in (
+        ("presolve", "solve the problem as written"),
+        ("finish", "use no primal-dual finish"),
+    ):
+        group.add_argument(f"--no-{name}", dest=name, action="store_false", default=None, help=purpose)
 
     group = parser.add_argument_group("checkpoints")
     if checkpoint:

@@ -21,6 +21,7 @@ ERRORS = (
     "gap between the objectives",
     "gap <B, Y>",
 )
+RELATIVE_ERRORS = ("Y's residual", "Y's negative eigenvalue", "B's negative eigenvalue", "the gap")
 PROOFS = {
     Status.INFEASIBLE: "Y proves that no x makes B(x) positive semidefinite.",
     Status.UNBOUNDED: "x is a ray, which proves that no Y meets the constraints.",
@@ -62,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _describe(verdict: "Verdict", tol: float) -> str:
+    from sparsesdp.units import RELATIVE_SLACK
+
     status = f"status      {verdict.status}"
     if verdict.status in PROOFS:
         check = f"certificate checked, with error {verdict.certificate_error:.1e}"
@@ -69,6 +72,9 @@ def _describe(verdict: "Verdict", tol: float) -> str:
     lines = [f"objective   {verdict.objective:.10g}", f"bound       {verdict.bound:.10g}"]
     for number, (error, name) in enumerate(zip(verdict.dimacs, ERRORS, strict=True), 1):
         lines.append(f"DIMACS {number}   {error: .1e}  {name}{'' if abs(error) <= tol else ': too large'}")
+    for error, name in zip(verdict.relative, RELATIVE_ERRORS, strict=True):
+        if max(map(abs, verdict.dimacs)) <= tol and not error <= RELATIVE_SLACK * tol:
+            lines.append(f"relative   {error: .1e}  {name}, beside its own terms: too large")
     if verdict.status == Status.OPTIMAL:
         return "\n".join([*lines, status, f"All six DIMACS errors are within {tol:g}."])
     return "\n".join([*lines, status, f"Neither optimal within {tol:g}, nor a certificate that holds."])

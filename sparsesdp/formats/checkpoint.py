@@ -25,6 +25,7 @@ class Checkpoint:
     history: tuple[Iteration, ...]
     counts: dict[str, int]
     notes: tuple[str, ...]
+    omitted: tuple[str, ...] = ()  # the steps of presolve that the solve has given up
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> None:
@@ -40,6 +41,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
         "history": [asdict(iteration) for iteration in checkpoint.history],
         "counts": checkpoint.counts,
         "notes": checkpoint.notes,
+        "omitted": checkpoint.omitted,
     }
     members: dict[str, Any] = {f"state.{name}": value for name, value in arrays.items()}
     with atomic_write(path, "wb") as file:
@@ -73,6 +75,7 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
                 tuple(Iteration(**record) for record in header["history"]),
                 header["counts"],
                 tuple(header["notes"]),
+                tuple(header.get("omitted", ())),
             )
     except InputError:
         raise

@@ -21,6 +21,8 @@ COPIED = (
     "objective",
     "bound",
     "dimacs",
+    "relative_errors",
+    "worst_error",
     "certificate_error",
     "iterations",
     "seconds",

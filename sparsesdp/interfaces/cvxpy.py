@@ -1,5 +1,6 @@
 """The solver as CVXPY sees it: `problem.solve(solver=SparseSDP())`."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -14,18 +15,18 @@ from cvxpy.utilities.psd_utils import TriangleKind
 from scipy import sparse
 
 from sparsesdp import __version__
-from sparsesdp.errors import InputError
-from sparsesdp.interfaces.conic import ConicProgram, ConicSolution, XForm, YForm, cheaper_form
-from sparsesdp.interfaces.embedding import embed
+from sparsesdp.arrays import Floats
+from sparsesdp.checks.doubts import doubts
+from sparsesdp.errors import InputError, InputWarning
+from sparsesdp.interfaces.attempts import Attempt, Attempts
+from sparsesdp.interfaces.conic import ConicProgram, XForm
+from sparsesdp.interfaces.embedding import Cones
 from sparsesdp.interfaces.hermitian import hermitian_basis
-from sparsesdp.problem import Problem
-from sparsesdp.result import Result
 from sparsesdp.solver import solve
 from sparsesdp.status import Status
 
 __all__ = ["SparseSDP"]
 
-NEARLY_OPTIMAL = 1e-4  # the largest DIMACS error that may still be called `optimal_inaccurate`
 STATUSES = {
     Status.OPTIMAL: keys.OPTIMAL,
     Status.INFEASIBLE: keys.INFEASIBLE,
@@ -34,14 +35,19 @@ STATUSES = {
     Status.ITERATION_LIMIT: keys.USER_LIMIT,
     Status.INTERRUPTED: keys.USER_LIMIT,
 }
+BEHIND_A_RAY = {
+    Status.OPTIMAL: keys.UNBOUNDED,
+    Status.INFEASIBLE: keys.INFEASIBLE,
+}  # by the search for a point
 
 
 @dataclass(frozen=True)
 class _Outcome:
-    form: str
-    result: Result
-    solution: ConicSolution
+    status: str  # CVXPY's
+    x: Floats
     objective: float
+    z: Floats  # for all of CVXPY's rows
+    stats: dict[str, Any]
 
 
 class SparseSDP(ConicSolver):
@@ -67,47 +73,47 @@ class SparseSDP(ConicSolver):
     def cite(self, data: Any) -> str:
         return f"@misc{{sparsesdp, title = {{sparsesdp}}, note = {{Version {__version__}}}}}"
 
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        """CVXPY keeps the objective's constant from its solvers, but the gap has to be judged with it."""
+        data, inverse_data = super().apply(problem)
+        return data | {keys.OFFSET: inverse_data[keys.OFFSET]}, inverse_data
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> _Outcome:
         options = {"verbose": int(verbose)} | self._options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes on
-        if (name := options.pop("form", "auto")) not in ("auto", "x", "y"):
-            raise InputError(f"form must be one of auto, x, y, not {name!r}")
+        if (form := options.pop("form", "auto")) not in ("auto", "x", "y"):
+            raise InputError(f"form must be one of auto, x, y, not {form!r}")
         program, basis = _conic_program(data)
-        name = cheaper_form(program) if name == "auto" else name
-        form = XForm(program) if name == "x" else YForm(program)
-        if options["verbose"]:
-            print(f"solving the model in its {'x' if name == 'x' else 'Y'} form")
+        cache, primal = {} if solver_cache is None else solver_cache, XForm(program)
+        attempts = Attempts(solve, options, cache.get(self.name()) if warm_start else None)
+        _voice_doubts(primal, attempts)
 
-        cache = {} if solver_cache is None else solver_cache
-        if warm_start and (earlier := cache.get(self.name())):
-            if _can_start(earlier, name, form.problem):
-                options.setdefault("warm_start", earlier.result)
-            elif options["verbose"]:
-                print("starting cold: the last solve was not optimal, or had another form or size")
-        result = solve(form.problem, **options)
-        solution = form.solution(result)
-        solution = replace(solution, z=basis @ solution.z)
-        cache[self.name()] = outcome = _Outcome(name, result, solution, float(program.c @ solution.x))
-        return outcome
+        cache[self.name()] = attempt = attempts.best(primal, form)
+        status = STATUSES.get(attempt.solution.status) or _short_of_optimal(attempt)
+        if status == keys.UNBOUNDED:
+            point = attempts.feasibility(program, form)
+            status = BEHIND_A_RAY.get(point.solution.status, keys.INFEASIBLE_OR_UNBOUNDED)
+            attempt = point if status == keys.INFEASIBLE else attempt
+        notes = tuple(dict.fromkeys((*attempts.notes, *attempt.result.notes)))
+        stats = {
+            keys.SOLVE_TIME: sum(result.seconds for result in attempts.results),
+            keys.NUM_ITERS: sum(result.iterations for result in attempts.results),
+            keys.EXTRA_STATS: {"form": attempt.form, "result": replace(attempt.result, notes=notes)},
+        }
+        objective = float(program.c @ attempt.solution.x + data[keys.OFFSET])
+        return _Outcome(status, attempt.solution.x, objective, basis @ attempt.solution.z, stats)
 
     def invert(self, solution: _Outcome, inverse_data: Any) -> Solution:
-        result, conic = solution.result, solution.solution
-        status = STATUSES.get(conic.status) or _short_of_optimal(result)
-        stats = {
-            keys.SOLVE_TIME: result.seconds,
-            keys.NUM_ITERS: result.iterations,
-            keys.EXTRA_STATS: {"form": solution.form, "result": result},
-        }
-        if status == keys.UNBOUNDED:
+        status, stats = solution.status, solution.stats
+        if status in (keys.UNBOUNDED, keys.INFEASIBLE_OR_UNBOUNDED):
             return failure_solution(status, stats)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = get_dual_values(conic.z, extract_dual_value, constraints)
+        duals = get_dual_values(solution.z, extract_dual_value, constraints)
         if status == keys.INFEASIBLE:
             return failure_solution(status, stats, duals)
-        objective = solution.objective + inverse_data[keys.OFFSET]
-        return Solution(status, objective, {inverse_data[self.VAR_ID]: conic.x}, duals, stats)
+        return Solution(status, solution.objective, {inverse_data[self.VAR_ID]: solution.x}, duals, stats)
 
 
 def _conic_program(data: Any) -> tuple[ConicProgram, sparse.csr_array]:
@@ -123,22 +129,24 @@ def _conic_program(data: Any) -> tuple[ConicProgram, sparse.csr_array]:
     hermitian = hermitian_basis(semidefinite, matrices)
     basis = sparse.block_diag((sparse.eye_array(vectors, format="csr")[:, kept], hermitian), format="csr")
 
-    cone = embed(int(kept[dims.zero : linear].sum()), second_order, semidefinite)
-    halving = sparse.block_diag((sparse.eye_array(kept.sum() - dims.zero), hermitian), format="csr")
+    cones = Cones(int(kept[dims.zero : linear].sum()), second_order, semidefinite, hermitian)
     G = sparse.csr_array(basis.T @ G)
     G.eliminate_zeros()
-    cone = replace(cone, lift=cone.lift @ halving)
-    return ConicProgram(data[keys.C], G, basis.T @ h, dims.zero, cone), basis
+    constant = float(data[keys.OFFSET]) if np.isfinite(data[keys.OFFSET]) else 0.0
+    return ConicProgram(data[keys.C], G, basis.T @ h, dims.zero, cones, constant), basis
 
 
-def _can_start(earlier: _Outcome, form: str, problem: Problem) -> bool:
-    old = earlier.result.problem
-    same_sizes = (old.m, old.block_sizes, len(old.f)) == (problem.m, problem.block_sizes, len(problem.f))
-    return earlier.result.status == Status.OPTIMAL and earlier.form == form and same_sizes
+def _voice_doubts(primal: XForm, attempts: Attempts) -> None:
+    """Every complex model has equalities of rounding errors. An inequality of them deserves a warning."""
+    notes, rows = list(doubts(primal.problem, primal.noise)), primal.noise.rows
+    for note in notes:
+        attempts.note(note)
+    if np.isin(rows[rows < primal.problem.n], primal.problem._lmi.places()[1]).any():
+        warnings.warn(notes[0], InputWarning, stacklevel=2)
 
 
-def _short_of_optimal(result: Result) -> str:
-    worst = np.abs(result.dimacs).max()
-    if not worst <= NEARLY_OPTIMAL:
-        raise SolverError(f"sparsesdp ended {result.status}, with an error of {worst:.1e}. {result.message}")
+def _short_of_optimal(attempt: Attempt) -> str:
+    result, error = attempt.result, attempt.error
+    if attempt.has_failed:
+        raise SolverError(f"sparsesdp ended {result.status}, with an error of {error:.1e}. {result.message}")
     return keys.OPTIMAL_INACCURATE

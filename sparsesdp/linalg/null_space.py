@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.arrays import Bools, Floats, Ints, owners
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
 NOISE = 1e-10  # the same for a whole row, whose rounding errors pile up from round to round
 DUST = 1e-15  # beside the largest entry of both its row and its column
 PIVOT_THRESHOLD = 0.3  # a pivot is at least this share of its row's largest entry, which bounds growth
+SHUNNED = 2.0**-10  # a column that should hold no pivot is made to look this small
 DENSE_SHARE = 0.2  # what is left goes to dense QR once it is this full
 DENSE_ENTRIES = 100  # unless it is so small that sparse pivots cost nothing
 BALANCING_PASSES = 8  # enough to bring the units of a well connected matrix within a small factor
@@ -37,10 +38,12 @@ def clean_sum(total: Floats, magnitude: Floats) -> Floats:
     return np.where(np.abs(total) > CANCELLED * magnitude, total, 0.0)
 
 
-def null_space(M: sparse.csr_array, column_cost: Floats | None = None) -> NullSpace:
-    """Pivots avoid the columns with a high cost, where stability allows."""
+def null_space(
+    M: sparse.csr_array, column_cost: Floats | None = None, shunned: Bools | None = None
+) -> NullSpace:
+    """Pivots avoid the columns with a high cost where stability allows, and `shunned` ones even beyond."""
     cost = np.zeros(M.shape[1]) if column_cost is None else column_cost
-    units = _column_units(M)
+    units = _column_units(M) * (1.0 if shunned is None else np.where(shunned, SHUNNED, 1.0))
     null = _eliminate(sparse.csr_array(M @ sparse.diags_array(units)), cost)
     basis = sparse.csr_array(
         sparse.diags_array(units) @ null.basis @ sparse.diags_array(1 / units[null.free])

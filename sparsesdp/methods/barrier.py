@@ -109,7 +109,7 @@ class Barrier:
             return direction, eta, Candidate(np.zeros(tools.cone.size), final=True)
         if not proposal:
             return direction, eta, None
-        goal = RESIDUAL_GOAL * tools.settings.tol * tools.b_scale
+        goal = RESIDUAL_GOAL * tools.allowed_residual
         Y = recovery.accurate_matrix(system, proposal.d, proposal.eta, goal)
         return direction, eta, Candidate(Y, proposal.final)
 

@@ -29,12 +29,21 @@ class Tools:
     def objective(self, x: Floats) -> float:
         return float(self.cone.lmi.b @ x) + self.cone.lmi.offset
 
+    def relative(self, gap: float, x: Floats) -> float:
+        """A gap near x, as the judge will weigh it."""
+        return gap / self.judge.gap_scale(self.objective(x))
+
     def y_residual(self, Y: Floats) -> float:
         return float(np.linalg.norm(self.cone.traces(Y) - self.cone.lmi.b)) / self.b_scale
 
     @cached_property
     def b_scale(self) -> float:
-        return 1 + float(np.abs(self.cone.lmi.b).max())
+        return 2 * float(np.abs(self.cone.lmi.b).max()) or 1.0
+
+    @cached_property
+    def allowed_residual(self) -> float:
+        """Of Y, to be within the tolerance both in natural units and in the user's."""
+        return self.settings.tol * min(self.b_scale, self.judge.residual_scale)
 
     @cached_property
     def c_scale(self) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsesdp.arrays import Floats
-from sparsesdp.methods.base import Progress, Tools, relative_gap
+from sparsesdp.methods.base import Progress, Tools
 from sparsesdp.methods.point import Point
 from sparsesdp.methods.state import BarrierState, widened_radius
 from sparsesdp.newton.base import Stalled
@@ -58,7 +58,7 @@ def from_scratch(tools: Tools) -> FinishState:
     cone, lmi = tools.cone, tools.cone.lmi
     norms = np.sqrt(lmi.squares.sum(axis=1))
     r = B_START * max(math.sqrt(lmi.n), norms.max(), math.sqrt(lmi.inner(lmi.c, lmi.c)))
-    size = Y_START * max(1.0, math.sqrt(lmi.n) * np.max((1 + np.abs(lmi.b)) / (1 + norms)))
+    size = Y_START * tools.b_scale * max(1.0, math.sqrt(lmi.n) / (1 + norms.min()))
     x, Y = np.zeros(lmi.m), cone.scatter(size * cone.identity)
     return FinishState(x, float(r), Y, math.inf, True, x, Y)
 
@@ -90,7 +90,7 @@ class PrimalDual:
         mu = lmi.inner(B, Y[cone.place]) / lmi.n
         state.radius = widened_radius(state.radius, state.x, lmi.n)
         ridge = mu / state.radius**2
-        gap = min(lmi.n * mu / (1 + 2 * abs(self.tools.objective(state.x))), 1.0)
+        gap = min(self.tools.relative(lmi.n * mu, state.x), 1.0)
         hessian = Hessian(cone, point.W, Y, ridge, gap)
         self.tools.newton.update(hessian)
 
@@ -119,7 +119,11 @@ class PrimalDual:
         hessian.add_sandwich(-lmi.combine(dx) - shift, dY)
 
         excess = cone.traces(dY) - wanted - ridge * dx
-        goal = RESIDUAL_SHARE * max(tools.settings.tol, RESIDUAL_SHARE * hessian.gap) * tools.b_scale
+        goal = (
+            RESIDUAL_SHARE
+            * max(1.0, RESIDUAL_SHARE * hessian.gap / tools.settings.tol)
+            * tools.allowed_residual
+        )
         goal = max(goal, RESIDUAL_SHARE * float(np.linalg.norm(wanted)))
         for _ in range(0 if rough else REFINEMENTS):
             if not (size := float(np.linalg.norm(excess))) > goal:
@@ -160,8 +164,8 @@ class PrimalDual:
         traces, gain = lmi.traces(Y), lmi.inner(lmi.c, Y)
         objective, bound = tools.objective(state.x), gain + lmi.offset
         x_residual, y_residual = state.r / tools.c_scale, tools.y_residual(state.Y)
-        product = lmi.inner(lmi.slack(state.x), Y) / (1 + abs(objective) + abs(bound))
-        error = max(x_residual, y_residual, abs(relative_gap(objective, bound)), abs(product))
+        product = tools.relative(lmi.inner(lmi.slack(state.x), Y), state.x)
+        error = max(x_residual, y_residual, abs(tools.relative(objective - bound, state.x)), abs(product))
 
         # How nearly x, or Y, is a certificate. While either improves there is progress too.
         descent = -float(lmi.b @ state.x)

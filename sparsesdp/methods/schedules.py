@@ -14,6 +14,7 @@ PUSH = 1.0  # before the first certificate, τ exceeds the nearest by this much 
 CREEPING = 3  # steps without a certificate
 TO_BOUNDARY = 0.9  # of the ratio test that improves a certificate
 CUT = 3.0  # the next η is the certified gap over this many n; deeper cuts only take more steps each
+CLEAR_CUT = 0.99  # a certificate that leaves more of η than this is no progress
 LAST_GAP = 0.5  # η stops falling where the central path's gap is this share of the goal
 GOOD_GAP = 0.9  # and a certificate with this share of the goal goes to the judge
 TROUBLED_GAP = 30.0  # or with this share, once Δ is numerically singular and later ones may be worse
@@ -35,7 +36,7 @@ Decision = tuple[Direction, float, Proposal | None]  # with the η of the direct
 
 def path_gap(state: BarrierState, tools: Tools) -> float:
     """The relative gap on the central path at the present η; 1 before there is one."""
-    return min(tools.cone.lmi.n * state.eta / (1 + 2 * abs(tools.objective(state.x))), 1.0) or 1.0
+    return min(tools.relative(tools.cone.lmi.n * state.eta, state.x), 1.0) or 1.0
 
 
 def tolerable_shift(state: BarrierState, tools: Tools) -> float:
@@ -54,7 +55,7 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
         return system.corrector(tau, creeping=state.waited > CREEPING), 1 / tau, None
 
     objective, gap = tools.objective(point.x), system.gap(solved.d, tau)
-    scale = 1 + abs(objective) + abs(objective - gap)
+    scale = tools.judge.gap_scale(objective)
     goal, eta, proposal = state.goal * tools.settings.tol * scale, 1 / tau, None
     if gap <= goal * (TROUBLED_GAP if system.newton.troubled else GOOD_GAP):
         proposal = Proposal(solved.d, eta, final=gap <= GOOD_GAP * goal)
@@ -68,7 +69,9 @@ def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
     state.certified_d = solved.d
     if state.handover_x is None or (gap > HANDOVER_GAP * scale and not system.newton.troubled):
         state.handover_x, state.handover_r, state.handover_eta = point.x, point.r, 1 / tau
-    state.eta, state.bound, state.waited = eta, objective - gap, 0
+    if not eta > CLEAR_CUT * state.eta > 0:
+        state.waited = 0
+    state.eta, state.bound = eta, objective - gap
     predictor = system.newton_for(1 / eta)
     if point.r > tolerable_shift(state, tools):  # r falls in step with η
         rate = max(1 / (eta * tau) - 1, 1.0) / strain(system)

@@ -14,6 +14,7 @@ class Reduction:
 
     reduced: Lmi
     summary = ""  # for the plan; empty when there is nothing worth saying
+    magnification = 1.0  # how much the undoing may enlarge Y's residual, as far as that is known
 
     # A step that stumbles on a likely certificate, for the problem that it was given, leaves it here and
     # goes on as if the problem were consistent. The claim is made only if it holds on the user's data.

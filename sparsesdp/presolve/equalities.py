@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.arrays import Bools, Floats, Ints, owners
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.linalg.null_space import CANCELLED, clean_product, clean_sum, null_space
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
+from sparsesdp.units import capped_variables, natural_units
 
 SAME = 0.01 * CANCELLED  # the relative difference within which two rows are multiples of each other
 ROUNDING = 1e-15  # an entry of x₀ this small beside the largest stands for zero
@@ -21,7 +22,7 @@ class Equalities(Reduction):
 
     def __init__(self, lmi: Lmi, E: sparse.csr_array, f: Floats, pairs: Ints, scales: Floats) -> None:
         """Row pairs[s, k] of B is (Ex − f)ₖ · scales[s, k]: a positive multiple for s = 0, else negative."""
-        null = null_space(E, np.diff(lmi.A.indptr).astype(float))
+        null = null_space(E, np.diff(lmi.A.indptr).astype(float), _loose_variables(lmi))
         chosen = null.pivot_rows
         self._lmi, self._N, self._free = lmi, null.basis, null.free
         self._pairs, self._scales = pairs[:, chosen], scales[:, chosen]
@@ -60,6 +61,12 @@ class Equalities(Reduction):
         multipliers = self._lu.solve(missing[self._solved], trans="T")
         weights = np.maximum(multipliers / self._scales, 0)
         return Y.join(CliqueMatrix.diagonal(lmi.n, self._pairs.ravel(), weights.ravel()))
+
+
+def _loose_variables(lmi: Lmi) -> Bools:
+    """Solving for the multiplier of a loose bound would spread its huge cost over the other variables."""
+    capped = capped_variables(lmi)
+    return natural_units(lmi).loose_variables if capped.any() else capped
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a row whose ratios overflow is simply left unpaired

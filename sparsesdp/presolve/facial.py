@@ -25,7 +25,9 @@ from sparsesdp.presolve.bases import (
     rank_one_vector,
     spread_back,
 )
+from sparsesdp.units import RELATIVE_SLACK, natural_units
 
+SLACK = 0.3  # the share of the tolerance on B that the undoing may use
 NULL = 1e-7  # an eigenvalue between EXACT and this, relative to the largest, would make the rank a guess
 MOST_CANDIDATES = 1000  # matrices with entries off the diagonal, each of which is examined on its own
 MOST_GROWTH = 20  # in the number of entries, beyond which the reduction costs more than it brings
@@ -38,7 +40,7 @@ class FacialReduction(VariableSelection):
         ray: Floats,
         V: sparse.csr_array,
         lost: Ints,
-        slack: float,
+        slack: Floats,
         backend: type[SparseCholesky],
     ) -> None:
         """V is square, with empty columns at `lost`. Moving x along `ray` raises B off the face."""
@@ -55,7 +57,7 @@ class FacialReduction(VariableSelection):
         cone, lift = Cone(lmi, self._backend, Ledger()), lmi.combine(self._ray)
         B = lmi.combine(x) if ray else lmi.slack(x)
         size = np.abs(B).max() or 1.0
-        B += cone.identity * (1e-12 * size if ray else self._slack)
+        B[lmi.diagonal] += 1e-12 * size if ray else self._slack
         if cone.factor(B) is not None:
             return x
         # Too high a power drowns B in rounding errors, so the search climbs before it bisects.
@@ -72,8 +74,10 @@ class FacialReduction(VariableSelection):
         return spread_back(Y.renumbered(self._lmi.n, self._rows), self._V, self._lmi)
 
 
-def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> FacialReduction | None:
-    """The blocks must be sorted. `slack` is how far below zero B's eigenvalues may be left."""
+def reduce_face(
+    lmi: Lmi, tol: float, c_scale: float, backend: type[SparseCholesky]
+) -> FacialReduction | None:
+    """The blocks must be sorted. `c_scale` is the denominator of the fourth DIMACS error."""
     signs, is_diagonal = _likely_semidefinite(lmi)
     ray = np.where(is_diagonal, signs, 0.0)
     taken = np.zeros(lmi.n, bool)
@@ -101,6 +105,8 @@ def reduce_face(lmi: Lmi, slack: float, backend: type[SparseCholesky]) -> Facial
     if growth(lmi, V, positions) > MOST_GROWTH * len(positions):
         return None
     ray[ray != 0] /= abs(lmi.A[np.flatnonzero(ray)]).max(axis=1).toarray().ravel()
+    units = natural_units(lmi)
+    slack = SLACK * tol * np.minimum(c_scale, RELATIVE_SLACK * (units.c or np.inf) / units.d**2)
     return FacialReduction(lmi, ray, V, np.concatenate(lost), slack, backend)
 
 

@@ -1,6 +1,7 @@
 """Runs the transformations in order, and undoes them in reverse."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.lmi import Lmi
+from sparsesdp.noise import Noise
 from sparsesdp.presolve.base import Reduction, VariableSelection
 from sparsesdp.presolve.chordal import convert_to_cliques
 from sparsesdp.presolve.components import sort_blocks, split_blocks
 from sparsesdp.presolve.constant_rows import drop_constant_rows
+from sparsesdp.presolve.denoising import drop_noise_rows, drop_noise_variables, sweep_dust
 from sparsesdp.presolve.dependent import drop_dependent
 from sparsesdp.presolve.equalities import eliminate_equalities
 from sparsesdp.presolve.facial import reduce_face
@@ -21,40 +24,70 @@ from sparsesdp.presolve.scaling import equilibrate
 from sparsesdp.settings import Settings
 
 EQUALITY_ROUNDS = 10  # eliminating equalities can bring new ones to light
-FACE_SLACK = 0.3  # the share of the tolerance on B that undoing a facial reduction may use
+
+# The steps that a solve can do without. Checkpoints store these names.
+DUST, EQUALITIES, FACE = "the removal of rounding errors", "the elimination of equalities", "facial reduction"
+RANK_ONE, DEPENDENT, CHORDAL = "the change of basis", "the search for dependence", "chordal conversion"
+
+
+class Stage(NamedTuple):
+    name: str | None  # of an optional step
+    step: Reduction
+    lmi: Lmi  # what it was applied to
 
 
 class Presolved:
     """`lmi` is what the methods solve: its blocks are sorted, with the diagonal and tiny ones first."""
 
-    def __init__(self, lmi: Lmi, settings: Settings, backend: type[SparseCholesky]) -> None:
-        self.lmi = lmi
-        self.steps: list[Reduction] = []
-        slack = FACE_SLACK * settings.tol * (1 + np.abs(lmi.c).max(initial=0))
+    def __init__(
+        self, noise: Noise, settings: Settings, backend: type[SparseCholesky], omitted: Collection[str] = ()
+    ) -> None:
+        self.lmi, self.omitted = noise.signal, tuple(omitted)
+        self.stages: list[Stage] = []
+        self._apply(lambda lmi: drop_noise_rows(lmi, noise))
+        self._apply(lambda lmi: drop_noise_variables(lmi, noise))
+        if settings.presolve:
+            self._reduce(settings, backend)
+        else:
+            self._apply(drop_constant_rows)
+        self._apply(sort_blocks)
+        if self._apply(equilibrate) and not settings.presolve:
+            self.stages[-1].step.summary = ""
+        self._apply(_heaviest_first)
+
+    def _reduce(self, settings: Settings, backend: type[SparseCholesky]) -> None:
+        c_scale = 1 + np.abs(self.lmi.c).max(initial=0)
+        self._apply(sweep_dust, DUST)
         self._simplify()
-        if self._apply(lambda lmi: reduce_face(lmi, slack, backend)):
+        if self._apply(lambda lmi: reduce_face(lmi, settings.tol, c_scale, backend), FACE):
             self._simplify()
-        if self._apply(sparsify_rank_one):
+        if self._apply(sparsify_rank_one, RANK_ONE):
             self._simplify()
         self._apply(drop_constant_rows)
-        self._apply(drop_dependent)
+        self._apply(drop_dependent, DEPENDENT)
         if settings.chordal != "off":
-            self._apply(lambda lmi: convert_to_cliques(lmi, backend, forced=settings.chordal == "on"))
-        for transformation in (sort_blocks, equilibrate, _heaviest_first):
-            self._apply(transformation)
+            self._apply(lambda lmi: convert_to_cliques(lmi, backend, settings.chordal == "on"), CHORDAL)
 
     def _simplify(self) -> None:
         self._apply(split_blocks)
         for _ in range(EQUALITY_ROUNDS):
-            if not self._apply(eliminate_equalities):
+            if not self._apply(eliminate_equalities, EQUALITIES):
                 break
             self._apply(split_blocks)
 
-    def _apply(self, transformation: Callable[[Lmi], Reduction | None]) -> bool:
-        if step := transformation(self.lmi):
-            self.steps.append(step)
+    def _apply(self, transformation: Callable[[Lmi], Reduction | None], name: str | None = None) -> bool:
+        if step := name not in self.omitted and transformation(self.lmi):
+            self.stages.append(Stage(name, step, self.lmi))
             self.lmi = step.reduced
-        return step is not None
+        return bool(step)
+
+    @property
+    def steps(self) -> list[Reduction]:
+        return [stage.step for stage in self.stages]
+
+    @property
+    def has_optional_steps(self) -> bool:
+        return any(stage.name for stage in self.stages)
 
     @property
     def summaries(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Equilibrates rows and variables by powers of two, which adds no rounding error.
+"""Puts a problem in its natural units, by powers of two, which adds no rounding error.
 
 Newton's method does not notice scaling. The start B + rI, the ridge and the Krylov solvers do.
 """
@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners
+from sparsesdp.arrays import Floats
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.lmi import Lmi
+from sparsesdp.noise import find_noise
 from sparsesdp.presolve.base import Reduction
-
-PASSES = 4  # of Ruiz's iteration; each halves the imbalance in the exponents
+from sparsesdp.units import TRUSTED, natural_units
 
 
 class Scaling(Reduction):
@@ -25,6 +25,7 @@ class Scaling(Reduction):
         values = lmi.A.data * both[lmi.A.indices] * np.repeat(s, np.diff(lmi.A.indptr))
         A = sparse.csr_array((values, lmi.A.indices, lmi.A.indptr), shape=lmi.A.shape)
         self.reduced = replace(lmi, A=A, c=lmi.c * both, b=lmi.b * s)
+        self.magnification = float(1 / s.min()) if len(s) else 1.0
         self.summary = "scaled rows and variables"
 
     def reduce_x(self, x: Floats) -> Floats:
@@ -37,27 +38,15 @@ class Scaling(Reduction):
         return Y if np.all(self._d == 1) else Y.scaled(self._d)
 
 
+@np.errstate(all="ignore")
 def equilibrate(lmi: Lmi) -> Reduction | None:
-    """Until the largest entry of each Aᵢ, and of each row over all Aᵢ, is near 1; unless b or C overflows."""
-    owner, row, col = owners(np.diff(lmi.A.indptr)), lmi.row[lmi.A.indices], lmi.col[lmi.A.indices]
-    d, s, size = np.ones(lmi.n), np.ones(lmi.m), np.abs(lmi.A.data)
-    for _ in range(PASSES):
-        scaled = size * d[row] * d[col]
-        s = 1 / _largest(lmi.m, scaled, owner)
-        d = d / np.sqrt(_largest(lmi.n, scaled * s[owner], row, col))
-    d = np.exp2(np.round(np.log2(d)))
-    s = np.exp2(-np.round(np.log2(_largest(lmi.m, size * d[row] * d[col], owner))))
+    """Until the Aᵢ and C are of order 1, unless that overflows. The objective keeps the user's units."""
+    units = natural_units(find_noise(lmi).outline)
+    exponent = np.trunc(np.log2(units.c or 1.0) / 2)
+    root = np.exp2(exponent) if 2 * abs(exponent) > TRUSTED else 1.0
+    d, s = units.d / root, units.s * root**2
     if np.all(d == 1) and np.all(s == 1):
         return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        step = Scaling(lmi, d, s)
+    step = Scaling(lmi, d, s)
     scaled_data = (step.reduced.A.data, step.reduced.b, step.reduced.c)
     return step if all(np.isfinite(part).all() for part in scaled_data) else None
-
-
-def _largest(length: int, values: Floats, *groupings: Ints) -> Floats:
-    """The largest value in each group; 1 in an empty one."""
-    largest = np.zeros(length)
-    for group in groupings:
-        np.maximum.at(largest, group, values)
-    return np.where(largest > 0, largest, 1.0)

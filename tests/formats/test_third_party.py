@@ -6,7 +6,7 @@ import runpy
 import numpy as np
 import pytest
 
-from sparsesdp import InputError, Problem, read_sdpa
+from sparsesdp import InputError, Problem, read_sdpa, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsesdp.InputWarning")
 
@@ -22,7 +22,9 @@ def test_odd_and_broken_files_behave_as_listed(shared):
             with pytest.raises(InputError, match=f"{name}.*{named}"):
                 read_sdpa(shared / "inputs" / name)
         else:
-            assert read_sdpa(shared / "inputs" / name).n > 0
+            result = solve(read_sdpa(shared / "inputs" / name))
+            assert result.status == status, name
+            assert not named or result.objective == pytest.approx(float(named), rel=1e-5, abs=1e-12), name
 
 
 @pytest.mark.parametrize("folder", ["field", "sdplib"])

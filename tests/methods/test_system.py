@@ -1,6 +1,7 @@
 import numpy as np
 
 from sparsesdp import families
+from sparsesdp.checks.judge import Judge
 from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.krylov import Solved
 from sparsesdp.methods.point import Point
@@ -10,7 +11,7 @@ from sparsesdp.settings import Settings
 
 
 def test_a_direction_that_errors_have_turned_uphill_is_solved_again():
-    tools = make_plan(families.max_cut(10, 20)._lmi, Settings(), Ledger()).tools
+    tools = make_plan(Judge(families.max_cut(10, 20), 1e-7, Ledger()), Settings()).tools
     system = System(Point.at(tools.cone, np.full(tools.cone.lmi.m, 20.0), 0.0), tools.newton, ridge=0.0)
     right = system.solve(1.0)
     direction = system.direction(Solved(-right.d, -right.image), 1.0)

@@ -1,0 +1,36 @@
+"""Names the rows and variables that were taken for rounding errors, or might have been."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sparsesdp.arrays import Ints
+from sparsesdp.noise import Noise
+from sparsesdp.problem import Problem
+
+NAMED = 5  # in one note
+IGNORED = "taken for rounding error, and ignored: {}; scale up any that is meant"
+ENFORCED = "nearly as small as rounding error, but enforced: {}; remove any that is not meant"
+
+
+def doubts(problem: Problem, noise: Noise) -> Iterator[str]:
+    """A note for each kind that there is."""
+    # An equality is held as two rows, and named once.
+    shown = problem.n + len(problem.f)
+    kinds: list[tuple[str, Ints, Callable[[int], str]]] = [
+        (IGNORED, noise.rows[noise.rows < shown], lambda row: _row_name(problem, row)),
+        (IGNORED, noise.variables, lambda i: f"variable {i + 1}"),
+        (ENFORCED, noise.doubtful_rows[noise.doubtful_rows < shown], lambda row: _row_name(problem, row)),
+        (ENFORCED, noise.doubtful_variables, lambda i: f"variable {i + 1}"),
+    ]
+    for note, found, name in kinds:
+        if len(found):
+            more = f" and {len(found) - NAMED:,} more" if len(found) > NAMED else ""
+            yield note.format(f"{', '.join(map(name, found[:NAMED]))}{more} (counted from 1)")
+
+
+def _row_name(problem: Problem, row: int) -> str:
+    if row >= problem.n:
+        return f"equality {row - problem.n + 1}"
+    block = np.searchsorted(problem._lmi.starts, row, side="right") - 1
+    return f"row {row - problem._lmi.starts[block] + 1} of block {block + 1}"

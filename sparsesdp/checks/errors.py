@@ -1,0 +1,129 @@
+"""How far a pair x, Y is from optimal: the six DIMACS errors, and four that no change of units alters.
+
+The DIMACS errors divide by 1 plus the largest entry of b or C, or plus the objectives. So they excuse any
+error in a problem of small numbers, and in the small rows of any problem. The relative errors divide each
+residual by the size of its own terms instead. Terms can tend to 0 together with their sum, as in x ≥ 0, so
+the problem's natural unit for that row or variable is added to them.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsesdp.arrays import Floats, ratio
+from sparsesdp.checks.eigenvalues import sparse_violation, violation
+from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg.symbolic import components
+from sparsesdp.lmi import Lmi
+from sparsesdp.noise import Noise, find_noise
+from sparsesdp.units import RELATIVE_SLACK, Units, natural_units
+
+UNIT_ROUNDOFF = 2.0**-53
+NEAR_ZERO = 1e-2  # of its terms: an objective that cancels further is measured as if it were this large
+VANISHED = 1e-6  # of its natural unit: an objective this small is taken to be 0
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A pair x, Y with its two objectives and its errors."""
+
+    x: Floats
+    Y: CliqueMatrix
+    objective: float
+    bound: float
+    dimacs: tuple[float, ...]
+    relative: tuple[float, ...]  # Y's residual, Y's and B's negative eigenvalue, and the gap
+    terms: float  # the size of what the objectives sum
+    worst: float  # of all the errors, each weighted to be compared with the tolerance
+
+
+def worst_of(*errors: float) -> float:
+    return max(math.inf if math.isnan(error) else abs(error) for error in errors)
+
+
+class Examiner:
+    """Measures candidates against one problem, whose objective is bᵀx + `constant`."""
+
+    def __init__(self, lmi: Lmi, constant: float = 0.0) -> None:
+        self.lmi, self.constant = lmi, constant
+
+    @cached_property
+    def noise(self) -> Noise:
+        return find_noise(self.lmi)
+
+    @cached_property
+    def units(self) -> Units:
+        return natural_units(self.noise.outline)
+
+    def gap_scale(self, objective: float, terms: float = 0.0) -> float:
+        """The gap that an error of 1 stands for, near this bᵀx."""
+        size = 2 * min(abs(objective), abs(objective + self.constant))
+        return min(1 + size, RELATIVE_SLACK * self._objective_size(size, terms))
+
+    def _objective_size(self, size: float, terms: float) -> float:
+        """Where the terms vanish too, the natural unit serves. With b or C zero, the optimum is 0 in any."""
+        unit = self.units.b * self.units.c or math.inf
+        return size + NEAR_ZERO * max(terms, unit if size <= VANISHED * unit else 0.0)
+
+    def measure(self, x: Floats, Y: CliqueMatrix) -> Measured:
+        lmi, on_pattern = self.lmi, Y.at(self.lmi.row, self.lmi.col)
+        objective, bound = float(lmi.b @ x), lmi.inner(lmi.c, on_pattern)
+        errors = dimacs(lmi, x, Y, on_pattern)
+        gap = worst_of(*errors[4:]) * (1 + abs(objective) + abs(bound))
+        size = min(abs(objective + shift) + abs(bound + shift) for shift in (0.0, self.constant))
+        terms = min(float(np.abs(lmi.b) @ np.abs(x)), lmi.inner(np.abs(lmi.c), np.abs(on_pattern)))
+        relative = (
+            self._y_residual(on_pattern),
+            errors[1] and self._y_violation(Y, on_pattern),
+            errors[3] and self._b_violation(x),
+            float(ratio(gap, self._objective_size(size, terms))),
+        )
+        worst = worst_of(*errors, gap / (1 + size), worst_of(*relative) / RELATIVE_SLACK)
+        return Measured(x, Y, objective, bound, errors, relative, terms, worst)
+
+    def _y_residual(self, Y: Floats) -> float:
+        lmi, units, root = self.noise.signal, self.units, np.sqrt(np.abs(Y[self.lmi.diagonal]))
+        terms = np.abs(lmi.b) + lmi.absolute @ (lmi.weight * root[lmi.row] * root[lmi.col])
+        excess = np.maximum(np.abs(lmi.traces(Y) - lmi.b) - self.noise.b_error, 0.0)
+        return float(ratio(excess, terms + (units.b or math.inf) / units.s).max(initial=0))
+
+    def _y_violation(self, Y: CliqueMatrix, on_pattern: Floats) -> float:
+        sizes = np.abs(on_pattern[self.lmi.diagonal]) + (self.units.b or math.inf) * self.units.d**2
+        return violation(Y.scaled(sizes**-0.5))
+
+    def _b_violation(self, x: Floats) -> float:
+        lmi, units = self.noise.signal, self.units
+        terms = (np.abs(lmi.c) + lmi.absolute.T @ np.abs(x))[lmi.diagonal]
+        scale, B = (terms + (units.c or math.inf) / units.d**2) ** -0.5, lmi.slack(x)
+        B[lmi.diagonal] += self.noise.c_error[lmi.diagonal]
+        return sparse_violation(lmi.n, lmi.row, lmi.col, B * scale[lmi.row] * scale[lmi.col])
+
+
+def dimacs(lmi: Lmi, x: Floats, Y: CliqueMatrix, on_pattern: Floats) -> tuple[float, ...]:
+    """B is computed from x, so the third error, their mismatch, is always 0."""
+    B, objective, bound = lmi.slack(x), float(lmi.b @ x), lmi.inner(lmi.c, on_pattern)
+    b_scale, c_scale = 1 + np.abs(lmi.b).max(initial=0), 1 + np.abs(lmi.c).max(initial=0)
+    gap_scale = 1 + abs(objective) + abs(bound)
+    errors = (
+        np.linalg.norm(lmi.traces(on_pattern) - lmi.b) / b_scale,
+        violation(Y) / b_scale,
+        0.0,
+        sparse_violation(lmi.n, lmi.row, lmi.col, _less_rounding(lmi, x, B)) / c_scale,
+        (objective - bound) / gap_scale,
+        lmi.inner(B, on_pattern) / gap_scale,
+    )
+    return tuple(map(float, errors))
+
+
+def _less_rounding(lmi: Lmi, x: Floats, B: Floats) -> Floats:
+    """B with each component lowered by the rounding error of its largest sum.
+
+    Where x is huge, the sign of a small eigenvalue is luck, and another program would find another.
+    """
+    label, largest = components(lmi.n, lmi.row, lmi.col), np.zeros(lmi.n)
+    np.fmax.at(largest, label[lmi.row], lmi.absolute.T @ np.abs(x))
+    lowered = B.copy()
+    lowered[lmi.diagonal] -= UNIT_ROUNDOFF * largest[label]
+    return lowered

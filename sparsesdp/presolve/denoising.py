@@ -1,0 +1,40 @@
+"""Takes the rounding errors out of the data, before another step mistakes them for structure."""
+
+import numpy as np
+
+from sparsesdp.lmi import Lmi
+from sparsesdp.noise import Noise, find_noise
+from sparsesdp.presolve.base import (
+    Reduction,
+    RowSelection,
+    VariableSelection,
+    count,
+    select_rows,
+    without_rows,
+)
+
+
+def drop_noise_rows(lmi: Lmi, noise: Noise) -> Reduction | None:
+    summary = f"dropped {count(len(noise.rows), 'row')} of rounding errors"
+    return RowSelection(lmi, *without_rows(lmi, noise.rows), summary) if len(noise.rows) else None
+
+
+def drop_noise_variables(lmi: Lmi, noise: Noise) -> Reduction | None:
+    summary = f"dropped {count(len(noise.variables), 'variable')} of rounding errors"
+    kept = np.delete(np.arange(lmi.m), noise.variables)
+    return VariableSelection(lmi, kept, summary) if len(noise.variables) else None
+
+
+def sweep_dust(lmi: Lmi) -> Reduction | None:
+    """Eliminating x₁ = 1 would turn x₁ + 1e-17·x₂ ≤ 1 into x₂ ≤ 0."""
+    clean = find_noise(lmi).clean
+    if not (swept := _entries(lmi) - _entries(clean)):
+        return None
+    step = Reduction()
+    step.reduced = select_rows(clean, np.arange(lmi.n), lmi.sizes)
+    step.summary = f"took {count(swept, 'rounding error')} for 0"
+    return step
+
+
+def _entries(lmi: Lmi) -> int:
+    return int(lmi.A.nnz + np.count_nonzero(lmi.c) + np.count_nonzero(lmi.b))
