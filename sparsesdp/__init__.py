@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sparsesdp import families
     from sparsesdp.errors import InputError, InputWarning, TooLargeError
     from sparsesdp.formats.sdpa import read_sdpa, write_sdpa
     from sparsesdp.formats.solution import write_solution
@@ -21,6 +22,7 @@ __all__ = [
     "Result",
     "Status",
     "TooLargeError",
+    "families",
     "read_sdpa",
     "solve",
     "write_sdpa",
@@ -44,6 +46,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "families":
+        return import_module("sparsesdp.families")
     if name not in _HOMES:
         raise AttributeError(f"module 'sparsesdp' has no attribute {name!r}")
     return getattr(import_module(f"sparsesdp.{_HOMES[name]}"), name)

@@ -126,7 +126,7 @@ class CliqueMatrix:
         return entries
 
 
-@kernel()
+@kernel(exact=True)
 def _scale_columns(orders: Ints, factors: Floats, values: Floats) -> None:
     first, entry = 0, 0
     for order in orders:

@@ -43,6 +43,7 @@ class Driver:
             status = halt.status
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
+        self._ledger.winding_up = status is not None
         self._tools.newton.release(everything=True)
         self._checkpointer.save(self.method, self._history)
         if not judge.verdict and status:

@@ -4,6 +4,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -29,6 +30,7 @@ class Ledger:
         self.timings: defaultdict[str, float] = defaultdict(float)
         self.notes: list[str] = []
         self.reason_to_halt = reason_to_halt
+        self.winding_up = False  # then nothing halts the solve any more
         self._announce = announce
         self._began = self._switched = time.perf_counter()
         self._activity = "other"
@@ -43,8 +45,17 @@ class Ledger:
 
     def safe_point(self) -> None:
         """Called wherever the work in hand may be dropped."""
-        if status := self.reason_to_halt(self.seconds):
+        if not self.winding_up and (status := self.reason_to_halt(self.seconds)):
             raise Halt(status)
+
+    @contextmanager
+    def in_charge(self) -> Iterator[None]:
+        """Answer the `safe_point` of code that knows no ledger."""
+        token = _in_charge.set(self)
+        try:
+            yield
+        finally:
+            _in_charge.reset(token)
 
     def switch_to(self, activity: str) -> str:
         """Charge the time so far to the current activity, and return its name."""
@@ -60,6 +71,14 @@ class Ledger:
             yield
         finally:
             self.switch_to(previous)
+
+
+_in_charge: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+
+
+def safe_point() -> None:
+    if ledger := _in_charge.get():
+        ledger.safe_point()
 
 
 def timed(activity: str) -> Callable[[Method], Method]:

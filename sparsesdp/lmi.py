@@ -67,6 +67,12 @@ class Lmi:
     def n(self) -> int:
         return int(self.starts[-1])
 
+    @property
+    def work(self) -> float:
+        """About how many multiplications a step takes with the blocks and their entries."""
+        cubes = np.where(self.sizes > 0, self.sizes**3.0, -self.sizes).sum()
+        return float(cubes + self.A.nnz * np.sqrt(self.m))
+
     @cached_property
     def starts(self) -> Ints:
         """Each block's first row, and n."""

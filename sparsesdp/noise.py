@@ -31,7 +31,8 @@ FAINTEST = 1e-19  # a number this far below another is too small to be its round
 class Noise:
     signal: Lmi  # the problem without its noise rows and variables, on the same pattern
     clean: Lmi  # and without its dust too
-    outline: Lmi  # and without its slight entries
+    firm: Lmi  # `clean` without the rows and variables that are noise beside their largest neighbours
+    outline: Lmi  # `clean` without its slight entries
     rows: Ints
     variables: Ints
     doubtful_rows: Ints  # these and the next are kept, though they might be noise
@@ -46,10 +47,10 @@ def find_noise(lmi: Lmi) -> Noise:
     if not lmi.c[lmi.A.indices].any():  # C has no entry beside a variable to be compared with
         c_size = max(c_size, min(lmi.absolute.data.max(initial=0), 1.0))
     b_size = _reference(np.abs(lmi.b), ~capped_variables(lmi))
-    variables, doubtful_variables = _sort_out(_variable_levels(lmi), np.abs(lmi.b), b_size)
+    variables, doubtful_variables, weak_variables = _sort_out(_variable_levels(lmi), np.abs(lmi.b), b_size)
     signal = _without(lmi, variables=variables)
     constants = largest_in(lmi.n, np.abs(lmi.c), lmi.row, lmi.col)
-    rows, doubtful_rows = _sort_out(_row_levels(signal), constants, c_size)
+    rows, doubtful_rows, weak_rows = _sort_out(_row_levels(signal), constants, c_size)
     signal = _without(signal, rows=rows)
     of_A, of_c, of_b = _neighbours(signal, c_size, b_size)
     clean, outline = (
@@ -59,7 +60,9 @@ def find_noise(lmi: Lmi) -> Noise:
         for cut in (NOISE, SLIGHT)
     )
     found = (rows, variables, doubtful_rows, doubtful_variables)
-    return Noise(signal, clean, outline, *found, NOISE * of_c, NOISE * of_b)
+    return Noise(
+        signal, clean, _without(clean, weak_rows, weak_variables), outline, *found, NOISE * of_c, NOISE * of_b
+    )
 
 
 def _reference(sizes: Floats, telling: Bools) -> float:
@@ -75,18 +78,19 @@ class Levels(NamedTuple):
     likely: Floats  # relative to its usual ones
 
 
-def _sort_out(levels: Levels, constants: Floats, reference: float) -> tuple[Ints, Ints]:
-    """Which constraints are noise, and which are doubtful."""
+def _sort_out(levels: Levels, constants: Floats, reference: float) -> tuple[Ints, Ints, Ints]:
+    """Which constraints are noise, which are doubtful, and which of those are too weak to carry a proof."""
     size, least, likely = levels
     # With no true coefficient beside it, a constant may well be the rounding error of a cap.
     constant = ratio(constants, max(reference, min(constants.max(initial=0), BELIEVED_CAP)))
     level = np.maximum(likely, constant)
     solid = level > NOISE
+    weak = solid & (np.maximum(least, constant) <= NOISE)
     # A constraint in joules has both sides too small for rounding errors, and too large for their squares.
     faintness = np.maximum(size, constants) / size[solid & (size > 0)].min(initial=1.0)
     solid |= (size > 0) & (constants > 0) & (faintness > NOISE**2) & (faintness < FAINTEST)
     doubtful = solid & (least <= DOUBTFUL) & ((least > 0) | (constant <= DOUBTFUL))
-    return np.flatnonzero(~solid & (level > 0)), np.flatnonzero(doubtful)
+    return np.flatnonzero(~solid & (level > 0)), np.flatnonzero(doubtful), np.flatnonzero(weak)
 
 
 def _row_levels(lmi: Lmi) -> Levels:

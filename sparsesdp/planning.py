@@ -8,6 +8,7 @@ from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.ranks import Ranks
+from sparsesdp.lmi import Lmi
 from sparsesdp.methods.base import Tools
 from sparsesdp.newton.choice import choose_newton
 from sparsesdp.presolve.pipeline import Presolved
@@ -51,7 +52,7 @@ def make_plan(
             choice = choose_newton(cone, settings, backend, memory - held, ranks)
         newton, formulas, seconds = choice.name, choice.formulas, choice.seconds + cone.step_seconds
         finish_fits = held - cone.bytes + choice.bytes + 8 * FINISH_MATRICES * cone.size <= memory
-        tools, blocks = Tools(cone, choice.solver, judge, settings, finish_fits), cone.kinds()
+        tools, blocks = Tools(cone, choice.solver, judge, settings, finish_fits, choice.seconds), cone.kinds()
         held += choice.bytes
     if refuse and held > memory:
         advice = "; newton cg would need less" if settings.newton == "direct" else ""
@@ -73,3 +74,20 @@ def make_plan(
     )
     judge.follow(presolved)
     return Planned(plan, presolved, judge, tools)
+
+
+def no_plan(lmi: Lmi, settings: Settings, ranks: Ranks) -> Plan:
+    """For a solve that is stopped before it has one."""
+    return Plan(
+        m=lmi.m,
+        n=lmi.n,
+        presolve=(),
+        blocks={},
+        formulas={},
+        newton="none",
+        backend=choose_backend(settings.backend).name,
+        threads=int(settings.threads or ranks.resources[0]),
+        ranks=ranks.size,
+        memory_bytes=0,
+        iteration_seconds=0.0,
+    )

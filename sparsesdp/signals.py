@@ -3,11 +3,14 @@
 import ctypes
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2)
+# Windows has the first two, and Ctrl-Break in place of the others.
+_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGBREAK")
+STOP_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
 
 
 @contextmanager
@@ -47,6 +50,6 @@ def _reset_on_delivery(number: int) -> None:
     A Python handler does not run until a native call returns, which can take minutes. So Python's own C
     handler is installed anew with System V's one-shot semantics, where the C library offers them.
     """
-    if install := getattr(ctypes.CDLL(None), "sysv_signal", None):
+    if sys.platform == "linux" and (install := getattr(ctypes.CDLL(None), "sysv_signal", None)):
         current_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
         install(int(number), ctypes.c_void_p(current_handler(number)))

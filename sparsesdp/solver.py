@@ -9,29 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from sparsesdp.checkpointing import Checkpointer, find_checkpoint
-from sparsesdp.checks.doubts import doubts
-from sparsesdp.checks.judge import Judge
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.driver import Driver
-from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.checkpointing import find_checkpoint
+from sparsesdp.errors import InputError
 from sparsesdp.formats.checkpoint import Checkpoint
 from sparsesdp.ledger import Ledger
 from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.linalg.jit import announcing_compilation
+from sparsesdp.linalg.jit import announcing_compilation, interpreting_if_small
 from sparsesdp.linalg.ranks import Ranks
 from sparsesdp.linalg.threads import using_threads
-from sparsesdp.log import Log, describe_plan, describe_problem
-from sparsesdp.methods.barrier import Barrier
-from sparsesdp.methods.state import starting_state
-from sparsesdp.planning import Planned, make_plan
+from sparsesdp.log import Log, describe_problem
 from sparsesdp.problem import Problem
 from sparsesdp.result import Iteration, Result
+from sparsesdp.run import Run
 from sparsesdp.settings import Settings
-from sparsesdp.starts import Start, given_start
+from sparsesdp.starts import given_start
 from sparsesdp.status import ADVICE, ONLY_UNITS, Status
-
-CLEAR_LOSS = 3.0  # the factor by which undoing a step must raise the error for the solve to be run without it
 
 
 def solve(
@@ -67,7 +59,8 @@ def solve(
 
     def observe(iteration: Iteration) -> None:
         log.iteration(iteration)
-        if callback and callback(iteration) in (True, np.True_):  # not any truthy value, such as file.write's
+        answer = callback(iteration) if callback else None
+        if isinstance(answer, int | np.bool_ | np.integer) and answer == 1:  # not just any truthy value
             asked_to_stop.set()
 
     choose_backend(chosen.backend)  # loads its libraries before their threads are set
@@ -76,21 +69,15 @@ def solve(
     # Overflow needs no warning: it shows where it matters, as a matrix that does not factor.
     with (
         np.errstate(all="ignore"),
+        ledger.in_charge(),
         announcing_compilation(log.note),
+        interpreting_if_small(problem._lmi.work),
         using_threads(chosen.threads or ranks.resources[0]),
     ):
         checkpoint, start = find_checkpoint(problem._lmi, chosen), given_start(problem, x0, warm_start)
-        judge, history = Judge(problem, chosen.tol, ledger), list(checkpoint.history if checkpoint else ())
-        planned = make_plan(judge, chosen, ranks, checkpoint.omitted if checkpoint else ())
-        log.line(describe_plan(planned.plan))
-        for doubt in () if problem._origin else doubts(problem, judge.examiner.noise):
-            ledger.note(doubt)
-        status = _run(planned, checkpoint, start, history, observe, ranks.leads)
-        while status in (Status.INACCURATE, Status.FAILED) and (again := _replanned(planned, chosen, ranks)):
-            planned = again
-            log.line(describe_plan(planned.plan))
-            status = _run(planned, None, start, history, observe, ranks.leads)
-        result = _result(problem, chosen, planned, status, history, checkpoint)
+        run = Run(problem, chosen, ranks, ledger, log, observe, checkpoint, start)
+        status = run.to_the_end()
+        result = _result(problem, chosen, run, status, checkpoint)
     log.result(result)
     return result
 
@@ -106,57 +93,15 @@ def _validated(problem: Problem, settings: dict[str, Any]) -> Settings:
     return Settings(**settings)
 
 
-def _replanned(planned: Planned, settings: Settings, ranks: Ranks) -> Planned | None:
-    """Without the step of presolve that spoiled the answer, if one did."""
-    judge = planned.judge
-    if not (culprit := judge.culprit(CLEAR_LOSS)):
-        return None
-    spoiled = f"undoing {culprit} spoiled the answer"
-    try:
-        again = make_plan(judge, settings, ranks, (*planned.presolved.omitted, culprit))
-    except TooLargeError as error:
-        judge.ledger.note(f"{spoiled}, but without it {error}")
-        return None
-    judge.ledger.note(f"{spoiled}; going on without it")
-    return again
-
-
-def _run(
-    planned: Planned,
-    checkpoint: Checkpoint | None,
-    start: Start | None,
-    history: list[Iteration],
-    observe: Callable[[Iteration], None],
-    leads: bool,
-) -> Status:
-    judge, tools, presolved = planned.judge, planned.tools, planned.presolved
-    judge.examine_presolve()
-    error = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
-    if not tools:
-        judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
-    if judge.verdict or not tools:
-        return judge.verdict or Status.INACCURATE
-    checkpointer = Checkpointer(tools, presolved, leads)
-    if checkpoint:
-        if start:
-            judge.ledger.note("the checkpoint takes the place of the given start")
-        method = checkpointer.resume(checkpoint)
-    else:
-        x = presolved.reduce_x(start.x) if start else None
-        method = Barrier(tools, starting_state(tools.cone, x, error))
-    return Driver(method, history, checkpointer, observe).run()
-
-
 def _result(
     problem: Problem,
     settings: Settings,
-    planned: Planned,
+    run: Run,
     status: Status,
-    history: list[Iteration],
     checkpoint: Checkpoint | None,
 ) -> Result:
-    proof, ledger = planned.judge.certificate, planned.judge.ledger
-    best = planned.judge.examiner.measure(proof.x, proof.Y) if proof else planned.judge.best
+    proof, ledger, history = run.judge.certificate, run.judge.ledger, run.history
+    best = run.judge.examiner.measure(proof.x, proof.Y) if proof else run.judge.best
     assert best
     infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
     ledger.switch_to("other")
@@ -176,7 +121,7 @@ def _result(
         seconds=ledger.seconds,
         finished_by=history[-1].phase if history else "barrier",
         resumed_from=len(checkpoint.history) if checkpoint else None,
-        plan=planned.plan,
+        plan=run.plan,
         history=tuple(history),
         counts=dict(ledger.counts),
         timings=dict(ledger.timings),

@@ -22,7 +22,7 @@ import json, os, sys, time
 from kernels import doubled
 {prelude}
 values = [doubled(json.loads(word)) for word in sys.argv[1:]]
-print(json.dumps([values, len(doubled.stats.cache_misses)]))
+print(json.dumps([values, len(doubled.compiled.stats.cache_misses)]))
 """
 # All start together and rename slowly, as on a network file system, so that their writes overlap.
 RACING = """

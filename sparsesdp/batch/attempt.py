@@ -25,7 +25,9 @@ class Attempt:
                 stderr=log,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 pass_fds=() if lock is None else (lock,),
-                start_new_session=True,  # Ctrl-C is for the batch, which passes it on
+                # Ctrl-C is for the batch, which passes it on. Each system ignores the other's way to say so.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
 
     def stop(self) -> None:
@@ -56,6 +58,6 @@ class Attempt:
 def _cause(code: int) -> str:
     if code >= 0:
         return f"the solve exited with status {code} and no result; see its log"
-    if -code == signal.SIGKILL:
+    if -code == getattr(signal, "SIGKILL", None):
         return "the solve was killed (SIGKILL), perhaps for lack of memory"
     return f"the solve crashed with signal {-code} ({signal.strsignal(-code)}); see its log"

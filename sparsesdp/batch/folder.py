@@ -8,17 +8,17 @@
 Every file but the logs is replaced atomically, and one batch at a time holds the folder's lock.
 """
 
-import fcntl
 import hashlib
 import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from sparsesdp.batch.inputs import PROBLEM_SUFFIX
+from sparsesdp.batch.lock import locked
 from sparsesdp.batch.summary import write_csv, write_lines
 from sparsesdp.batch.task import Row, read_row
 from sparsesdp.errors import InputError
@@ -34,7 +34,7 @@ KEPT_NAME, KEPT_HASH = 40, 12  # characters of a problem's name, and of its path
 @dataclass(frozen=True)
 class Folder:
     path: Path
-    lock: int  # a descriptor; the lock lasts while any process has it open
+    lock: int | None  # a descriptor, if the lock is one that other processes can share
 
     def place_of(self, file: Path) -> Path:
         """A name that no other path shares, and that means nothing to a shell."""
@@ -59,19 +59,16 @@ def opened(out: str, *, create: bool = True) -> Iterator[Folder]:
     is_new = _is_new(path)
     if is_new and not create:
         raise InputError(f"{path}: holds no batch")
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock = os.open(path / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be used as a folder for results: {error.strerror}") from None
-    try:
-        _acquire(lock, path)
+    with ExitStack() as held:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            lock = held.enter_context(locked(path / LOCK))
+        except OSError as error:
+            raise InputError(f"{path}: cannot be used as a folder for results: {error.strerror}") from None
         if is_new:
             with atomic_write(path / HEADER) as file:
                 file.write(json.dumps({"format": FORMAT, "format_version": VERSION}) + "\n")
         yield Folder(path, lock)
-    finally:
-        os.close(lock)
 
 
 def _is_new(path: Path) -> bool:
@@ -91,12 +88,3 @@ def _is_new(path: Path) -> bool:
                 raise InputError(f"{path}: a batch of format {version}, from a newer sparsesdp")
             return False
     raise InputError(f"{path / HEADER}: unreadable, or not of a sparsesdp batch; choose another folder")
-
-
-def _acquire(lock: int, path: Path) -> None:
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"{path}: another batch is using it; let that end, or choose another") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be locked ({error.strerror}); choose another file system") from None

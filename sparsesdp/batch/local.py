@@ -12,7 +12,7 @@ from sparsesdp.batch.folder import Folder
 from sparsesdp.batch.progress import describe, progress_bar, say
 from sparsesdp.batch.stopping import noting_signals
 from sparsesdp.batch.task import Task, read_row
-from sparsesdp.linalg.machine import available_memory, granted_threads
+from sparsesdp.linalg.machine import available_memory, granted_threads, thread_limits
 from sparsesdp.settings import Settings
 
 GATHER_SECONDS = 5.0  # gathering reads every row, so a large batch cannot do it after each solve
@@ -38,11 +38,11 @@ def share(settings: Settings, jobs: int | None, tasks: int, cores: int, memory: 
     if jobs is None:
         jobs = max(1, min(cores // (settings.threads or 1), memory // (settings.memory_limit or 1)))
     jobs = min(jobs, tasks)
-    threads = settings.threads or max(1, cores // jobs)
+    threads = settings.threads or min([max(1, cores // jobs), *thread_limits()])
     return jobs, replace(settings, threads=threads, memory_limit=settings.memory_limit or memory // jobs)
 
 
-def _as_ended(waiting: deque[Task], jobs: int, lock: int) -> Iterator[Task]:
+def _as_ended(waiting: deque[Task], jobs: int, lock: int | None) -> Iterator[Task]:
     running: list[Attempt] = []
     stopping = False
     with noting_signals() as signals:

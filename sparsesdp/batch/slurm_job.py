@@ -11,8 +11,6 @@ from sparsesdp.batch.stopping import noting_signals
 from sparsesdp.batch.task import Task
 from sparsesdp.status import Status
 
-WARNING = signal.SIGUSR2  # what submitit has Slurm send before the wall time
-
 
 @dataclass(frozen=True)
 class Job:
@@ -30,8 +28,9 @@ class Job:
                     deadline = min(deadline, time.monotonic() + self.patience)
                 if time.monotonic() > deadline:  # to wait longer would lose the requeue too
                     attempt.abandon()
-        if WARNING in signals and task.status == Status.INTERRUPTED:
-            signal.raise_signal(WARNING)  # now for submitit's handler, which calls `checkpoint` and requeues
+        warning = signal.SIGUSR2  # what submitit has Slurm send before the wall time
+        if warning in signals and task.status == Status.INTERRUPTED:
+            signal.raise_signal(warning)  # now for submitit's handler, which calls `checkpoint` and requeues
 
     def checkpoint(self, task: Task) -> Any:
         """What to run after the requeue: the same, since the solve's state is in its checkpoint file."""

@@ -61,6 +61,7 @@ class Cone:
 
     @timed("factor B")
     def factor(self, B: Floats) -> Factors | None:
+        self.ledger.safe_point()
         self.ledger.counts["b_factorisations"] += 1
         return _all_or_none(block.factor(B[block.span]) for block in self.blocks)
 
@@ -73,6 +74,7 @@ class Cone:
 
     @timed("invert B")
     def invert(self, L: Factors) -> Floats:
+        self.ledger.safe_point()
         W = np.empty(self.size)
         for (block, part), factor in zip(self.parts, L, strict=True):
             block.invert(factor, W[part])
@@ -94,6 +96,7 @@ class Cone:
 
     @timed("form Y")
     def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
+        self.ledger.safe_point()
         for block, part in self.parts:
             block.add_sandwich(U[part], H[block.span], V[part], out[part])
 

@@ -14,7 +14,6 @@ from sparsesdp.blocks.hessian import LargeAssembler, ScatteredAssembler
 from sparsesdp.blocks.sandwich import Sandwich
 from sparsesdp.linalg import dense, rates
 from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
-from sparsesdp.linalg.threads import share
 from sparsesdp.lmi import Lmi
 
 LANCZOS_ORDER = 100  # from here Lanczos beats a full reduction to tridiagonal form
@@ -52,7 +51,6 @@ class DenseBlock(Block):
 
     def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
         M = self._square(M).T
-        share(M.nbytes / rates.MEMORY_BYTES)
         if self.n >= LANCZOS_ORDER:
             return self._lanczos(L, lambda v: blas.dsymv(1.0, M, v))
         E = lapack.dsygst(M, self._square(L).T, lower=1)[0]
@@ -68,8 +66,7 @@ class DenseBlock(Block):
         return L[:: self.n + 1]
 
     def invert(self, L: Any, out: Floats) -> None:
-        out[:] = L
-        dense.invert_in_place(self._square(out))
+        dense.invert(self._square(L), self._square(out))
 
     def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
         out = np.zeros(len(H))

@@ -15,7 +15,7 @@ from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.hessian_kernels import LANES
 from sparsesdp.blocks.sandwich import same
 from sparsesdp.linalg import rates
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg.threads import in_parts
 
 SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
 
@@ -67,17 +67,18 @@ class LargeAssembler:
             "cover": len(covered),
             "product": len(self._product),
         }
-        self.seconds = float(together[pays].sum() + other[mine].sum())
+        self._entrywise_seconds, self._cover_seconds = entrywise[self._entrywise].sum(), together[pays].sum()
+        self.seconds = float(self._cover_seconds + other[mine].sum())
 
     def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
         n, A = self._block.n, self._A
-        shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out, share(self.seconds))
+        shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out)
         if len(self._entrywise):
             data = (self._entrywise, *self._entries, self._targets, *shared)
-            hessian_kernels.add_entrywise(*data)
+            in_parts(hessian_kernels.add_entrywise, self._entrywise_seconds, *data)
         if len(self._groups):
             grouped = (self._groups, *self._entries, *self._positions, self._columns, *shared)
-            hessian_kernels.add_covered(grouped, shared[-1])
+            in_parts(hessian_kernels.add_covered, self._cover_seconds, *grouped)
         for i in self._product:
             matrix, entries = np.zeros(A.shape[1]), slice(A.indptr[i], A.indptr[i + 1])
             matrix[A.indices[entries]] = A.data[entries]

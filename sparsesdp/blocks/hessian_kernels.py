@@ -1,4 +1,4 @@
-"""The compiled formulas of `hessian`. Each thread owns whole rows of Δ, so none waits for another.
+"""The compiled formulas of `hessian`. Each part of the work owns whole rows of Δ, so none waits for another.
 
 Matrix i is Σ value · (e_row e_colᵀ + e_col e_rowᵀ) over its run of entries, which is sorted by row.
 """
@@ -6,14 +6,10 @@ Matrix i is Σ value · (e_row e_colᵀ + e_col e_rowᵀ) over its run of entrie
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from sparsesdp.arrays import Floats, Ints
-from sparsesdp.linalg.jit import kernel, prange
+from sparsesdp.linalg.jit import Primitive, index, kernel
 
-index = np.uint64  # unsigned indices spare numba's test for negative ones
 LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
 
 
@@ -22,6 +18,8 @@ def _type_add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any)
 
     As a loop this is three times slower: the compiler checks length and overlap anew for every row.
     """
+    from llvmlite import ir
+    from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = ir.VectorType(ir.DoubleType(), LANES)
@@ -45,11 +43,19 @@ def _type_add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any)
     return types.void(out, at, X, x, Z, z), generate
 
 
-_add_product: Any = intrinsic(_type_add_product)  # numba supplies the first argument
+def _build_add_product() -> Any:
+    from numba.extending import intrinsic
+
+    return intrinsic(_type_add_product)  # numba supplies the first argument
 
 
-@kernel(parallel=True)
+_add_product: Any = Primitive(_build_add_product)
+
+
+@kernel()
 def add_entrywise(
+    part: int,
+    parts: int,
     chosen: Ints,
     starts: Ints,
     rows: Ints,
@@ -61,36 +67,28 @@ def add_entrywise(
     same: bool,
     row_starts: Ints,
     out: np.ndarray,
-    threads: int,
 ) -> None:
-    for thread in prange(threads):
-        for turn in range(thread, len(chosen), threads):  # interleaved, since later rows are shorter
-            i = chosen[turn]
-            first, last, start = index(starts[i]), index(len(values)), index(row_starts[i])
-            for own in range(starts[i], starts[i + 1]):
-                r, c, value = rows[own], cols[own], values[own]
-                if same:
-                    for entry in range(first, last):
-                        s, t = rows[entry], cols[entry]
-                        pairs = U[r, s] * U[c, t] + U[r, t] * U[c, s]
-                        out[start + targets[entry]] += 2 * value * values[entry] * pairs
-                else:
-                    for entry in range(first, last):
-                        s, t = rows[entry], cols[entry]
-                        pairs = U[r, s] * V[c, t] + U[r, t] * V[c, s] + V[r, s] * U[c, t] + V[r, t] * U[c, s]
-                        out[start + targets[entry]] += value * values[entry] * pairs
-
-
-@kernel(parallel=True)
-def add_covered(arguments: tuple, threads: int) -> None:
-    """The work is a kernel apart: on Python 3.12, numba's analysis of so long a prange body never ends."""
-    for thread in prange(threads):
-        _add_covered(np.int64(thread), *arguments)
+    for turn in range(part, len(chosen), parts):  # interleaved, since later rows are shorter
+        i = chosen[turn]
+        first, last, start = index(starts[i]), index(len(values)), index(row_starts[i])
+        for own in range(starts[i], starts[i + 1]):
+            r, c, value = rows[own], cols[own], values[own]
+            if same:
+                for entry in range(first, last):
+                    s, t = rows[entry], cols[entry]
+                    pairs = U[r, s] * U[c, t] + U[r, t] * U[c, s]
+                    out[start + targets[entry]] += 2 * value * values[entry] * pairs
+            else:
+                for entry in range(first, last):
+                    s, t = rows[entry], cols[entry]
+                    pairs = U[r, s] * V[c, t] + U[r, t] * V[c, s] + V[r, s] * U[c, t] + V[r, t] * U[c, s]
+                    out[start + targets[entry]] += value * values[entry] * pairs
 
 
 @kernel()
-def _add_covered(
-    thread: np.int64,
+def add_covered(
+    part: int,
+    parts: int,
     groups: Ints,
     starts: Ints,
     rows: Ints,
@@ -105,13 +103,12 @@ def _add_covered(
     same: bool,
     row_starts: Ints,
     out: np.ndarray,
-    threads: int,
 ) -> None:
     """A group is a row of matrix numbers, padded with −1; each takes one lane of F, X and T."""
     n, m = len(U), len(columns)
     F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
     line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
-    for group in range(thread, len(groups), threads):
+    for group in range(part, len(groups), parts):
         for p in range(len(F)):
             for lane in range(LANES):
                 F[p, lane] = 0.0

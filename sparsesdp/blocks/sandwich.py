@@ -5,8 +5,8 @@ from scipy import sparse
 
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.linalg import dense, rates
-from sparsesdp.linalg.jit import kernel, prange
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.threads import in_parts
 
 LANES = 32  # columns of V that a thread multiplies by H at once
 PANEL = 512  # rows of the whole product formed at once, which bounds the memory it borrows
@@ -49,16 +49,17 @@ class Sandwich:
         if self._use_blas:
             full = dense.matmul(dense.matmul(U, self.matrix(H).toarray()), V)
             return (full[self._i, self._j] + full[self._j, self._i]) / 2
-        share(self.seconds)
         if len(H) == self._n:  # H is diagonal
             diagonal, out = np.empty((2, self._n))
             diagonal[self._i] = H
-            _diagonal_of_product(U, diagonal, V, out)
+            in_parts(_diagonal_of_product, self.seconds, U, diagonal, V, out)
             return out[self._i]
         values, sums = H[self._sources], np.zeros(len(H))
         orders = [(U, V)] if same(U, V) else [(U, V), (V, U)]
         for left, right in orders:
-            _add_entries(left, *self._structure, values, right, *self._wanted, sums, LANES)
+            in_parts(
+                _add_entries, self.seconds, left, *self._structure, values, right, *self._wanted, sums, LANES
+            )
         out = np.empty(len(H))
         out[self._by_column] = sums / len(orders)
         return out
@@ -75,17 +76,19 @@ class Sandwich:
         dense.mirror_upper(out)
 
 
-@kernel(parallel=True)
-def _diagonal_of_product(U: Floats, h: Floats, V: Floats, out: Floats) -> None:
-    for row in prange(len(h)):
+@kernel()
+def _diagonal_of_product(part: int, parts: int, U: Floats, h: Floats, V: Floats, out: Floats) -> None:
+    for row in range(len(h) * part // parts, len(h) * (part + 1) // parts):
         total = 0.0
         for k in range(len(h)):
             total += U[row, k] * h[k] * V[row, k]
         out[row] = total
 
 
-@kernel(parallel=True)
+@kernel()
 def _add_entries(
+    part: int,
+    parts: int,
     U: Floats,
     starts: Ints,
     columns: Ints,
@@ -97,8 +100,7 @@ def _add_entries(
     lanes: int,
 ) -> None:
     n = len(U)
-    for panel in prange((n + lanes - 1) // lanes):
-        left = panel * lanes
+    for left in range(part * lanes, n, parts * lanes):
         width = min(lanes, n - left)
         X, T, sums = np.empty((n, width)), np.empty((width, n + 1)), np.empty(width)
         for k in range(n):

@@ -9,7 +9,7 @@ from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.tiny_hessian import TinyAssembler
 from sparsesdp.linalg import rates
-from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.jit import index, kernel
 from sparsesdp.lmi import Lmi
 
 BRACKET = 0.005  # width at which bisection leaves λmin, relative to max(1, |λmin|)
@@ -57,11 +57,7 @@ class TinyBlocks(Block):
         return TinyAssembler(self, pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64))
 
 
-# The kernels index with unsigned integers, which spares numba's test for negative indices.
-index = np.uint64
-
-
-@kernel()
+@kernel(exact=True)
 def _dot(X: Floats, x: int | np.int64, Z: Floats, z: int | np.int64, length: int) -> float:
     total = 0.0
     for t in range(length):
@@ -69,7 +65,7 @@ def _dot(X: Floats, x: int | np.int64, Z: Floats, z: int | np.int64, length: int
     return total
 
 
-@kernel()
+@kernel(exact=True)
 def _factor(M: Floats, at: int | np.int64, k: int) -> bool:
     for i in range(k):
         for j in range(i + 1):
@@ -83,7 +79,7 @@ def _factor(M: Floats, at: int | np.int64, k: int) -> bool:
     return True
 
 
-@kernel()
+@kernel(exact=True)
 def _factor_all(orders: Ints, corners: Ints, M: Floats) -> bool:
     for square in range(len(orders)):  # noqa: SIM110 (numba has no generator expressions)
         if not _factor(M, corners[square], orders[square]):
@@ -91,7 +87,7 @@ def _factor_all(orders: Ints, corners: Ints, M: Floats) -> bool:
     return True
 
 
-@kernel()
+@kernel(exact=True)
 def _invert_all(orders: Ints, corners: Ints, L: Floats, W: Floats, Z: Floats) -> None:
     for square in range(len(orders)):
         at, k = corners[square], orders[square]
@@ -103,7 +99,7 @@ def _invert_all(orders: Ints, corners: Ints, L: Floats, W: Floats, Z: Floats) ->
                 W[at + i * k + j] = W[at + j * k + i] = _dot(Z, i * k + j, Z, j * k + j, k - j)
 
 
-@kernel()
+@kernel(exact=True)
 def _multiply_all(
     orders: Ints, corners: Ints, U: Floats, M: Floats, V: Floats, out: Floats, T: Floats
 ) -> None:
@@ -118,7 +114,7 @@ def _multiply_all(
                 out[at + i * k + j] = out[at + j * k + i] = both / 2
 
 
-@kernel()
+@kernel(exact=True)
 def _exceeds(E: Floats, k: int, bound: float, trial: Floats) -> bool:
     """Whether every eigenvalue of E lies above the bound."""
     for i in range(k):
@@ -128,7 +124,7 @@ def _exceeds(E: Floats, k: int, bound: float, trial: Floats) -> bool:
     return _factor(trial, np.int64(0), k)  # a literal 0 would compile _factor a second time
 
 
-@kernel()
+@kernel(exact=True)
 def _least_eigenvalue(orders: Ints, corners: Ints, L: Floats, H: Floats, room: int) -> float:
     """Most squares cost one trial factorisation: only one that holds a new least value is bisected."""
     T, E, least = np.empty(room), np.empty(room), math.inf

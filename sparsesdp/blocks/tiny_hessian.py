@@ -5,12 +5,10 @@ import numpy as np
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.base import Block
 from sparsesdp.linalg import rates
-from sparsesdp.linalg.jit import kernel, prange
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg.jit import index, kernel
+from sparsesdp.linalg.threads import in_parts
 
 BATCH = 16  # consecutive rows for one thread, so that two threads seldom write to one cache line
-
-index = np.uint64  # unsigned indices spare numba's test for negative ones
 
 
 class TinyAssembler:
@@ -33,11 +31,13 @@ class TinyAssembler:
         self.seconds = float(np.sum(entries[visits] + 6.0 * block.orders[visits] ** 2)) / rates.LOOP_FLOPS
 
     def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
-        _add_rows(*self._arguments, U, V, out, self._largest, share(self.seconds))
+        in_parts(_add_rows, self.seconds, *self._arguments, U, V, out, self._largest)
 
 
-@kernel(parallel=True)
+@kernel(exact=True)
 def _add_rows(
+    part: int,
+    parts: int,
     squares: tuple,
     by_matrix: tuple,
     by_position: tuple,
@@ -47,54 +47,52 @@ def _add_rows(
     V: Floats,
     out: np.ndarray,
     largest: int,
-    threads: int,
 ) -> None:
     orders, corners, first_position, square_of, row_of, col_of = squares
     entry_starts, positions, values = by_matrix
     user_starts, users, user_values = by_position
     m, is_sparse = len(entry_starts) - 1, len(columns) > 0
-    for thread in prange(threads):
-        place = np.empty(m if is_sparse else 0, np.int64)
-        # Aᵢ V has nonzero rows only on Aᵢ's support; T holds them, and slot says where.
-        T, support, slot = np.empty((largest, largest)), np.empty(largest, np.int64), np.full(largest, -1)
-        for batch in range(thread * BATCH, m, threads * BATCH):
-            for i in range(batch, min(batch + BATCH, m)):
-                if row_starts[i] < 0:
-                    continue
-                if is_sparse:
-                    for q in range(row_starts[i], row_starts[i + 1]):
-                        place[columns[q]] = q
-                entry = entry_starts[i]
-                while entry < entry_starts[i + 1]:
-                    square = square_of[positions[entry]]
-                    at, k, count = corners[square], orders[square], 0
-                    while entry < entry_starts[i + 1] and positions[entry] < first_position[square + 1]:
-                        r, c = row_of[positions[entry]], col_of[positions[entry]]
-                        for _ in range(1 if r == c else 2):
-                            if slot[r] < 0:
-                                slot[r], support[count] = count, r
-                                for t in range(k):
-                                    T[count, t] = 0.0
-                                count += 1
+    place = np.empty(m if is_sparse else 0, np.int64)
+    # Aᵢ V has nonzero rows only on Aᵢ's support; T holds them, and slot says where.
+    T, support, slot = np.empty((largest, largest)), np.empty(largest, np.int64), np.full(largest, -1)
+    for batch in range(part * BATCH, m, parts * BATCH):
+        for i in range(batch, min(batch + BATCH, m)):
+            if row_starts[i] < 0:
+                continue
+            if is_sparse:
+                for q in range(row_starts[i], row_starts[i + 1]):
+                    place[columns[q]] = q
+            entry = entry_starts[i]
+            while entry < entry_starts[i + 1]:
+                square = square_of[positions[entry]]
+                at, k, count = corners[square], orders[square], 0
+                while entry < entry_starts[i + 1] and positions[entry] < first_position[square + 1]:
+                    r, c = row_of[positions[entry]], col_of[positions[entry]]
+                    for _ in range(1 if r == c else 2):
+                        if slot[r] < 0:
+                            slot[r], support[count] = count, r
                             for t in range(k):
-                                T[index(slot[r]), t] += values[entry] * V[index(at + c * k + t)]
-                            r, c = c, r
-                        entry += 1
-                    for p in range(first_position[square], first_position[square + 1]):
-                        last = user_starts[p + 1] - 1
-                        if last < user_starts[p] or users[last] < i:
-                            continue
-                        r, c, F = row_of[p], col_of[p], 0.0
-                        for s in range(count):
-                            first = at + support[s] * k
-                            F += U[index(first + r)] * T[s, index(c)] + U[index(first + c)] * T[s, index(r)]
-                        if r == c:
-                            F /= 2
-                        for q in range(last, user_starts[p] - 1, -1):
-                            j = users[index(q)]
-                            if j < i:
-                                break
-                            target = place[index(j)] if is_sparse else row_starts[i] + j
-                            out[index(target)] += user_values[index(q)] * F
+                                T[count, t] = 0.0
+                            count += 1
+                        for t in range(k):
+                            T[index(slot[r]), t] += values[entry] * V[index(at + c * k + t)]
+                        r, c = c, r
+                    entry += 1
+                for p in range(first_position[square], first_position[square + 1]):
+                    last = user_starts[p + 1] - 1
+                    if last < user_starts[p] or users[last] < i:
+                        continue
+                    r, c, F = row_of[p], col_of[p], 0.0
                     for s in range(count):
-                        slot[support[s]] = -1
+                        first = at + support[s] * k
+                        F += U[index(first + r)] * T[s, index(c)] + U[index(first + c)] * T[s, index(r)]
+                    if r == c:
+                        F /= 2
+                    for q in range(last, user_starts[p] - 1, -1):
+                        j = users[index(q)]
+                        if j < i:
+                            break
+                        target = place[index(j)] if is_sparse else row_starts[i] + j
+                        out[index(target)] += user_values[index(q)] * F
+                for s in range(count):
+                    slot[support[s]] = -1

@@ -39,15 +39,15 @@ class Certificate:
 
 
 def robust_no_x(noise: Noise, Y: CliqueMatrix) -> Certificate:
-    found = no_x(noise.clean, Y, noise.c_error * (noise.clean.c != 0))
-    if noise.clean is noise.signal or not found.holds(LOOSEST):
+    found = no_x(noise.firm, Y, noise.c_error * (noise.firm.c != 0))
+    if noise.firm is noise.signal or not found.holds(LOOSEST):
         return found
     return no_x(noise.signal, found.Y, noise.c_error * (noise.signal.c != 0), piecewise=False)
 
 
 def robust_no_y(noise: Noise, ray: Floats) -> Certificate:
-    found = no_y(noise.clean, ray, noise.b_error * (noise.clean.b != 0))
-    if noise.clean is noise.signal or not found.holds(LOOSEST):
+    found = no_y(noise.firm, ray, noise.b_error * (noise.firm.b != 0))
+    if noise.firm is noise.signal or not found.holds(LOOSEST):
         return found
     return no_y(noise.signal, found.x, noise.b_error * (noise.signal.b != 0))
 

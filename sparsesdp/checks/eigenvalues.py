@@ -3,14 +3,18 @@
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, eigsh
 
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.completion import symmetric
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.symbolic import components
 
 BATCHED_ORDER = 100  # up to here, eigenvalues outright; above, a Cholesky factorisation is tried first
+EXACT_ORDER = 1000  # above, an eigenvalue is dear, so it is estimated to 1 %, and that confirmed
 SPARSE_ORDER, SPARSE_SHARE = 500, 0.05  # a component that is larger and emptier than this stays sparse
 
 
@@ -23,10 +27,29 @@ def violation(M: CliqueMatrix) -> float:
         if squares.shape[1] <= BATCHED_ORDER:
             worst = max(worst, -float(np.linalg.eigvalsh(squares)[:, 0].min()))
             continue
-        for square in squares:
-            if not dense.cholesky_in_place(square.copy()):
-                worst = max(worst, -dense.least_eigenvalue(square.copy()))
+        worst = max(worst, *map(_dense_violation, squares))
     return worst
+
+
+def _dense_violation(square: Floats) -> float:
+    if not square.any() or dense.cholesky_in_place(square.copy()):
+        return 0.0
+    if len(square) > EXACT_ORDER and (shift := _likely_shift(square)):
+        shifted = square.copy()
+        shifted[np.diag_indices(len(square))] += shift
+        if dense.cholesky_in_place(shifted):
+            return shift
+    return -dense.least_eigenvalue(square.copy())
+
+
+def _likely_shift(M: Floats | sparse.csr_array) -> float:
+    """Just above −λmin, if that stands out enough for Lanczos to find it quickly; else 0."""
+    start = np.random.default_rng(0).standard_normal(M.shape[0])
+    try:
+        (least,) = eigsh(M, 1, which="SA", v0=start, ncv=30, maxiter=4, tol=5e-3, return_eigenvectors=False)
+    except ArpackError:
+        return 0.0
+    return max(-1.01 * float(least), 0.0)
 
 
 def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
@@ -52,6 +75,9 @@ def _least_shift(n: int, row: Ints, col: Ints, value: Floats) -> float:
     size = float(np.abs(value).max())
     if size == 0 or cholesky.factor(value):
         return 0.0
+    shift = _likely_shift(symmetric(n, row, col, value))
+    if shift and cholesky.factor(value + shift * identity):
+        return shift
     low, high = 1e-17 * size, 2.0 * n * size
     while high > 1.01 * low:
         middle = math.sqrt(low) * math.sqrt(high)

@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from sparsesdp.cli.outputs import STANDARD_OUTPUT, output_path
-from sparsesdp.formats.atomic import require_writable
+from sparsesdp.cli.outputs import output_path
+from sparsesdp.formats.atomic import STANDARD_OUTPUT, require_writable
 
 if TYPE_CHECKING:
     from sparsesdp.problem import Problem

@@ -56,13 +56,14 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
     from sparsesdp.formats.sdpa import read_sdpa
     from sparsesdp.ledger import Ledger
     from sparsesdp.linalg.jit import announcing_compilation
-    from sparsesdp.linalg.machine import available_memory, granted_threads
+    from sparsesdp.linalg.machine import available_memory
+    from sparsesdp.linalg.ranks import Ranks
     from sparsesdp.linalg.threads import using_threads
     from sparsesdp.log import Log, describe_plan, describe_problem
     from sparsesdp.planning import make_plan
 
     log = Log(0 if args.json == output_path("-") else 1)
-    with announcing_compilation(log.note), using_threads(settings.threads or granted_threads()):
+    with announcing_compilation(log.note), using_threads(settings.threads or Ranks().resources[0]):
         problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
         structure = _structure(problem)
         log.line(f"{describe_problem(problem)}\n{_describe_structure(structure)}")

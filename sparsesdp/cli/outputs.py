@@ -6,9 +6,7 @@ from collections.abc import Callable, Hashable, Mapping
 
 from sparsesdp.cli.console import complain
 from sparsesdp.errors import InputError
-from sparsesdp.formats.atomic import require_writable
-
-STANDARD_OUTPUT = "/dev/stdout"
+from sparsesdp.formats.atomic import STANDARD_OUTPUT, require_writable
 
 
 def output_path(text: str) -> str:

@@ -7,7 +7,7 @@ import os
 
 def tune_process() -> None:
     """Call before NumPy loads: its libraries read the environment only once."""
-    # Idle BLAS threads spin for 2²² cycles: across the calls of one factorisation, but not against numba's.
+    # Idle BLAS threads spin for 2²² cycles: across the calls of one factorisation, but not against ours.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "22")
     # Importing numba makes objects by the hundred thousand, and collecting among them is a fifth of a small
     # solve's time, as it starts and as it exits.

@@ -14,6 +14,7 @@ from sparsesdp.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+STANDARD_OUTPUT = "/dev/stdout"  # known by name, so that it serves on systems without such a file too
 KEPT_NAME = 40  # characters of a file's name in that of its temporary, which must fit the length limit too
 
 
@@ -61,6 +62,8 @@ def require_writable(path: FilePath) -> None:
 
 def _direct_target(path: FilePath) -> FilePath | int | None:
     """What to open in place of a temporary file, if anything: a standard stream's descriptor, or the path."""
+    if path == STANDARD_OUTPUT:
+        return 1
     if os.path.isdir(path) or not os.path.basename(path):
         raise OSError(errno.EISDIR, "it names a folder")
     try:

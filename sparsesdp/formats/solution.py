@@ -44,7 +44,8 @@ def write_solution(result: "Result", path: FilePath) -> None:
 
     lmi, partial = result.problem._lmi, result.Y_is_partial
     with output(path) as file:
-        write_vector(file, result.x)
+        # CSDP ends every number with a space, and the parsers of Coq and HOL Light need the last one.
+        write_vector(file, result.x, b" \n" if len(result.x) else b"\n")
         if result.status != Status.INFEASIBLE:
             B = lmi.combine(result.x) if result.status == Status.UNBOUNDED else lmi.slack(result.x)
             write_entries(file, lmi.starts, B_MATRIX, lmi.row[B != 0], lmi.col[B != 0], B[B != 0])

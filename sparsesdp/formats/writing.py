@@ -39,12 +39,12 @@ def output(path: FilePath) -> Iterator[IO[bytes]]:
         yield file
 
 
-def write_vector(file: IO[bytes], vector: Floats | Ints) -> None:
+def write_vector(file: IO[bytes], vector: Floats | Ints, end: bytes = b"\n") -> None:
     """One line."""
     for start in range(0, len(vector), BATCH):
         words = " ".join(map(repr, vector[start : start + BATCH].tolist()))
         file.write((f" {words}" if start else words).encode())
-    file.write(b"\n")
+    file.write(end)
 
 
 def write_entries(

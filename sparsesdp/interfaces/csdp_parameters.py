@@ -1,6 +1,7 @@
 """CSDP's file `param.csdp`, and what its parameters mean for this solver."""
 
 import math
+import re
 import warnings
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -11,6 +12,8 @@ from sparsesdp.errors import InputError, InputWarning
 FILE_NAME = "param.csdp"
 STEPS_PER_ITERATION = 4  # the barrier takes up to four cheaper steps for each primal-dual iteration
 LOOSEST_TOL = 0.1  # CSDP takes tolerances of 1 and more, and `solve` does not
+# CSDP reads no further than the number, so `maxiter=1;` is fine. What a decimal comma cuts short is not.
+LEADING_NUMBER = re.compile(r"(?>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![,.\w]\S*\d)")
 # These steer CSDP's own method, or its tests for infeasibility, and have no counterpart here.
 IGNORED = (
     *("pinftol", "dinftol", "minstepfrac", "maxstepfrac", "minstepp", "minstepd"),
@@ -51,6 +54,7 @@ def read_parameters(path: Path = Path(FILE_NAME)) -> Parameters:
     given, ignored = {}, []
     for number, line in enumerate(lines, 1):
         name, _, value = map(str.strip, line.partition("#")[0].partition("="))
+        name = name.lower()
         if name in KINDS:
             given[name] = _value(name, value, f"{path}, line {number}")
         elif name in IGNORED:
@@ -62,10 +66,8 @@ def read_parameters(path: Path = Path(FILE_NAME)) -> Parameters:
 
 
 def _value(name: str, text: str, where: str) -> Any:
-    try:
-        value = float(text.split()[0])  # CSDP too reads no further than the number
-    except (IndexError, ValueError):
-        value = math.nan
+    found = LEADING_NUMBER.match(text)
+    value = float(found[0]) if found else math.nan
     whole = KINDS[name] is int
     if not (value >= 0 and value.is_integer() if whole else value > 0):
         wanted = "a whole number, 0 or more" if whole else "a positive number"

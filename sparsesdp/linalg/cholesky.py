@@ -9,11 +9,14 @@ from scipy import sparse
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError
 from sparsesdp.linalg import rates
+from sparsesdp.linalg.native_pools import notice_new_libraries, without_openmp
+from sparsesdp.linalg.sparse_factor import SparseFactor
 from sparsesdp.linalg.symbolic import EliminationTree
-from sparsesdp.linalg.threads import notice_new_libraries, share, start_kernel_pool, without_openmp
+from sparsesdp.linalg.threads import library_threads
 
 # What a column and a nonzero of the factor cost in bookkeeping, as flops of a compiled loop.
 COLUMN_OVERHEAD, ENTRY_OVERHEAD = 100, 20
+THREADED_COLUMN = 14_000  # a longer one could overrun the buffer of a threaded OpenBLAS; see `tiled`
 
 
 class SparseCholesky(ABC):
@@ -39,7 +42,7 @@ class SparseCholesky(ABC):
 
     @abstractmethod
     def lower(self) -> sparse.csc_array:
-        """A copy of L, with each column's rows in rising order."""
+        """L, with each column's rows in rising order. The next factorisation leaves it as it is."""
 
     @cached_property
     def tree(self) -> EliminationTree:
@@ -58,38 +61,78 @@ class SparseCholesky(ABC):
 
 
 class Cholmod(SparseCholesky):
+    """Through scikit-sparse, whose releases 0.4 and 0.5 share no name. A subclass speaks to each."""
+
     name = "cholmod"
 
     def __init__(self, n: int, row: Ints, col: Ints) -> None:
         from sksparse import cholmod
 
         super().__init__(n, row, col)
-        self._indefinite = cholmod.CholmodNotPositiveDefiniteError
+        self._cholmod = cholmod
         # The upper triangle by rows is the lower triangle by columns, which is what CHOLMOD reads.
         self._matrix = sparse.csc_matrix((np.ones(len(row)), col, np.searchsorted(row, np.arange(n + 1))))
-        self._factor = cholmod.analyze(self._matrix, ordering_method="amd")
-        self.order = self._factor.P().astype(np.int64)
+        with without_openmp():
+            self.order = self._analyse().astype(np.int64)
         # Only the large supernodes gain from threads, and the many small ones lose.
-        self._parallel_seconds = float(np.sum(self.counts[self.counts > 500] ** 2.0)) / rates.DENSE_FLOPS / 10
+        gaining = self.counts[self.counts > 500] if self.counts.max() < THREADED_COLUMN else self.counts[:0]
+        self._parallel_seconds = float(np.sum(gaining**2.0)) / rates.DENSE_FLOPS
 
     def factor(self, values: Floats) -> bool:
         self._matrix.data = np.ascontiguousarray(values)
-        share(self._parallel_seconds)
         try:
-            with without_openmp():
-                self._factor.cholesky_inplace(self._matrix)
-        except self._indefinite:
+            with library_threads(self._parallel_seconds), without_openmp():
+                self.pivots = self._factor()
+        except self._cholmod.CholmodNotPositiveDefiniteError:
             return False
         # The simplicial LDLᵀ accepts indefinite matrices, and neither mode notices NaN.
-        self.pivots = self._factor.D()
         return _all_positive(self.pivots)
 
+    @abstractmethod
+    def _analyse(self) -> np.ndarray:
+        """Returns the fill-reducing permutation."""
+
+    @abstractmethod
+    def _factor(self) -> Floats:
+        """Returns the pivots."""
+
+
+class Cholmod04(Cholmod):
+    def _analyse(self) -> np.ndarray:
+        self._handle = self._cholmod.analyze(self._matrix, ordering_method="amd")
+        return self._handle.P()
+
+    def _factor(self) -> Floats:
+        self._handle.cholesky_inplace(self._matrix)
+        return self._handle.D()
+
     def solve(self, rhs: Floats) -> Floats:
-        share(0)
-        return self._factor.solve_A(rhs)
+        return self._handle.solve_A(rhs)
 
     def lower(self) -> sparse.csc_array:
-        return sparse.csc_array(self._factor.copy().L())  # L() would convert the factor itself
+        return sparse.csc_array(self._handle.copy().L())  # L() would convert the factor itself
+
+
+class Cholmod05(Cholmod):
+    def _analyse(self) -> np.ndarray:
+        self._handle = self._cholmod.CholeskyFactor(self._matrix, lower=True, order="amd")
+        return self._handle.get_perm()
+
+    def _factor(self) -> Floats:
+        # A factor that has been read is no longer supernodal, so each starts from a copy of the analysis.
+        self._L = sparse.csc_array(
+            self._handle.copy().factorize(self._matrix, ldl=False).get_factor("LL", True)
+        )
+        self._triangle: SparseFactor | None = None
+        return self._L.diagonal() ** 2
+
+    def solve(self, rhs: Floats) -> Floats:
+        """Not by scikit-sparse, which warns of every matrix that is as ill-conditioned as Δ becomes."""
+        self._triangle = self._triangle or SparseFactor.split(self._L, self.n - 1)
+        return self._triangle.backward(self._triangle.forward(rhs[self.order]))[self.tree.rank]
+
+    def lower(self) -> sparse.csc_array:
+        return self._L
 
 
 class Qdldl(SparseCholesky):
@@ -131,20 +174,19 @@ def _all_positive(pivots: Floats) -> bool:
 
 
 @cache
-def _cholmod_imports() -> bool:
-    start_kernel_pool()
+def _cholmod() -> type[Cholmod] | None:
     try:
-        from sksparse.cholmod import analyze  # noqa: F401
+        from sksparse import cholmod
     except ImportError:
-        return False
+        return None
     notice_new_libraries()
-    return True
+    return Cholmod05 if hasattr(cholmod, "CholeskyFactor") else Cholmod04
 
 
 def choose_backend(wanted: str = "auto") -> type[SparseCholesky]:
     """CHOLMOD whenever it imports, unless the user names a back end."""
-    if wanted == "cholmod" and not _cholmod_imports():
+    if wanted == "cholmod" and not _cholmod():
         raise InputError(
             "backend cholmod needs scikit-sparse: install SuiteSparse, then pip install '.[cholmod]'"
         )
-    return Cholmod if wanted != "qdldl" and _cholmod_imports() else Qdldl
+    return (wanted != "qdldl" and _cholmod()) or Qdldl

@@ -3,27 +3,34 @@
 LAPACK sees the transpose: its lower triangle is the upper triangle here.
 """
 
+import ctypes
+
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
 
 from sparsesdp.arrays import Floats
-from sparsesdp.linalg import rates
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg import rates, tiled
+from sparsesdp.linalg.fortran import call
+from sparsesdp.linalg.threads import library_threads, threads_for
 
 TILE = 256  # rows of a panel that is transposed within the cache
+TILED_COST = 4  # a factorisation is worth a thread for so many times the work that a product needs
+DIVIDED_ORDER = 32_000  # from 32,767, the size of dsyevd's workspace does not fit in LAPACK's integers
 _BELOW = np.tri(TILE, k=-1, dtype=bool)
 
 
-def _share(flops: float, M: np.ndarray) -> None:
-    share(flops * M.itemsize / 8 / rates.DENSE_FLOPS)
+def _seconds(flops: float, M: np.ndarray) -> float:
+    return flops * M.itemsize / 8 / rates.DENSE_FLOPS
 
 
 def cholesky_in_place(M: np.ndarray) -> bool:
     """Overwrite the upper triangle with R, where M = RᵀR; False if M is not positive definite."""
-    _share(len(M) ** 3 / 3, M)
-    potrf = lapack.spotrf if M.dtype == np.float32 else lapack.dpotrf
-    _, info = potrf(M.T, lower=1, overwrite_a=1, clean=0)
-    return info == 0 and bool(np.isfinite(M.diagonal()).all())
+    if (threads := threads_for(_seconds(len(M) ** 3 / 3, M) / TILED_COST)) > 1:
+        factored = tiled.Cholesky(M.T, threads).run()
+    else:
+        potrf = lapack.spotrf if M.dtype == np.float32 else lapack.dpotrf
+        factored = potrf(M.T, lower=1, overwrite_a=1, clean=0)[1] == 0
+    return factored and bool(np.isfinite(M.diagonal()).all())
 
 
 def cholesky_solve(R: np.ndarray, rhs: Floats) -> Floats:
@@ -34,11 +41,14 @@ def cholesky_solve(R: np.ndarray, rhs: Floats) -> Floats:
     return trsv(R.T, half, lower=1, trans=1, overwrite_x=1).astype(np.float64) * size
 
 
-def invert_in_place(R: Floats) -> None:
-    """Overwrite a Cholesky factor with (RᵀR)⁻¹, both triangles."""
-    _share(len(R) ** 3 * 2 / 3, R)
-    lapack.dpotri(R.T, lower=1, overwrite_c=1)
-    mirror_upper(R)
+def invert(R: Floats, out: Floats) -> None:
+    """Write (RᵀR)⁻¹, both triangles. `out` may be a corner of a larger matrix."""
+    if (threads := threads_for(_seconds(len(R) ** 3 * 2 / 3, R) / TILED_COST)) > 1:
+        tiled.invert(R.T, out.T, threads)
+        return
+    out[:] = R
+    call("potri", "L", len(R), out.T, ctypes.c_int())
+    mirror_upper(out)
 
 
 def mirror_upper(M: Floats) -> None:
@@ -52,7 +62,9 @@ def mirror_upper(M: Floats) -> None:
 
 def matmul(X: np.ndarray, Z: np.ndarray, scale: float = 1.0) -> np.ndarray:
     """scale · X Z in C order, copying neither operand if it is contiguous in either order."""
-    _share(2 * X.size * Z.shape[1], X)
+    if (threads := threads_for(_seconds(2 * X.size * Z.shape[1], X))) > 1:
+        X, Z = (np.asarray(M, X.dtype, order="K" if M.flags.forc else "C") for M in (X, Z))
+        return tiled.matmul(Z.T, X.T, scale, threads).T
     gemm = blas.sgemm if X.dtype == np.float32 else blas.dgemm
     left, flip_left = (Z.T, 0) if Z.flags.c_contiguous else (Z, 1)
     right, flip_right = (X.T, 0) if X.flags.c_contiguous else (X, 1)
@@ -61,11 +73,11 @@ def matmul(X: np.ndarray, Z: np.ndarray, scale: float = 1.0) -> np.ndarray:
 
 def least_eigenvalue(M: Floats) -> float:
     """From the upper triangle, which is overwritten."""
-    _share(len(M) ** 3 / 10, M)
-    return float(lapack.dsyevr(M.T, compute_v=0, range="I", il=1, iu=1, lower=1, overwrite_a=1)[0][0])
+    with library_threads(_seconds(len(M) ** 3, M)):
+        return float(lapack.dsyevr(M.T, compute_v=0, range="I", il=1, iu=1, lower=1, overwrite_a=1)[0][0])
 
 
 def eigenpairs(M: Floats) -> tuple[Floats, Floats]:
     """Rising eigenvalues, and the eigenvectors as columns."""
-    _share(len(M) ** 3 / 2, M)  # most of its flops are in short calls, which threads only slow down
-    return eigh(M, driver="evd", check_finite=False)
+    with library_threads(_seconds(2 * len(M) ** 3, M)):
+        return eigh(M, driver="evd" if len(M) < DIVIDED_ORDER else "evr", check_finite=False)

@@ -1,126 +1,116 @@
-"""The one way in which kernels are compiled and cached.
+"""Kernels: loops that numba compiles, or that Python runs as they stand where that is sooner done.
+
+Importing numba takes half a second, and compiling a kernel for the first time several. So a small problem
+is solved by the interpreter, until the process has spent about as long on that as numba would have taken.
 
 numba's cache misses a change to a callee in another file, so a kernel calls only kernels of its own file.
 """
 
-import hashlib
-import os
-import tempfile
-import warnings
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, TypeVar, cast
-
-import numba
-from numba.core import caching, event
+from contextvars import ContextVar
+from functools import cached_property, update_wrapper
+from types import FunctionType
+from typing import Any, ClassVar, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-prange = numba.prange
+INTERPRETED_WORK = 4000  # multiplications a step, summed over all the solves that are interpreted
 
-# Enough to vectorise sums, while NaN and infinity keep their meaning.
-REORDER_SUMS = {"reassoc", "contract", "nsz"}
-
-
-def kernel(*, parallel: bool = False, exact: bool = False) -> Callable[[Function], Function]:
-    """Compile on first call. `exact` keeps floating-point operations in the order written."""
-    options: dict[str, Any] = {
-        # Only explicit prange loops: parallelising array expressions too triples the compile time.
-        "parallel": dict.fromkeys(_ARRAY_PASSES, False) | {"prange": True} if parallel else False,
-        "fastmath": False if exact else REORDER_SUMS,
-        "error_model": "numpy",
-        "nogil": True,
-    }
-
-    def compile_lazily(function: Function) -> Function:
-        compiled = numba.njit(**options)(function)
-        try:
-            compiled._cache = _SharedCache(function)
-        except RuntimeError:  # neither the package's folder nor the home folder is writable
-            if _cache_in_temporary_folder():
-                compiled._cache = _SharedCache(function)
-        return cast(Function, compiled)
-
-    return compile_lazily
+_interpreting = ContextVar("interpreting", default=False)
+_announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
 
 
-_ARRAY_PASSES = ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion")
+class Kernel:
+    every: ClassVar[list["Kernel"]] = []
+
+    def __init__(self, function: Any, exact: bool) -> None:
+        self._function, self._exact = function, exact
+        update_wrapper(self, function)
+        self.every.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.interpreted if self._exact and _interpreting.get() else self.compiled)(*arguments)
+
+    @cached_property
+    def interpreted(self) -> Any:
+        return self._linked("interpreted")
+
+    @cached_property
+    def compiled(self) -> Any:
+        from sparsesdp.linalg.kernel_cache import compiled
+
+        return compiled(self._linked("compiled"), self._exact, _Process.say_compiling)
+
+    def _linked(self, form: str) -> Any:
+        """A copy of the function, which finds the kernels that it calls in the same form."""
+        old = self._function
+        used = {name: old.__globals__.get(name) for name in old.__code__.co_names}
+        callees = {name: getattr(it, form) for name, it in used.items() if isinstance(it, Kernel | Primitive)}
+        return update_wrapper(FunctionType(old.__code__, old.__globals__ | callees), old)
 
 
-class _SharedCache(caching.FunctionCache):
-    """A cache that many processes, on unlike nodes, can fill at once."""
+class Primitive:
+    """An operation inside kernels, whose compiled form is built only when one of them is compiled."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _FileForEachEntry(self.cache_path, self._impl.filename_base, stamp)
+    def __init__(self, build: Callable[[], Any], interpreted: Any = None) -> None:
+        self._build, self.interpreted = build, interpreted
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except OSError as error:  # a full quota must not cost the solve
-            warnings.warn(f"compiled kernels cannot be cached: {error.strerror}", stacklevel=1)
+    @cached_property
+    def compiled(self) -> Any:
+        return self._build()
 
 
-class _FileForEachEntry(caching.IndexDataCacheFile):
-    """Names each file by its signature and processor, and needs no index.
+def kernel(*, exact: bool = False) -> Callable[[Function], Function]:
+    """An `exact` kernel rounds as written. Only those are ever interpreted, so no result depends on that."""
 
-    numba numbers its files through an index with no lock. Two writers can take the same number, after which
-    one's signature leads to the other's machine code.
-    """
+    def wrap(function: Function) -> Function:
+        return cast(Function, Kernel(function, exact))
 
-    def save(self, key: Any, data: Any) -> None:
-        self._save_data(self._name_of(key), (self._label(key), data))
-
-    def load(self, key: Any) -> Any:
-        try:
-            label, data = self._load_data(self._name_of(key))
-        except Exception:  # absent, or damaged in any of pickle's many ways: it is compiled and saved anew
-            return None
-        return data if label == self._label(key) else None
-
-    def _name_of(self, key: Any) -> str:
-        signature, processor, *_ = key
-        digest = hashlib.sha256(repr((signature, processor, self._version)).encode()).hexdigest()
-        return str(self._data_name(int(digest[:12], 16)))
-
-    def _label(self, key: Any) -> tuple[Any, Any]:
-        return key, self._source_stamp
+    return wrap
 
 
-def _cache_in_temporary_folder() -> bool:
-    """Point numba at a private temporary folder, if one can be had. Its cache is code: trust only our own."""
+def _unsigned() -> Any:
+    import numpy as np
+
+    return np.uint64
+
+
+index: Any = Primitive(_unsigned, int)  # an unsigned index spares numba's test for a negative one
+
+
+class _Process:
+    interpreted_work = 0.0
+    announced = False
+
+    @classmethod
+    def say_compiling(cls) -> None:
+        if (announce := _announce.get()) and not cls.announced:
+            cls.announced = True
+            announce("compiling numba kernels; they are cached for later runs")
+
+
+@contextmanager
+def interpreting_if_small(work: float) -> Iterator[None]:
+    """`work` is about how many multiplications a step of the solve takes."""
+    small = (
+        _Process.interpreted_work + work <= INTERPRETED_WORK
+        and f"{__package__}.kernel_cache" not in sys.modules
+    )
+    _Process.interpreted_work += work * small
+    token = _interpreting.set(small)
     try:
-        folder = Path(tempfile.gettempdir()) / f"sparsesdp-kernels-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except (OSError, AttributeError):
-        return False
-    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not os.access(folder, os.W_OK):
-        return False
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-    return True
+        yield
+    finally:
+        _interpreting.reset(token)
 
 
 @contextmanager
 def announcing_compilation(announce: Callable[[str], None]) -> Iterator[None]:
     """Say once, as it starts, that a kernel has to be compiled."""
-
-    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+    token = _announce.set(announce)
+    try:
         yield
-
-
-class _FirstCompilation(event.Listener):
-    announced = False  # in this process
-
-    def __init__(self, announce: Callable[[str], None]) -> None:
-        self._announce = announce
-
-    def on_start(self, _: event.Event) -> None:
-        if not _FirstCompilation.announced:
-            _FirstCompilation.announced = True
-            self._announce("compiling numba kernels; they are cached for later runs")
-
-    def on_end(self, _: event.Event) -> None:
-        pass
+    finally:
+        _announce.reset(token)

@@ -2,11 +2,14 @@
 
 import math
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+THREAD_VARIABLES = (
+    *("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
+)
 KIB, MIB = 2**10, 2**20
 ASSUMED_MEMORY = 16 * 2**30  # where the system does not say: a laptop's
 
@@ -15,6 +18,12 @@ def granted_threads() -> int:
     """The least of the CPU affinity, the cgroups' CPU quotas and Slurm's CPUs for the task."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min([cores, *_cpu_quotas(), *_slurm("SLURM_CPUS_PER_TASK")])
+
+
+def thread_limits() -> list[int]:
+    """What the environment allows one process. joblib, Dask and PBS cap their workers in this way."""
+    values = (os.environ.get(name, "").partition(",")[0] for name in THREAD_VARIABLES)
+    return [count for value in values for count in _positive_numbers(value)]
 
 
 def available_memory() -> int:
@@ -54,12 +63,13 @@ def _slurm_memory() -> Iterator[int]:
 
 
 def _address_space() -> Iterator[int]:
-    if sys.platform != "win32":
+    try:
         import resource
-
-        limit, _ = resource.getrlimit(resource.RLIMIT_AS)
-        if limit != resource.RLIM_INFINITY:
-            yield limit
+    except ImportError:  # Windows has none
+        return
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit != resource.RLIM_INFINITY:
+        yield limit
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:

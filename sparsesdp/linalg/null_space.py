@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sparsesdp.arrays import Bools, Floats, Ints, owners
+from sparsesdp.ledger import safe_point
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
 NOISE = 1e-10  # the same for a whole row, whose rounding errors pile up from round to round
@@ -75,6 +76,7 @@ def _eliminate(M: sparse.csr_array, cost: Floats) -> NullSpace:
     peak = _row_maxima(M)  # the largest entry that each row has held, which sets its rounding error
     random = np.random.default_rng(0)
     while len(alive := np.flatnonzero(_row_maxima(M) > NOISE * peak[rows])):
+        safe_point()
         M, rows = M[alive], rows[alive]
         peak[rows] = np.maximum(peak[rows], _row_maxima(M))
         used = np.unique(M.indices)
@@ -127,6 +129,7 @@ def _dense_pivots(M: sparse.csr_array, used: Ints, peak: Floats) -> tuple[Ints, 
     full = M[:, used].toarray() / peak[:, None]
     R, down = linalg.qr(full.T, mode="r", pivoting=True)
     rank = int(np.sum(np.abs(R.diagonal()) > NOISE))
+    safe_point()
     R, across = linalg.qr(full[down[:rank]], mode="r", pivoting=True)
     solved = linalg.solve_triangular(R[:, :rank], R)
     solved = sparse.coo_array(clean_sum(solved, 0.01 * np.abs(solved).max(axis=0)))

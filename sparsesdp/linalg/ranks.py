@@ -2,6 +2,7 @@
 
 import os
 import socket
+import time
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from sparsesdp.arrays import Floats
 from sparsesdp.errors import InputError
-from sparsesdp.linalg import machine
+from sparsesdp.linalg import machine, native_pools
+
+_yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class Ranks:
@@ -30,7 +33,7 @@ class Ranks:
         total = np.empty_like(vector)
         request = self._comm.Iallreduce(vector, total)
         while not request.Test():
-            os.sched_yield()  # MPI's own wait spins, which starves a rank that shares the core
+            _yield_core()  # MPI's own wait spins, which starves a rank that shares the core
         return total
 
     def any(self, *flags: bool) -> list[bool]:
@@ -48,7 +51,8 @@ class Ranks:
     @cached_property
     def resources(self) -> tuple[int, int]:
         """Threads and bytes for each rank: the same for all, so that all make the same plan."""
-        threads, memory = machine.granted_threads(), machine.available_memory()
+        threads = min([machine.granted_threads(), *machine.thread_limits(), *native_pools.host_limits()])
+        memory = machine.available_memory()
         if self.size == 1:
             return threads, memory
         cores = (

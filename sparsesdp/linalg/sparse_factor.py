@@ -8,8 +8,8 @@ from scipy.linalg import blas
 
 from sparsesdp.arrays import Floats, Ints
 from sparsesdp.linalg import dense, rates
-from sparsesdp.linalg.jit import kernel, prange
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.threads import in_parts
 
 PANEL = 64  # columns of the inverse that a thread sweeps at once; n × PANEL should stay in its cache
 
@@ -54,12 +54,11 @@ class SparseFactor:
 
     def invert(self, W: Floats) -> None:
         """Write (LLᵀ)⁻¹: the tail's corner by LAPACK, and the rest from LᵀW = L⁻¹, many columns at once."""
-        head, corner = self.head, self.R.copy()
-        dense.invert_in_place(corner)
-        W[head:, head:] = corner
-        share(len(W) * len(self.values) / rates.VECTOR_FLOPS)
-        _sweep(self.starts, self.rows, self.values, W, head, len(W), PANEL)
-        _sweep(self.starts, self.rows, self.values, W, 0, head, PANEL)
+        head, n = self.head, len(W)
+        dense.invert(self.R, W[head:, head:])
+        for first, last in ((head, n), (0, head)):
+            seconds = 2 * (last - first) * len(self.values) / rates.VECTOR_FLOPS
+            in_parts(_sweep, seconds, self.starts, self.rows, self.values, W, first, last, PANEL)
 
 
 @kernel()
@@ -80,12 +79,21 @@ def _backward(starts: Ints, rows: Ints, values: Floats, v: Floats) -> None:
         v[j] = total / values[starts[j]]
 
 
-@kernel(parallel=True)
-def _sweep(starts: Ints, rows: Ints, values: Floats, W: Floats, first: int, last: int, panel: int) -> None:
+@kernel()
+def _sweep(
+    part: int,
+    parts: int,
+    starts: Ints,
+    rows: Ints,
+    values: Floats,
+    W: Floats,
+    first: int,
+    last: int,
+    panel: int,
+) -> None:
     """Fill the head rows of W's columns first to last, whose tail rows are known by symmetry."""
     head, n = len(starts) - 1, len(W)
-    for index in prange((last - first + panel - 1) // panel):
-        left = first + index * panel
+    for left in range(first + part * panel, last, parts * panel):
         width = min(panel, last - left)
         X = np.zeros((n, width))
         reached = np.zeros(n, np.bool_)

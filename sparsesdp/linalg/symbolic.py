@@ -39,7 +39,7 @@ class EliminationTree:
         return counts
 
 
-@kernel()
+@kernel(exact=True)
 def _walk_rows(
     starts: Ints, columns: Ints, parent: Ints, counts: Ints, seen_by: Ints, slots: Ints, rows: Ints
 ) -> None:

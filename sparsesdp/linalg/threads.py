@@ -1,106 +1,89 @@
-"""Keeps the thread pools of numba, SciPy, NumPy and CHOLMOD from fighting over the cores.
+"""Shares work out among threads.
 
-Waking a pool can take a millisecond, and one that spins instead takes a core from the others. So everything
-runs on one thread, except an operation that declares itself long enough to gain: see `share`.
+The threads are Python's own, and they run kernels and BLAS calls that release the GIL. Neither numba's pool
+nor OpenMP is started, so the host program can still fork, and its own numba code is unaffected. Work is
+cut into more parts than there are threads, and each thread takes the next part when it is free. A thread
+that gets no core therefore holds nobody up, and the result does not depend on which thread did what.
 """
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-import numba
-from threadpoolctl import ThreadpoolController
+from sparsesdp.linalg import native_pools
 
-PARALLEL_SECONDS = 1e-3  # on one core, from which an operation is worth sharing
-HOT_SECONDS = 1e-4  # the same in a loop that never lets the pool fall asleep
+PARALLEL_SECONDS = 3e-4  # on one core, for each thread that an operation is worth
+PARTS_A_THREAD = 4
+MOST_THREADS = 1024  # of all solves in the process; they start only when they are needed
 
-
-@cache
-def start_kernel_pool() -> None:
-    """Idle OpenMP threads should sleep. The runtime reads that wish once, as numba or CHOLMOD loads it."""
-    wished = "OMP_WAIT_POLICY" in os.environ
-    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
-    numba.get_num_threads()
-    if not wished:
-        del os.environ["OMP_WAIT_POLICY"]
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    """Cached, since finding the loaded libraries takes milliseconds."""
-    start_kernel_pool()
-    return ThreadpoolController()
-
-
-class _Pools:
-    granted = 0  # outside a solve it is 0, and the pools are left as they are
-    active = 0
-    threshold = PARALLEL_SECONDS
-
-    @classmethod
-    def resize(cls, count: int) -> None:
-        if count != cls.active:
-            cls.active = count
-            for pool in cls.blas():
-                # In wheels NumPy has a BLAS of its own. It gets only small work here, so it stays asleep.
-                pool.set_num_threads(1 if "numpy.libs" in pool.filepath else count)
-            numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
-
-    @staticmethod
-    def blas() -> list[Any]:
-        return [pool for pool in _controller().lib_controllers if pool.user_api == "blas"]
+_granted = ContextVar("granted threads", default=1)
 
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
-    """Allow up to `count` threads, and restore the libraries' own settings afterwards."""
-    blas = [(pool, pool.num_threads) for pool in _Pools.blas()]
-    granted, kernels = _Pools.granted, numba.get_num_threads()
-    _Pools.granted, _Pools.active = count, 0
-    _Pools.resize(1)
+    """Allow this thread's work up to `count` threads."""
+    token = _granted.set(count)
     try:
-        yield
+        with native_pools.held():
+            yield
     finally:
-        _Pools.granted, _Pools.active = granted, 0
-        numba.set_num_threads(kernels)
-        for pool, threads in blas:
-            pool.set_num_threads(threads)
+        _granted.reset(token)
 
 
-def share(seconds: float) -> int:
-    """Set the threads for an operation predicted to take this long on one core, and return their number."""
-    if _Pools.granted:
-        _Pools.resize(_Pools.granted if seconds >= _Pools.threshold else 1)
-    return _Pools.active or 1
+def threads_for(seconds: float) -> int:
+    """For an operation that is predicted to take this long on one core."""
+    return max(min(_granted.get(), int(seconds / PARALLEL_SECONDS)), 1)
+
+
+def share(task: Callable[[int], object], parts: int, threads: int) -> None:
+    """Run task(0), …, task(parts − 1). They start in that order, so one may wait for an earlier one."""
+    waiting = iter(range(parts))
+
+    def work() -> None:
+        try:
+            for part in waiting:
+                task(part)
+        finally:
+            for _ in waiting:  # after an error, no further part starts
+                pass
+
+    helpers = []
+    with suppress(RuntimeError):  # no thread can be started, or Python is shutting down
+        for _ in range(min(threads, parts) - 1):
+            helpers.append(_pool().submit(work))
+    try:
+        work()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+
+
+def in_parts(kernel: Callable[..., None], seconds: float, *arguments: Any) -> None:
+    """Run kernel(part, parts, *arguments) for every part, of as many as its predicted time is worth."""
+    if (threads := threads_for(seconds)) == 1:
+        kernel(0, 1, *arguments)
+    else:
+        parts = threads * PARTS_A_THREAD
+        share(lambda part: kernel(part, parts, *arguments), parts, threads)
 
 
 @contextmanager
-def hot_loop() -> Iterator[None]:
-    """For a long run of BLAS calls in quick succession."""
-    _Pools.threshold = HOT_SECONDS
-    try:
+def library_threads(seconds: float) -> Iterator[None]:
+    """Let the BLAS use its own threads, for one long call that cannot be cut into parts."""
+    with native_pools.widened(threads_for(seconds * PARALLEL_SECONDS / native_pools.WORTH_SECONDS)):
         yield
-    finally:
-        _Pools.threshold = PARALLEL_SECONDS
 
 
-@contextmanager
-def without_openmp() -> Iterator[None]:
-    """CHOLMOD starts four OpenMP threads for every short loop, whatever the machine and its settings."""
-    runtimes = [pool.dynlib for pool in _controller().lib_controllers if pool.user_api == "openmp"]
-    levels = [runtime.omp_get_max_active_levels() for runtime in runtimes]
-    for runtime in runtimes:
-        runtime.omp_set_max_active_levels(0)
-    try:
-        yield
-    finally:
-        for runtime, level in zip(runtimes, levels, strict=True):
-            runtime.omp_set_max_active_levels(level)
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(MOST_THREADS, "sparsesdp", native_pools.hold_in_helper)
 
 
-def notice_new_libraries() -> None:
-    """Call after loading one that brings a thread pool."""
-    _controller.cache_clear()
-    _Pools.active = 0
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)

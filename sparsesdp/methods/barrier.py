@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsesdp.arrays import Floats
+from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.methods import recovery, schedules
 from sparsesdp.methods.base import Progress, Tools
 from sparsesdp.methods.feasibility import feasibility_direction
@@ -131,12 +132,15 @@ class Barrier:
 
     def offer_best(self) -> None:
         self._point = self._point.bare()
-        self.tools.judge.offer(self.state.x, self.tools.cone.cliques(self._last_certified()))
+        self.tools.judge.offer(self.state.x, self._last_certified())
 
-    def _last_certified(self) -> Floats:
+    def _last_certified(self) -> CliqueMatrix:
         """Its Y; zero if there has been no certificate."""
         state, cone = self.state, self.tools.cone
         x, d = state.certified_x, state.certified_d
         if x is None or d is None or not (point := Point.at(cone, x, state.certified_r)):
-            return np.zeros(cone.size)
-        return recovery.certified_matrix(Hessian(cone, point.W, point.W), d, state.certified_eta)
+            return CliqueMatrix.zero(cone.lmi.n)
+        hessian, eta = Hessian(cone, point.W, point.W), state.certified_eta
+        goal = RESIDUAL_GOAL * self.tools.allowed_residual
+        d = recovery.polished(hessian, point.g - cone.lmi.b / eta, d, goal / eta, self.tools.newton_seconds)
+        return cone.cliques(recovery.certified_matrix(hessian, d, eta))

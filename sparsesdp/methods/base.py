@@ -20,6 +20,7 @@ class Tools:
     judge: Judge
     settings: Settings
     finish_fits: bool
+    newton_seconds: float  # predicted, for the Newton system of one step
 
     @property
     def finish_follows(self) -> bool:

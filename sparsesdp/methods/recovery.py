@@ -3,11 +3,13 @@
 import numpy as np
 
 from sparsesdp.arrays import Floats
+from sparsesdp.linalg.krylov import ConjugateGradients
 from sparsesdp.methods.system import System
 from sparsesdp.newton.hessian import Hessian
 
 ROUNDS = 6
 LEAST_GAIN = 0.5  # refinement ends when a round leaves more than this share of the residual
+POLISHING = 150  # CG iterations at most
 ACCURACY = (1e-9, 1e-2)  # the range asked of a correction's solve
 
 
@@ -15,6 +17,20 @@ def certified_matrix(hessian: Hessian, d: Floats, eta: float) -> Floats:
     Y = eta * hessian.U
     hessian.add_sandwich(hessian.cone.lmi.combine(-eta * d), Y)
     return Y
+
+
+def polished(hessian: Hessian, rhs: Floats, d: Floats, goal: float, seconds: float) -> Floats:
+    """A step needs d only roughly, but Y inherits its residual. This lowers that in half a step's time.
+
+    The residual lies along Δ's few large eigenvalues, which plain CG finds in tens of iterations.
+    """
+    residual, limit = rhs - hessian.apply(d), int(min(seconds / hessian.cone.product_seconds / 2, POLISHING))
+    if not (size := float(np.linalg.norm(residual))) > goal or not limit:
+        return d
+    diagonal = np.maximum(hessian.term_sizes, np.finfo(float).tiny)
+    cg = ConjugateGradients(hessian.apply, lambda left: left / diagonal, len(d))
+    solved = cg.solve(residual, goal / size, limit, euclidean=True)
+    return d + solved.d if np.linalg.norm(residual - solved.image) < size else d
 
 
 def accurate_matrix(system: System, d: Floats, eta: float, goal: float) -> Floats:

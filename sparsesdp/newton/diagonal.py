@@ -67,7 +67,7 @@ class DiagonalPreconditioned:
         vars(self).pop("_prepared", None)
 
 
-@kernel()
+@kernel(exact=True)
 def _add_pairs(
     starts: Ints,
     corners: Ints,

@@ -14,7 +14,6 @@ from sparsesdp.ledger import timed
 from sparsesdp.linalg import dense, rates
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.linalg.ranks import Ranks
-from sparsesdp.linalg.threads import share
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.diagonal import weak_accuracy
@@ -100,7 +99,6 @@ class DistributedSolver:
         if self._hessian.roots:
             return self._hessian.iterate(v)
         self._hessian.count_iteration()
-        share(self._pass_seconds)
         own = v[self._mine]
         product = blas.dgemv(1.0, self._rows.T, own)
         product[self._mine] += (

@@ -16,7 +16,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import dense, rates
 from sparsesdp.linalg.krylov import Operator
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg.threads import library_threads
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.hessian import Hessian
 
@@ -69,8 +69,8 @@ class LowRankPreconditioned(DiagonalPreconditioned):
         """Through an orthonormal basis of G, since the plain formula cancels away its small eigenvalues."""
         root = np.sqrt(diagonal + 1e-14 * np.einsum("ij,ij->i", G, G))
         width = G.shape[1]
-        share(0.2 * G.size * width / rates.DENSE_FLOPS)
-        reflectors, T, _ = lapack.dgeqrt(min(REFLECTORS, width), G / root[:, None])
+        with library_threads(G.size * width / rates.DENSE_FLOPS):
+            reflectors, T, _ = lapack.dgeqrt(min(REFLECTORS, width), G / root[:, None])
         R = np.triu(reflectors[:width])
         core = lapack.dtpqrt(0, min(REFLECTORS, width), np.eye(width), R.T)[0].copy()  # coreᵀcore = I + RRᵀ
 

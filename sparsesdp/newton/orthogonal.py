@@ -13,7 +13,7 @@ from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import dense, rates
-from sparsesdp.linalg.threads import share
+from sparsesdp.linalg.threads import library_threads
 from sparsesdp.newton.hessian import Hessian
 
 REFLECTORS = 64  # applied at once
@@ -41,8 +41,8 @@ class OrthogonalFactorisation:
         G = np.concatenate(list(self._columns(hessian)), axis=1)
         diagonal = np.einsum("ij,ij->i", G, G) + hessian.ridge
         top = np.diag(np.sqrt(hessian.ridge + shift**2 * diagonal)).T
-        share(self.seconds / 20)  # its panels are short calls, which threads only slow down
-        R = lapack.dtpqrt(0, min(REFLECTORS, self._m), top, G.T, overwrite_a=1, overwrite_b=1)[0]
+        with library_threads(self.seconds / 4):  # its panels are short calls, which gain little
+            R = lapack.dtpqrt(0, min(REFLECTORS, self._m), top, G.T, overwrite_a=1, overwrite_b=1)[0]
         self._R = np.ascontiguousarray(R)
         pivot = float(np.min(R.diagonal() ** 2 / diagonal))
         return pivot if pivot > 1e-31 else 0.0

@@ -9,7 +9,6 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.ledger import timed
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.krylov import Solved, minimal_residual
-from sparsesdp.linalg.threads import hot_loop
 from sparsesdp.newton.augmented import AugmentedSystem
 from sparsesdp.newton.hessian import Hessian
 
@@ -63,10 +62,7 @@ class SpectralSplit:
             operator, precision = (rough, np.float32) if self._rough_serves else (exact, np.float64)
             size = float(np.linalg.norm(residual))
             wanted = float(np.clip(SAFETY * allowed / (system.magnification * size), *PASS_ACCURACY))
-            with hot_loop():
-                unknowns += size * minimal_residual(
-                    operator, (residual / size).astype(precision), wanted, left
-                )
+            unknowns += size * minimal_residual(operator, (residual / size).astype(precision), wanted, left)
             residual, d = target - exact(unknowns), unknowns[:m] * system.d_scale
             image = system.hessian.apply(d)
             before, error = error, math.sqrt(system.squared_error(residual))

@@ -84,14 +84,14 @@ def _chain_siblings(parent: Ints, separators: Ints, owner: Ints, n: int) -> None
     parent[younger[alike]] = elder[alike]
 
 
-@kernel()
+@kernel(exact=True)
 def _clique_flops(own: int, shared: int) -> float:
     """An iteration's work on a block, and on its variables: those of its own overlap and of a child's."""
     order, variables = float(own + shared), shared * (shared + 1.0)
     return 300 + 4 * order**3 + 60 * order**2 + variables * (600 + 6 * order**2 + variables**2 / 20)
 
 
-@kernel()
+@kernel(exact=True)
 def _merge(parent: Ints, shared: Ints, heads: Bools, own: Ints, flops: Floats) -> None:
     for j in range(len(parent)):
         p, flops[j] = parent[j], _clique_flops(own[j], shared[j])

@@ -12,7 +12,7 @@ from sparsesdp.arrays import Bools, Floats, Ints, owners
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.completion import FULL_ORDER
-from sparsesdp.ledger import Ledger
+from sparsesdp.ledger import Ledger, safe_point
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.lmi import Lmi
 from sparsesdp.presolve.base import VariableSelection, block_of, count, without_rows
@@ -84,6 +84,7 @@ def reduce_face(
     taken[lmi.row[lmi.A[np.flatnonzero(ray)].indices]] = True
     lost, bases = [np.flatnonzero(taken)], []
     for i in np.flatnonzero(signs * ~is_diagonal)[:MOST_CANDIDATES]:
+        safe_point()
         own = slice(lmi.A.indptr[i], lmi.A.indptr[i + 1])
         row, col = lmi.row[lmi.A.indices[own]], lmi.col[lmi.A.indices[own]]
         support = row[row == col]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsesdp.arrays import Floats
 from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.ledger import safe_point
 from sparsesdp.linalg import rates
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.lmi import Lmi
@@ -76,6 +77,7 @@ class Presolved:
             self._apply(split_blocks)
 
     def _apply(self, transformation: Callable[[Lmi], Reduction | None], name: str | None = None) -> bool:
+        safe_point()
         if step := name not in self.omitted and transformation(self.lmi):
             self.stages.append(Stage(name, step, self.lmi))
             self.lmi = step.reduced

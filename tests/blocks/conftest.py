@@ -84,6 +84,6 @@ def sample(built):
 
 @pytest.fixture(params=[1, 2], ids=["one thread", "two threads"])
 def threads(request, sample, monkeypatch):
-    monkeypatch.setattr(pools, "PARALLEL_SECONDS", 0)
+    monkeypatch.setattr(pools, "PARALLEL_SECONDS", 1e-12)
     with pools.using_threads(request.param):
         yield

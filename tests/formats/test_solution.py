@@ -30,7 +30,7 @@ def written(path, status=Status.OPTIMAL, partial=False):
 )
 def test_layout(tmp_path, status, B):
     y_lines = ["2 1 1 1 0.1", f"2 1 1 2 {1 / 3}", "2 1 2 2 2.0", "2 2 1 1 1e-300"]
-    assert written(tmp_path / "out", status) == ["2.5", *B, *y_lines]
+    assert written(tmp_path / "out", status) == ["2.5 ", *B, *y_lines]
 
 
 @pytest.mark.parametrize("partial", [False, True])

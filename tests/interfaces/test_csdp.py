@@ -133,9 +133,21 @@ def test_printlevel_0_is_silent(ours):
     assert (run.code, run.out, run.err) == (0, "", "")
 
 
-@pytest.mark.parametrize("line", ["axtol=abc", "objtol=0", "maxiter=1.5", "maxiter=inf", "printlevel"])
+@pytest.mark.parametrize(
+    "line", ["axtol=abc", "objtol=0", "maxiter=1.5", "maxiter=inf", "axtol=1,5e-3", "printlevel"]
+)
 def test_an_unusable_value_is_refused(ours, line):
     Path("param.csdp").write_text(line)
     run = ours("solvable")
     assert run.code == 200
     assert run.err.startswith("error: param.csdp, line 1")
+
+
+def test_names_in_any_case_and_numbers_with_a_tail_are_read(ours):
+    Path("param.csdp").write_text("MaxIter=1;\nPRINTLEVEL=0\n")
+    assert read_parameters() == Parameters(maxiter=1, printlevel=0)
+
+
+def test_the_first_line_of_a_solution_ends_with_a_space(ours):
+    ours("solvable solution")
+    assert Path("solution").read_text().splitlines()[0].endswith(" ")

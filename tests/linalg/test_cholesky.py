@@ -99,7 +99,7 @@ def test_a_solve_with_a_sparse_delta(backend):
 
 
 def test_without_cholmod_only_a_request_for_it_fails(monkeypatch):
-    monkeypatch.setattr(cholesky, "_cholmod_imports", lambda: False)
+    monkeypatch.setattr(cholesky, "_cholmod", lambda: None)
     assert cholesky.choose_backend().name == "qdldl"
     with pytest.raises(InputError, match="scikit-sparse"):
         cholesky.choose_backend("cholmod")

@@ -17,8 +17,8 @@ def test_only_the_upper_triangle_is_read(n):
     assert dense.least_eigenvalue(R.copy()) == pytest.approx(np.linalg.eigvalsh(M)[0])
     assert dense.cholesky_in_place(R)
     assert_allclose(M @ dense.cholesky_solve(R, np.ones(n)), 1)
-    dense.invert_in_place(R)
-    assert_allclose(R, np.linalg.inv(M), atol=1e-12)
+    dense.invert(R, W := np.empty((n, n)))
+    assert_allclose(W, np.linalg.inv(M), atol=1e-12)
 
 
 def test_a_float32_factor_takes_a_right_hand_side_beyond_its_range():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sparsesdp import InputError, Problem, TooLargeError, solve, solver
+from sparsesdp import InputError, Problem, TooLargeError, run, solve
 from sparsesdp.presolve.equalities import Equalities
 from tests import planted
 
@@ -55,8 +55,8 @@ def test_the_answer_is_kept_if_the_problem_does_not_fit_without_the_step(monkeyp
             raise TooLargeError("this solve needs more")
         return real(judge, settings, ranks, omitted)
 
-    real = solver.make_plan
-    monkeypatch.setattr(solver, "make_plan", plan)
+    real = run.make_plan
+    monkeypatch.setattr(run, "make_plan", plan)
     result = with_an_equality().solve()
     assert result.status == "inaccurate" and "needs more" in result.notes[-1]
 

@@ -1,0 +1,85 @@
+"""Compiles a kernel with numba, through a cache that many processes can fill at once."""
+
+import hashlib
+import os
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+# Enough to vectorise sums, while NaN and infinity keep their meaning.
+REORDER_SUMS = {"reassoc", "contract", "nsz"}
+
+
+def compiled(function: Callable[..., Any], exact: bool, on_miss: Callable[[], Any]) -> Any:
+    """It is compiled at its first call with each kind of arguments, and `on_miss` is told just before."""
+    dispatcher: Any = numba.njit(fastmath=False if exact else REORDER_SUMS, error_model="numpy", nogil=True)(
+        function
+    )
+    try:
+        dispatcher._cache = _SharedCache(function)
+    except RuntimeError:  # neither the package's folder nor the home folder is writable
+        if _cache_in_temporary_folder():
+            dispatcher._cache = _SharedCache(function)
+    load = dispatcher._cache.load_overload
+    dispatcher._cache.load_overload = lambda *key: load(*key) or on_miss()
+    return dispatcher
+
+
+class _SharedCache(caching.FunctionCache):
+    """A cache that many processes, on unlike nodes, can fill at once."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _FileForEachEntry(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:  # a full quota must not cost the solve
+            warnings.warn(f"compiled kernels cannot be cached: {error.strerror}", stacklevel=1)
+
+
+class _FileForEachEntry(caching.IndexDataCacheFile):
+    """Names each file by its signature and processor, and needs no index.
+
+    numba numbers its files through an index with no lock. Two writers can take the same number, after which
+    one's signature leads to the other's machine code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name_of(key), (self._label(key), data))
+
+    def load(self, key: Any) -> Any:
+        try:
+            label, data = self._load_data(self._name_of(key))
+        except Exception:  # absent, or damaged in any of pickle's many ways: it is compiled and saved anew
+            return None
+        return data if label == self._label(key) else None
+
+    def _name_of(self, key: Any) -> str:
+        signature, processor, *_ = key
+        digest = hashlib.sha256(repr((signature, processor, self._version)).encode()).hexdigest()
+        return str(self._data_name(int(digest[:12], 16)))
+
+    def _label(self, key: Any) -> tuple[Any, Any]:
+        return key, self._source_stamp
+
+
+def _cache_in_temporary_folder() -> bool:
+    """Point numba at a private temporary folder, if one can be had. Its cache is code: trust only our own."""
+    try:
+        folder = Path(tempfile.gettempdir()) / f"sparsesdp-kernels-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, AttributeError):
+        return False
+    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not os.access(folder, os.W_OK):
+        return False
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    return True

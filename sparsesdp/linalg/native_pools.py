@@ -1,0 +1,136 @@
+"""The thread pools of the BLAS and OpenMP libraries, most of whose sizes are settings of the whole process.
+
+NumPy, SciPy and CHOLMOD may each load a BLAS of their own. Their threads wait for each other by spinning,
+which is ruinous on busy cores, so while any solve runs they are held to one thread each.
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+WORTH_SECONDS = 0.02  # on one core, for each of a library's threads that a call is worth
+OPENBLAS_SETTERS = [f"{a}openblas_set_num_threads{z}" for a in ("", "scipy_") for z in ("", "64_", "_64")]
+
+
+def _is_per_thread(pool: Any) -> bool:
+    """Whether each thread has a size of its own for this library."""
+    return pool.internal_api == "mkl" or getattr(pool, "threading_layer", None) == "openmp"
+
+
+def _resize(pool: Any, count: int) -> None:
+    """OpenBLAS is told directly: threadpoolctl 3.8 obeys only the first thread that ever asked."""
+    direct = pool.internal_api == "openblas" and not _is_per_thread(pool)
+    setters = [
+        getattr(pool.dynlib, name) for name in OPENBLAS_SETTERS if direct and hasattr(pool.dynlib, name)
+    ]
+    (setters[0] if setters else pool.set_num_threads)(count)
+
+
+class _Pools:
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.holders: list[int] = []  # the thread of each solve under way
+        self.original: dict[str, int] = {}  # each BLAS's own size while it is held, by its file
+        self._libraries: list[Any] | None = None
+
+    def of(self, api: str) -> list[Any]:
+        if self._libraries is None:  # finding them takes milliseconds
+            self._libraries = ThreadpoolController().lib_controllers
+        return [pool for pool in self._libraries if pool.user_api == api]
+
+    def hold(self) -> None:
+        for pool in self.of("blas"):
+            self.original.setdefault(pool.filepath, pool.num_threads)
+            _resize(pool, 1)
+
+    def restore(self) -> None:
+        for pool in self.of("blas"):
+            _resize(pool, self.original.pop(pool.filepath))
+
+    def look_again(self) -> None:
+        with self.lock:
+            self._libraries = None
+            if self.holders:
+                self.hold()
+
+    def after_fork(self) -> None:
+        """Only the thread that forked lives on in the child."""
+        self.lock, were_held = threading.RLock(), bool(self.holders)
+        self.holders = [holder for holder in self.holders if holder == threading.get_ident()]
+        if were_held and not self.holders:
+            self.restore()
+
+
+_pools = _Pools()
+notice_new_libraries = _pools.look_again
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pools.after_fork)
+
+
+def host_limits() -> list[int]:
+    """The sizes that the host program has left the pools at, as with `threadpool_limits`."""
+    with _pools.lock:
+        pools = _pools.of("blas") + _pools.of("openmp")
+        threaded = [
+            pool for pool in pools if getattr(pool, "threading_layer", None) not in ("disabled", "sequential")
+        ]
+        return [_pools.original.get(pool.filepath) or pool.num_threads for pool in threaded]
+
+
+@contextmanager
+def held() -> Iterator[None]:
+    """The last solve to end puts the sizes back."""
+    with _pools.lock:
+        own = [(pool, pool.num_threads) for pool in _pools.of("blas") if _is_per_thread(pool)]
+        _pools.holders.append(threading.get_ident())
+        _pools.hold()
+    try:
+        yield
+    finally:
+        with _pools.lock:
+            _pools.holders.remove(threading.get_ident())
+            if not _pools.holders:
+                _pools.restore()
+            for pool, count in own:
+                _resize(pool, count)
+
+
+def hold_in_helper() -> None:
+    """For a thread that works only for solves."""
+    for pool in filter(_is_per_thread, _pools.of("blas")):
+        _resize(pool, 1)
+
+
+@contextmanager
+def widened(count: int) -> Iterator[None]:
+    """More threads for a while, unless another solve is counting on one."""
+    if count == 1 or len(_pools.holders) != 1:
+        yield
+        return
+    with _pools.lock:  # a solve that starts meanwhile waits for this call
+        for pool in _pools.of("blas"):
+            _resize(pool, count if len(_pools.holders) == 1 else 1)
+        try:
+            yield
+        finally:
+            _pools.hold()
+
+
+@contextmanager
+def without_openmp() -> Iterator[None]:
+    """CHOLMOD starts four OpenMP threads for every short loop, after which a forked child would hang."""
+    runtimes = [
+        pool.dynlib for pool in _pools.of("openmp") if hasattr(pool.dynlib, "omp_set_max_active_levels")
+    ]
+    levels = [runtime.omp_get_max_active_levels() for runtime in runtimes]
+    for runtime in runtimes:
+        runtime.omp_set_max_active_levels(0)
+    try:
+        yield
+    finally:
+        for runtime, level in zip(runtimes, levels, strict=True):
+            runtime.omp_set_max_active_levels(level)

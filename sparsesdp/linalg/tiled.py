@@ -1,0 +1,110 @@
+"""Dense factorisations and products on several threads, each of which calls the BLAS on a tile of its own.
+
+The BLAS's own threads will not do. OpenBLAS's threaded `syrk`, which its `potrf` and `potri` call, packs a
+thread's whole share of the rows into a buffer of fixed size, and overruns it from about order 16,000.
+
+Matrices here are stored by columns, and a symmetric one is given by its lower triangle.
+"""
+
+import ctypes
+import threading
+from itertools import pairwise
+
+import numpy as np
+
+from sparsesdp.linalg.fortran import call
+from sparsesdp.linalg.threads import share
+
+NARROWEST, WIDEST = 64, 384  # columns of a panel: a product is slow below, and a triangular solve above
+PANELS_A_THREAD = 6
+
+
+def panel_width(n: int, threads: int) -> int:
+    return int(np.clip(n // (PANELS_A_THREAD * threads), NARROWEST, WIDEST)) // 16 * 16
+
+
+class Cholesky:
+    """Left-looking by tiles: Lᵢⱼ = (Mᵢⱼ − Σₖ Lᵢₖ Lⱼₖᵀ) Lⱼⱼ⁻ᵀ, where k runs over the panels before j."""
+
+    def __init__(self, M: np.ndarray, threads: int) -> None:
+        self._M, self._threads, self._width = M, threads, panel_width(len(M), threads)
+        count = -(-len(M) // self._width)
+        self._done = np.zeros(count, int)  # how many panels each row of tiles has finished
+        self._changed, self._failed = threading.Condition(), False
+        self._tiles = []  # each with its panel, and its first and last row of tiles
+        for j in range(count):
+            cuts = np.unique(np.linspace(j + 1, count, 2 * threads).round().astype(int))
+            self._tiles += [(j, first, last) for first, last in pairwise([j, *cuts.tolist()])]
+
+    def run(self) -> bool:
+        """Overwrite M with L; False if M is not positive definite."""
+        share(self._guarded, len(self._tiles), self._threads)
+        return not self._failed
+
+    def _guarded(self, number: int) -> None:
+        """However a tile ends, those that wait for it must wake."""
+        (j, first, last), finished = self._tiles[number], False
+        try:
+            finished = self._factor(j, first, last)
+        finally:
+            with self._changed:
+                self._done[first:last] += finished
+                self._failed |= not finished
+                self._changed.notify_all()
+
+    def _factor(self, j: int, first: int, last: int) -> bool:
+        panel, rows = (slice(a * self._width, b * self._width) for a, b in ((j, j + 1), (first, last)))
+        tile, known = self._M[rows, panel], self._M[:, : panel.start]
+        if not (self._await(slice(first, last), j) and self._await(slice(j, j + 1), j)):
+            return False
+        if first == j:
+            info = ctypes.c_int()
+            call("syrk", "L", "N", len(tile), panel.start, -1.0, known[rows], 1.0, tile)
+            call("potrf", "L", len(tile), tile, info)
+            return info.value == 0
+        call("gemm", "N", "T", *tile.shape, panel.start, -1.0, known[rows], known[panel], 1.0, tile)
+        if not self._await(slice(j, j + 1), j + 1):
+            return False
+        call("trsm", "R", "L", "T", "N", *tile.shape, 1.0, self._M[panel, panel], tile)
+        return True
+
+    def _await(self, rows: slice, panels: int) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._failed or self._done[rows].min() >= panels)
+        return not self._failed
+
+
+def invert(L: np.ndarray, out: np.ndarray, threads: int) -> None:
+    """Write (LLᵀ)⁻¹. From its diagonal down, each panel of it needs only the trailing part of L."""
+    n, width = len(L), panel_width(len(L), threads)
+
+    def fill(panel: int) -> None:
+        first, last = panel * width, min((panel + 1) * width, n)
+        trailing, X = L[first:, first:], out[first:, first:last]
+        X[:] = 0.0
+        np.fill_diagonal(X, 1.0)
+        for transposed in "NT":
+            call("trsm", "L", "L", transposed, "N", *X.shape, 1.0, trailing, X)
+        corner = X[: last - first]
+        corner[:] = np.tril(corner) + np.tril(corner, -1).T
+        out[first:last, last:] = X[last - first :].T
+
+    share(fill, -(-n // width), threads)
+
+
+def matmul(X: np.ndarray, Z: np.ndarray, scale: float, threads: int) -> np.ndarray:
+    """scale · X Z, for operands that are contiguous in either order."""
+    out = np.empty((len(X), Z.shape[1]), X.dtype, order="F")
+    by_rows, length = out.shape[0] > out.shape[1], max(out.shape)
+    # Every part packs the whole of one operand again, so there are more parts than threads only if large.
+    parts = threads * int(np.clip(length // (2 * WIDEST * threads), 1, 4))
+    flips = ["N" if M.flags.f_contiguous else "T" for M in (X, Z)]
+
+    def fill(part: int) -> None:
+        cut = slice(length * part // parts, length * (part + 1) // parts)
+        left, right, product = (X[cut], Z, out[cut]) if by_rows else (X, Z[:, cut], out[:, cut])
+        stored = [M if flip == "N" else M.T for M, flip in zip((left, right), flips, strict=True)]
+        call("gemm", *flips, *product.shape, len(Z), float(scale), *stored, 0.0, product)
+
+    share(fill, parts, threads)
+    return out
