@@ -23,6 +23,7 @@ from sparsesdp.units import capped_rows, capped_variables, slack_entries
 NOISE = 2.0**-47  # relative: 64 roundings, which covers a few dense products
 DOUBTFUL = 2.0**-41  # up to here, a row that is kept may still be the noise of a longer computation
 SLIGHT = 2.0**-30  # an entry this small may be data, but it says nothing of the units
+PLAIN = 2.0**-22  # data within this factor of each other need no closer look
 BELIEVED_CAP = 2.0**27  # a larger one says nothing of the size of the data
 FAINTEST = 1e-19  # a number this far below another is too small to be its rounding error
 
@@ -43,6 +44,13 @@ class Noise:
 
 @np.errstate(all="ignore")
 def find_noise(lmi: Lmi) -> Noise:
+    sizes = np.abs(np.concatenate((lmi.A.data, lmi.c[lmi.c != 0], lmi.b[lmi.b != 0])))
+    if sizes.min(initial=np.inf) > PLAIN * sizes.max(initial=0):
+        c_error, b_error = (
+            np.full(len(part), NOISE * np.abs(part).max(initial=0)) for part in (lmi.c, lmi.b)
+        )
+        none = np.zeros(0, np.int64)
+        return Noise(lmi, lmi, lmi, lmi, none, none, none, none, c_error, b_error)
     c_size = _reference(np.abs(lmi.c), ~capped_rows(lmi)[lmi.row])
     if not lmi.c[lmi.A.indices].any():  # C has no entry beside a variable to be compared with
         c_size = max(c_size, min(lmi.absolute.data.max(initial=0), 1.0))

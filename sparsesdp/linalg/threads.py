@@ -16,7 +16,7 @@ from typing import Any
 
 from sparsesdp.linalg import native_pools
 
-PARALLEL_SECONDS = 3e-4  # on one core, for each thread that an operation is worth
+PARALLEL_SECONDS = 5e-4  # on one core, for each thread that an operation is worth
 PARTS_A_THREAD = 4
 MOST_THREADS = 1024  # of all solves in the process; they start only when they are needed
 
