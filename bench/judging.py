@@ -40,6 +40,6 @@ def judge_result(script: Path | None, problem: Path, result: Result) -> dict[str
         write_solution(result, solution := folder / "solution")
         if script and not is_certificate:
             return {"judge": "Y is partial" if result.Y_is_partial else ask_judge(script, problem, solution)}
-        lmi = result.problem._lmi
+        lmi = result.problem.lmi
         verdict = verify(lmi, read_solution(solution, lmi), OUR_ACCURACY)
         return {"judge": PASSED if verdict.status == result.status else REJECTED}

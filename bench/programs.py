@@ -11,7 +11,7 @@ from pathlib import Path
 from bench.processes import run_process, scratch
 from bench.runs import Run
 from sparsesdp import read_sdpa, write_sdpa
-from sparsesdp.linalg.machine import granted_threads
+from sparsesdp.runtime.machine import granted_threads
 
 # SDPA's defaults, but that it prints no x, B or Y.
 SDPA_PARAMETERS = "100 1e-7 1e2 2 -1e5 1e5 0.1 0.2 0.9 1e-7 NOPRINT NOPRINT NOPRINT %+10.16e"

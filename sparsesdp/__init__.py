@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from sparsesdp.errors import InputError, InputWarning, TooLargeError
     from sparsesdp.formats.sdpa import read_sdpa, write_sdpa
     from sparsesdp.formats.solution import write_solution
-    from sparsesdp.problem import Problem
-    from sparsesdp.result import Iteration, Result
-    from sparsesdp.solver import solve
+    from sparsesdp.model.problem import Problem
+    from sparsesdp.model.result import Iteration, Result
+    from sparsesdp.solving.solver import solve
     from sparsesdp.status import Status
 
 __version__ = "0.1.0"
@@ -33,13 +33,13 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
-    "Iteration": "result",
-    "Problem": "problem",
-    "Result": "result",
+    "Iteration": "model.result",
+    "Problem": "model.problem",
+    "Result": "model.result",
     "Status": "status",
     "TooLargeError": "errors",
     "read_sdpa": "formats.sdpa",
-    "solve": "solver",
+    "solve": "solving.solver",
     "write_sdpa": "formats.sdpa",
     "write_solution": "formats.solution",
 }

@@ -6,12 +6,12 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsesdp.arrays import Floats, Ints, owners
-from sparsesdp.entries import Entries
 from sparsesdp.errors import InputError
-from sparsesdp.limits import require_room
-from sparsesdp.lmi import Lmi
-from sparsesdp.problem import Problem
+from sparsesdp.linalg.arrays import Floats, Ints, owners
+from sparsesdp.model.entries import Entries
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.problem import Problem
+from sparsesdp.runtime.limits import require_room
 
 __all__ = ["cube", "max_cut", "shuffled", "theta"]
 
@@ -68,7 +68,7 @@ def shuffled(problem: Problem, *, seed: int = 0) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
     random = np.random.default_rng(_whole("seed", seed, least=0))
-    lmi = problem._lmi
+    lmi = problem.lmi
     new_row = np.lexsort((random.random(lmi.n), owners(np.abs(lmi.sizes))))
     new_row[problem.n :] = np.arange(problem.n, lmi.n)  # the equalities' rows stay in their pairs
     old_variable = random.permutation(lmi.m)
@@ -77,7 +77,7 @@ def shuffled(problem: Problem, *, seed: int = 0) -> Problem:
     moved = Lmi.from_entries(
         lmi.sizes, lmi.b[old_variable], new_matrix[matrix], new_row[row], new_row[col], value
     )
-    return Problem._from_lmi(moved, problem._equalities)
+    return Problem.from_lmi(moved, problem.equalities)
 
 
 def _random_graph(n: int, edges: int, seed: int) -> tuple[int, Ints, Ints]:
@@ -97,7 +97,7 @@ def _random_graph(n: int, edges: int, seed: int) -> tuple[int, Ints, Ints]:
 def _one_block(n: int, b: Floats, *groups: tuple[ArrayLike, ...]) -> Problem:
     """Each group is (matrix, i, j, value), where a single number stands for all its entries."""
     parts = [Entries(*np.broadcast_arrays(matrix, 0, i, j, value)) for matrix, i, j, value in groups]
-    return Problem._from_lmi(Entries.joined(parts).to_lmi(np.array([n]), b))
+    return Problem.from_lmi(Entries.joined(parts).to_lmi(np.array([n]), b))
 
 
 def _whole(name: str, value: int, least: int) -> int:

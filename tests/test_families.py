@@ -43,7 +43,7 @@ def test_theta_fixes_the_trace_and_each_edge():
 
 @pytest.mark.parametrize("family", [families.max_cut, families.theta])
 def test_the_seed_decides_the_graph(family):
-    first, again, other = (family(20, 30, seed=seed)._lmi.digest for seed in (1, 1, 2))
+    first, again, other = (family(20, 30, seed=seed).lmi.digest for seed in (1, 1, 2))
     assert first == again != other
 
 
@@ -86,9 +86,9 @@ def test_what_cannot_be_held_is_refused(make):
 
 def test_the_samples_are_what_their_script_makes():
     for name, problem in runpy.run_path(DATA / "make.py")["problems"]().items():
-        assert read_sdpa(DATA / f"{name}.dat-s")._lmi.digest == problem._lmi.digest, name
+        assert read_sdpa(DATA / f"{name}.dat-s").lmi.digest == problem.lmi.digest, name
 
 
 @pytest.mark.parametrize("name", [f"example{k}.dat-s" for k in range(1, 5)])
 def test_the_examples_match_an_independent_transcription(shared, name):
-    assert read_sdpa(DATA / name)._lmi.digest == read_sdpa(shared / "paper" / name)._lmi.digest
+    assert read_sdpa(DATA / name).lmi.digest == read_sdpa(shared / "paper" / name).lmi.digest

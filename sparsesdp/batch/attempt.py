@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from sparsesdp.batch.task import ERROR, LOG, PENDING, Task
-from sparsesdp.signals import STOP_SIGNALS
+from sparsesdp.runtime.signals import STOP_SIGNALS
 from sparsesdp.status import ADVICE, Status
 
 POLL_SECONDS = 0.05  # far less than a worker takes to start

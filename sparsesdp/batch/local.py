@@ -12,7 +12,7 @@ from sparsesdp.batch.folder import Folder
 from sparsesdp.batch.progress import describe, progress_bar, say
 from sparsesdp.batch.stopping import noting_signals
 from sparsesdp.batch.task import Task, read_row
-from sparsesdp.linalg.machine import available_memory, granted_threads, thread_limits
+from sparsesdp.runtime.machine import available_memory, granted_threads, thread_limits
 from sparsesdp.settings import Settings
 
 GATHER_SECONDS = 5.0  # gathering reads every row, so a large batch cannot do it after each solve

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sparsesdp.signals import STOP_SIGNALS
+from sparsesdp.runtime.signals import STOP_SIGNALS
 
 
 @contextmanager

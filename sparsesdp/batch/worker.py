@@ -16,8 +16,8 @@ from sparsesdp.formats.checkpoint import read_checkpoint
 from sparsesdp.formats.report import report, write_report
 from sparsesdp.formats.sdpa import read_sdpa
 from sparsesdp.formats.solution import write_solution
-from sparsesdp.problem import Problem
-from sparsesdp.signals import stopping_on_signals
+from sparsesdp.model.problem import Problem
+from sparsesdp.runtime.signals import stopping_on_signals
 
 
 def main() -> None:
@@ -45,7 +45,7 @@ def _set_at_end_of_input(stop: threading.Event) -> None:
 
 def _solve(task: Task, stop: threading.Event) -> None:
     problem = _read(task)
-    from sparsesdp.solver import solve  # slow to import, and a bad file does without it
+    from sparsesdp.solving.solver import solve  # slow to import, and a bad file does without it
 
     checkpoint = task.folder / CHECKPOINT
     _set_aside_if_unusable(task, problem)
@@ -76,7 +76,7 @@ def _set_aside_if_unusable(task: Task, problem: Problem) -> None:
     checkpoint = task.folder / CHECKPOINT
     if checkpoint.exists():
         try:
-            read_checkpoint(checkpoint, problem._lmi.digest)
+            read_checkpoint(checkpoint, problem.lmi.digest)
         except InputError:
             kept = checkpoint.replace(checkpoint.with_suffix(".refused"))
             print(f"note        starting afresh: the checkpoint is unusable, and is now {kept.name}")

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners, starts_of
-from sparsesdp.lmi import Lmi
+from sparsesdp.linalg.arrays import Floats, Ints, owners, starts_of
+from sparsesdp.model.lmi import Lmi
 
 
 class Assembler(Protocol):

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, starts_of
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.dense import DenseBlock
 from sparsesdp.blocks.sparse import SparseBlock
 from sparsesdp.blocks.stacks import Stacks
 from sparsesdp.blocks.tiny import TinyBlocks
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.ledger import Ledger, timed
-from sparsesdp.linalg import rates
+from sparsesdp.linalg.arrays import Floats, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import Ledger, timed
 
 SPARSE_ORDER = 150  # below this the sparse adapter's calls alone cost more than LAPACK
 SPARSE_SHARE = 0.1  # a pattern denser than this has too much fill to be worth analysing

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import owners
+from sparsesdp.linalg.arrays import owners
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.lmi import Lmi
 
 SPARSE_SHARE = 0.25  # of Δ's entries, above which its factor is surely dense
 MOST_PAIRS = 4e8  # listing more couplings than this takes many gigabytes

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.hessian import LargeAssembler, ScatteredAssembler
 from sparsesdp.blocks.sandwich import Sandwich
-from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime import rates
 
 LANCZOS_ORDER = 100  # from here Lanczos beats a full reduction to tridiagonal form
 

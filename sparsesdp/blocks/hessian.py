@@ -9,13 +9,13 @@ product    Multiply U Aᵢ V out, by BLAS or by a sparse product. For the few A�
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.blocks import hessian_kernels
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.hessian_kernels import LANES
 from sparsesdp.blocks.sandwich import same
-from sparsesdp.linalg import rates
-from sparsesdp.linalg.threads import in_parts
+from sparsesdp.linalg.arrays import Floats, Ints, owners
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.threads import in_parts
 
 SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
 

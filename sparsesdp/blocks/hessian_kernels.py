@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.linalg.jit import Primitive, index, kernel
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.runtime.jit import Primitive, index, kernel
 
 LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
 

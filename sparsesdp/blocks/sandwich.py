@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.linalg import dense, rates
-from sparsesdp.linalg.jit import kernel
-from sparsesdp.linalg.threads import in_parts
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.jit import kernel
+from sparsesdp.runtime.threads import in_parts
 
 LANES = 32  # columns of V that a thread multiplies by H at once
 PANEL = 512  # rows of the whole product formed at once, which bounds the memory it borrows

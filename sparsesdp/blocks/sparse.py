@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.dense import DenseBlock
-from sparsesdp.linalg import rates
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
 from sparsesdp.linalg.sparse_factor import SparseFactor
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime import rates
 
 ADAPTER_CALLS = 60  # a sparse factorisation passes through this many calls' worth of Python
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints, starts_of
 from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, Ints, starts_of
 
 BLAS_ORDER = 48  # from here a product goes to SciPy's threaded BLAS, a square at a time
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.tiny_hessian import TinyAssembler
-from sparsesdp.linalg import rates
-from sparsesdp.linalg.jit import index, kernel
-from sparsesdp.lmi import Lmi
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.jit import index, kernel
 
 BRACKET = 0.005  # width at which bisection leaves λmin, relative to max(1, |λmin|)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.base import Block
-from sparsesdp.linalg import rates
-from sparsesdp.linalg.jit import index, kernel
-from sparsesdp.linalg.threads import in_parts
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.jit import index, kernel
+from sparsesdp.runtime.threads import in_parts
 
 BATCH = 16  # consecutive rows for one thread, so that two threads seldom write to one cache line
 

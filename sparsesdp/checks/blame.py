@@ -6,10 +6,10 @@ magnify errors. So the answer is measured before and after each step is undone.
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.checks.errors import Examiner, worst_of
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.lmi import Lmi
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.pipeline import Presolved
 
 

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.arrays import Bools, Floats, owners, ratio
 from sparsesdp.checks.eigenvalues import sparse_violation, violation
-from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg.arrays import Bools, Floats, owners, ratio
 from sparsesdp.linalg.symbolic import components
-from sparsesdp.lmi import Lmi
-from sparsesdp.noise import Noise
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.noise import Noise
 from sparsesdp.status import Status
 
 DUST = (0.0, 1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 1e-2)  # shares of the largest part, tried as the cut in turn

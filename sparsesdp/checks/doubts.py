@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sparsesdp.arrays import Ints
-from sparsesdp.noise import Noise
-from sparsesdp.problem import Problem
+from sparsesdp.linalg.arrays import Ints
+from sparsesdp.model.noise import Noise
+from sparsesdp.model.problem import Problem
 
 NAMED = 5  # in one note
 IGNORED = "taken for rounding error, and ignored: {}; scale up any that is meant"
@@ -32,5 +32,5 @@ def doubts(problem: Problem, noise: Noise) -> Iterator[str]:
 def _row_name(problem: Problem, row: int) -> str:
     if row >= problem.n:
         return f"equality {row - problem.n + 1}"
-    block = np.searchsorted(problem._lmi.starts, row, side="right") - 1
-    return f"row {row - problem._lmi.starts[block] + 1} of block {block + 1}"
+    block = np.searchsorted(problem.lmi.starts, row, side="right") - 1
+    return f"row {row - problem.lmi.starts[block] + 1} of block {block + 1}"

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigsh
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import symmetric
 from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.symbolic import components
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import symmetric
 
 BATCHED_ORDER = 100  # up to here, eigenvalues outright; above, a Cholesky factorisation is tried first
 EXACT_ORDER = 1000  # above, an eigenvalue is dear, so it is estimated to 1 %, and that confirmed

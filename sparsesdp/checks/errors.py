@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, ratio
 from sparsesdp.checks.eigenvalues import sparse_violation, violation
-from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.linalg.symbolic import components
-from sparsesdp.lmi import Lmi
-from sparsesdp.noise import Noise, find_noise
-from sparsesdp.units import RELATIVE_SLACK, Units, natural_units
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.noise import Noise, find_noise
+from sparsesdp.model.units import RELATIVE_SLACK, Units, natural_units
 
 UNIT_ROUNDOFF = 2.0**-53
 NEAR_ZERO = 1e-2  # of its terms: an objective that cancels further is measured as if it were this large

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.checks import certificates
 from sparsesdp.checks.blame import rough_error, step_to_blame
 from sparsesdp.checks.certificates import Certificate
 from sparsesdp.checks.errors import Examiner, Measured
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.ledger import Ledger, timed
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.problem import Problem
 from sparsesdp.presolve.pipeline import Presolved
-from sparsesdp.problem import Problem
+from sparsesdp.runtime.ledger import Ledger, timed
 from sparsesdp.status import Status
 
 
@@ -21,10 +21,10 @@ class Judge:
     """A problem that is the dual of the user's model earns a status only if that model does too."""
 
     def __init__(self, problem: Problem, tol: float, ledger: Ledger) -> None:
-        self.lmi, self._tol, self.ledger = problem._lmi, tol, ledger
-        self.examiner, self._origin = Examiner(problem._lmi, problem._constant), problem._origin
+        self.lmi, self._tol, self.ledger = problem.lmi, tol, ledger
+        self.examiner, self._origin = Examiner(problem.lmi, problem.constant), problem.origin
         if self._origin:
-            self._origin_examiner = Examiner(self._origin.problem._lmi, self._origin.problem._constant)
+            self._origin_examiner = Examiner(self._origin.problem.lmi, self._origin.problem.constant)
         self.best: Measured | None = None
         self.certificate: Certificate | None = None
 

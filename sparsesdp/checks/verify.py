@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints, ranges, starts_of
 from sparsesdp.checks.certificates import robust_no_x, robust_no_y
 from sparsesdp.checks.errors import Examiner
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import symmetric
 from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.formats.solution import Solution
-from sparsesdp.linalg.machine import available_memory
+from sparsesdp.linalg.arrays import Floats, Ints, ranges, starts_of
 from sparsesdp.linalg.symbolic import EliminationTree, components
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import symmetric
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime.machine import available_memory
 from sparsesdp.status import Status
 
 

@@ -4,8 +4,9 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from sparsesdp.cli import exits, options
+from sparsesdp.cli import options
 from sparsesdp.errors import InputError
+from sparsesdp.runtime import exits
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
 

@@ -17,7 +17,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(_: argparse.Namespace) -> int:
-    from sparsesdp.warm_up import compile_kernels
+    from sparsesdp.solving.warm_up import compile_kernels
 
     began = time.perf_counter()
     kernels = compile_kernels()

@@ -3,11 +3,11 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from sparsesdp.cli.outputs import output_path
 from sparsesdp.formats.atomic import STANDARD_OUTPUT, require_writable
+from sparsesdp.formats.outputs import output_path
 
 if TYPE_CHECKING:
-    from sparsesdp.problem import Problem
+    from sparsesdp.model.problem import Problem
 
 GRAPH_FAMILIES = {
     "max-cut": "the max-cut bound of a random graph",

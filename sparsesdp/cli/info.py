@@ -7,15 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sparsesdp.cli import exits
 from sparsesdp.cli.options import add_problem, add_settings, settings_from
-from sparsesdp.cli.outputs import output_path, require_outputs, write_each
 from sparsesdp.formats.atomic import atomic_write
+from sparsesdp.formats.outputs import output_path, require_outputs, write_each
+from sparsesdp.runtime import exits
 from sparsesdp.settings import Settings
 
 if TYPE_CHECKING:
-    from sparsesdp.problem import Problem
-    from sparsesdp.result import Plan
+    from sparsesdp.model.problem import Problem
+    from sparsesdp.model.result import Plan
 
 FORMAT_VERSION = 1
 LISTED_SIZES = 8  # different block sizes, in the printed line
@@ -54,13 +54,13 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
     """Print each fact as it becomes known, and return them all."""
     from sparsesdp.checks.judge import Judge
     from sparsesdp.formats.sdpa import read_sdpa
-    from sparsesdp.ledger import Ledger
-    from sparsesdp.linalg.jit import announcing_compilation
-    from sparsesdp.linalg.machine import available_memory
-    from sparsesdp.linalg.ranks import Ranks
-    from sparsesdp.linalg.threads import using_threads
-    from sparsesdp.log import Log, describe_plan, describe_problem
-    from sparsesdp.planning import make_plan
+    from sparsesdp.runtime.jit import announcing_compilation
+    from sparsesdp.runtime.ledger import Ledger
+    from sparsesdp.runtime.machine import available_memory
+    from sparsesdp.runtime.ranks import Ranks
+    from sparsesdp.runtime.threads import using_threads
+    from sparsesdp.solving.log import Log, describe_plan, describe_problem
+    from sparsesdp.solving.planning import make_plan
 
     log = Log(0 if args.json == output_path("-") else 1)
     with announcing_compilation(log.note), using_threads(settings.threads or Ranks().resources[0]):
@@ -78,7 +78,7 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
 def _structure(problem: "Problem") -> dict[str, Any]:
     import numpy as np
 
-    lmi = problem._lmi
+    lmi = problem.lmi
     sizes, counts = np.unique(lmi.sizes, return_counts=True)
     largest_first = np.argsort(-np.abs(sizes), kind="stable")
     positions = np.where(lmi.sizes > 0, lmi.sizes**2.0, -lmi.sizes).sum()

@@ -7,8 +7,8 @@ from typing import Any
 
 from sparsesdp import __version__
 from sparsesdp.cli import batch, compiling, generate, info, plot, solve, verify
-from sparsesdp.cli.console import run_plainly
-from sparsesdp.cli.process import tune_process
+from sparsesdp.runtime.console import run_plainly
+from sparsesdp.runtime.process import tune_process
 
 COMMANDS = (solve, info, verify, generate, plot, batch, compiling)
 

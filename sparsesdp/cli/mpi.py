@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from sparsesdp.cli import exits
-from sparsesdp.cli.console import run_plainly
 from sparsesdp.errors import InputError
+from sparsesdp.runtime import exits
+from sparsesdp.runtime.console import run_plainly
 
 # How many ranks the launcher started: MPICH and its kin, Open MPI, and srun.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")

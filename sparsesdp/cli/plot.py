@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from sparsesdp.cli.outputs import output_path, require_outputs
+from sparsesdp.formats.outputs import output_path, require_outputs
 
 
 def add_parser(subparsers: Any) -> None:

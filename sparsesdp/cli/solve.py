@@ -6,15 +6,15 @@ from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
-from sparsesdp.cli import exits
 from sparsesdp.cli.mpi import launched_world, run_together
 from sparsesdp.cli.options import add_problem, add_settings, settings_from
-from sparsesdp.cli.outputs import output_path, require_outputs, write_each
 from sparsesdp.errors import InputError, InputWarning
-from sparsesdp.signals import stopping_on_signals
+from sparsesdp.formats.outputs import output_path, require_outputs, write_each
+from sparsesdp.runtime import exits
+from sparsesdp.runtime.signals import stopping_on_signals
 
 if TYPE_CHECKING:
-    from sparsesdp.result import Result
+    from sparsesdp.model.result import Result
 
 
 def add_parser(subparsers: Any) -> None:
@@ -74,9 +74,9 @@ def _refuse_early(args: argparse.Namespace) -> None:
 
 def _solve(args: argparse.Namespace, settings: dict[str, Any]) -> "Result":
     from sparsesdp.formats.sdpa import read_sdpa
-    from sparsesdp.linalg.jit import announcing_compilation
-    from sparsesdp.log import Log
-    from sparsesdp.solver import solve
+    from sparsesdp.runtime.jit import announcing_compilation
+    from sparsesdp.solving.log import Log
+    from sparsesdp.solving.solver import solve
 
     verbose = 0 if args.quiet else 2 if args.verbose else 1
     with announcing_compilation(Log(verbose).note):

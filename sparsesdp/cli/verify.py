@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from sparsesdp.cli import exits
 from sparsesdp.cli.options import add_problem
+from sparsesdp.runtime import exits
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
 
@@ -51,19 +51,19 @@ def run(args: argparse.Namespace) -> int:
     from sparsesdp.checks.verify import verify
     from sparsesdp.formats.sdpa import read_sdpa
     from sparsesdp.formats.solution import read_solution
-    from sparsesdp.linalg.jit import announcing_compilation
-    from sparsesdp.log import Log, describe_problem
+    from sparsesdp.runtime.jit import announcing_compilation
+    from sparsesdp.solving.log import Log, describe_problem
 
     tol, log = Settings(tol=args.tol).tol, Log(1)
     with announcing_compilation(log.note):
         problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
-        verdict = verify(problem._lmi, read_solution(args.solution, problem._lmi), tol)
+        verdict = verify(problem.lmi, read_solution(args.solution, problem.lmi), tol)
     log.line(f"{describe_problem(problem)}\n{_describe(verdict, tol)}")
     return NOTHING_PROVED if verdict.status == Status.INACCURATE else 0
 
 
 def _describe(verdict: "Verdict", tol: float) -> str:
-    from sparsesdp.units import RELATIVE_SLACK
+    from sparsesdp.model.units import RELATIVE_SLACK
 
     status = f"status      {verdict.status}"
     if verdict.status in PROOFS:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.errors import InputError
 from sparsesdp.formats.atomic import atomic_write
-from sparsesdp.result import Iteration
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.result import Iteration
 
 FORMAT, VERSION = "sparsesdp checkpoint", 1
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints, starts_of
-from sparsesdp.entries import Entries
 from sparsesdp.formats.entry_lines import CHUNKS_PER_MEMORY_CHECK, FIELDS
 from sparsesdp.formats.header import Header
 from sparsesdp.formats.text import Text, cleaned, finite_numbers, lines_of, numbers_in, uncommented
-from sparsesdp.limits import require_room
-from sparsesdp.matrices import first_asymmetry
+from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.model.entries import Entries
+from sparsesdp.model.matrices import first_asymmetry
+from sparsesdp.runtime.limits import require_room
 
 
 def looks_dense(text: Text, header: Header) -> bool:

@@ -5,10 +5,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from sparsesdp.arrays import Ints
-from sparsesdp.entries import Entries
 from sparsesdp.formats.text import Text, cleaned, hint, lines_of, numbers_in, shown
-from sparsesdp.limits import require_room
+from sparsesdp.linalg.arrays import Ints
+from sparsesdp.model.entries import Entries
+from sparsesdp.runtime.limits import require_room
 
 FIELDS = 5
 MAX_INDEX = 2**53  # whole numbers up to here are exact in floating point

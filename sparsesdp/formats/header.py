@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.formats.text import NUMBER, Line, Text, hint, numbers_in, shown, words_of
-from sparsesdp.limits import MAX_ORDER, MAX_VARIABLES, require_room
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.runtime.limits import MAX_ORDER, MAX_VARIABLES, require_room
 
 # Rows cost memory even when no entry touches them, so a short file may declare only so many.
 FREE_ROWS = 2_000_000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Bools
-from sparsesdp.entries import Entries
 from sparsesdp.formats.entry_lines import line_of_entry
 from sparsesdp.formats.text import Text
+from sparsesdp.linalg.arrays import Bools
+from sparsesdp.model.entries import Entries
 
 
 def merge_repeats(text: Text, entries: Entries, *, summing: bool, advice: str) -> Entries:

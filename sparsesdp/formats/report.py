@@ -12,7 +12,7 @@ import numpy as np
 
 from sparsesdp import __version__
 from sparsesdp.formats.atomic import atomic_write
-from sparsesdp.result import Result
+from sparsesdp.model.result import Result
 
 FORMAT_VERSION = 1
 COPIED = (

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.entries import Entries
-from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.entries import Entries
+from sparsesdp.runtime.jit import kernel
 
 NEWLINE, TAB, SPACE, PLUS, MINUS, POINT, ZERO, NINE, UPPER_E, LOWER_E = b"\n\t +-.09Ee"
 SHORTEST_LINE = len("0 1 1 1 1\n")

@@ -3,7 +3,6 @@
 import re
 import warnings
 
-from sparsesdp.entries import Entries
 from sparsesdp.errors import InputError, InputWarning, TooLargeError
 from sparsesdp.formats.atomic import FilePath
 from sparsesdp.formats.dense import looks_dense, read_dense
@@ -13,7 +12,8 @@ from sparsesdp.formats.repeats import merge_repeats
 from sparsesdp.formats.source import Source, load
 from sparsesdp.formats.text import Text
 from sparsesdp.formats.writing import output, write_entries, write_vector
-from sparsesdp.problem import Problem
+from sparsesdp.model.entries import Entries
+from sparsesdp.model.problem import Problem
 
 SCIP_SECTION = re.compile(r"\*(?<![^\n].)(?:INTEGER|RANK1)")
 REPEAT_ADVICE = "remove one, or add them up with --sum-duplicates (in Python, sum_duplicates=True)"
@@ -34,7 +34,7 @@ def read_sdpa(source: Source, *, sum_duplicates: bool = False) -> Problem:
     for message in text.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
     del text  # as large as the file, and the memory peaks in the next line
-    return Problem._from_lmi(entries.to_lmi(header.sizes, header.b))
+    return Problem.from_lmi(entries.to_lmi(header.sizes, header.b))
 
 
 def _read_matrices(text: Text, header: Header, sum_duplicates: bool) -> Entries:
@@ -54,7 +54,7 @@ def write_sdpa(problem: Problem, path: FilePath) -> None:
     """
     if not isinstance(problem, Problem):
         raise InputError(f"write_sdpa takes a Problem and then a path, not {type(problem).__name__} first")
-    lmi = problem._lmi
+    lmi = problem.lmi
     with output(path) as file:
         file.write(b"%d\n%d\n" % (lmi.m, len(lmi.sizes)))
         write_vector(file, lmi.sizes)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.formats.atomic import FilePath
 from sparsesdp.formats.entry_lines import read_entries
@@ -14,11 +13,12 @@ from sparsesdp.formats.repeats import merge_repeats
 from sparsesdp.formats.source import Source, load
 from sparsesdp.formats.text import Text, hint, numbers_in
 from sparsesdp.formats.writing import output, write_entries, write_vector
-from sparsesdp.lmi import Lmi
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.status import Status
 
 if TYPE_CHECKING:
-    from sparsesdp.result import Result
+    from sparsesdp.model.result import Result
 
 B_MATRIX, Y_MATRIX = 1, 2
 PARTIAL_NOTE = "# Y is given on a chordal pattern and stands for its positive semidefinite completion."
@@ -40,16 +40,16 @@ def write_solution(result: "Result", path: FilePath) -> None:
 
     An `unbounded` result has its ray as x and Σ xᵢAᵢ as B. An `infeasible` one has its proof as Y, and no B.
     """
-    from sparsesdp.completion import upper_entries  # slow to import, and reading does without it
+    from sparsesdp.model.completion import upper_entries  # slow to import, and reading does without it
 
-    lmi, partial = result.problem._lmi, result.Y_is_partial
+    lmi, partial = result.problem.lmi, result.Y_is_partial
     with output(path) as file:
         # CSDP ends every number with a space, and the parsers of Coq and HOL Light need the last one.
         write_vector(file, result.x, b" \n" if len(result.x) else b"\n")
         if result.status != Status.INFEASIBLE:
             B = lmi.combine(result.x) if result.status == Status.UNBOUNDED else lmi.slack(result.x)
             write_entries(file, lmi.starts, B_MATRIX, lmi.row[B != 0], lmi.col[B != 0], B[B != 0])
-        for row, col, value in upper_entries(result._Y, lmi.sizes):
+        for row, col, value in upper_entries(result.Y_cliques, lmi.sizes):
             write_entries(file, lmi.starts, Y_MATRIX, row, col, value)
         if partial:
             file.write(f"{PARTIAL_NOTE}\n".encode())

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.formats.text import Text
-from sparsesdp.limits import require_memory
+from sparsesdp.runtime.limits import require_memory
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.errors import InputError
-from sparsesdp.limits import require_memory
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.runtime.limits import require_memory
 
 CHUNK_CHARACTERS = 2**18  # a chunk's lines and numbers stay in the cache
 MEMORY_PER_CHARACTER = 40  # of one line, once it is split into words

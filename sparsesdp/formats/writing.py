@@ -14,9 +14,9 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.entries import Entries
 from sparsesdp.formats.atomic import FilePath, atomic_write
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.entries import Entries
 
 BATCH = 2**17  # numbers or lines held as text at a time
 LONG_RUN = 5000  # lines of one block; from here SciPy's compiled writer repays the cost of calling it

@@ -9,8 +9,8 @@ import numpy as np
 
 from sparsesdp.errors import TooLargeError
 from sparsesdp.interfaces.conic import ConicProgram, ConicSolution, XForm, YForm, variables_by_form
-from sparsesdp.problem import Problem
-from sparsesdp.result import Result
+from sparsesdp.model.problem import Problem
+from sparsesdp.model.result import Result
 from sparsesdp.settings import Settings
 from sparsesdp.status import ONLY_UNITS, Status
 

@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Bools, Floats, Ints, owners
-from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.interfaces.embedding import Cones, Embedding
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.linalg.null_space import clean_product, clean_sum
-from sparsesdp.noise import find_noise
-from sparsesdp.problem import Problem
-from sparsesdp.result import Result
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.noise import find_noise
+from sparsesdp.model.problem import Problem
+from sparsesdp.model.result import Result
+from sparsesdp.model.units import natural_units
 from sparsesdp.status import Status
-from sparsesdp.units import natural_units
 
 OPPOSITE = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
 
@@ -55,19 +55,19 @@ class XForm:
         entries = (stacked.col, cone.block[at], cone.i[at], cone.j[at], stacked.data)
         equalities = {"E": G[:split], "f": -h[:split]} if split else {}
         self.problem = Problem.from_entries(sizes, program.c, *entries, **equalities)
-        self.problem._constant = program.constant
-        self.noise = find_noise(self.problem._lmi)
+        self.problem.constant = program.constant
+        self.noise = find_noise(self.problem.lmi)
 
     def solution(self, result: Result) -> ConicSolution:
-        return ConicSolution(result.status, result.x, self.dual_vector(result._Y))
+        return ConicSolution(result.status, result.x, self.dual_vector(result.Y_cliques))
 
     def dual_vector(self, Y: CliqueMatrix) -> Floats:
         rows = np.arange(self.problem.n, Y.n)
         above, below = Y.at(rows, rows).reshape(2, len(rows) // 2)
-        return np.concatenate((above - below, self._cone.adjoint(Y, self.problem._lmi.sizes)))
+        return np.concatenate((above - below, self._cone.adjoint(Y, self.problem.lmi.sizes)))
 
     def dual_matrix(self, z: Floats) -> CliqueMatrix:
-        n, (multipliers, rest) = self.problem._lmi.n, np.split(z, [self.program.equalities])
+        n, (multipliers, rest) = self.problem.lmi.n, np.split(z, [self.program.equalities])
         weights = np.maximum(np.concatenate((multipliers, -multipliers)), 0.0)
         return self._cone.preimage(rest, n).join(
             CliqueMatrix.diagonal(n, np.arange(self.problem.n, n), weights)
@@ -76,7 +76,7 @@ class XForm:
     def without_noise(self) -> ConicProgram:
         """The program with zeros for the entries that are only rounding errors in this form."""
         program, clean = self.program, self.noise.clean
-        if clean is self.problem._lmi:
+        if clean is self.problem.lmi:
             return program
         fed = self._coordinates_at_positions()
         G = sparse.csr_array(program.G.multiply(fed @ clean.absolute.T > 0))
@@ -84,12 +84,12 @@ class XForm:
         return replace(program, c=clean.b, G=G, h=program.h * (fed @ np.abs(clean.c) > 0))
 
     def loose_coordinates(self) -> Bools:
-        lmi, loose = self.problem._lmi, natural_units(self.noise.outline).loose_rows
+        lmi, loose = self.problem.lmi, natural_units(self.noise.outline).loose_rows
         return self._coordinates_at_positions() @ (loose[lmi.row] | loose[lmi.col]) > 0
 
     def _coordinates_at_positions(self) -> sparse.csr_array:
         """Nonzero where a coordinate of s goes into a position of the problem's pattern."""
-        lmi, cone, split = self.problem._lmi, self._cone, self.program.equalities
+        lmi, cone, split = self.problem.lmi, self._cone, self.program.equalities
         pairs = self.problem.n + np.arange(split)
         keys, wanted = lmi.row * lmi.n + lmi.col, np.append(pairs * (lmi.n + 1), cone.row * lmi.n + cone.col)
         place = np.searchsorted(keys, wanted)  # the last diagonal entry is in the pattern, so none runs over
@@ -128,10 +128,10 @@ class YForm:
         )
         self._dual = XForm(dual)
         self.problem = self._dual.problem
-        self.problem._origin = _Origin(primal.problem, self)
+        self.problem.origin = _Origin(primal.problem, self)
 
     def solution(self, result: Result) -> ConicSolution:
-        x, z = self._vectors(result.x, result._Y, ray=result.status in OPPOSITE)
+        x, z = self._vectors(result.x, result.Y_cliques, ray=result.status in OPPOSITE)
         return ConicSolution(OPPOSITE.get(result.status, result.status), x, z)
 
     def in_x_form(self, w: Floats, Y: CliqueMatrix, ray: bool) -> tuple[Floats, CliqueMatrix]:

@@ -7,12 +7,12 @@ from functools import partial
 from threading import Event
 
 from sparsesdp import __version__
-from sparsesdp.cli.console import complain, run_plainly
-from sparsesdp.cli.outputs import require_outputs
-from sparsesdp.cli.process import tune_process
 from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.formats.outputs import require_outputs
 from sparsesdp.interfaces.csdp_parameters import FILE_NAME, Parameters, read_parameters
-from sparsesdp.signals import stopping_on_signals
+from sparsesdp.runtime.console import complain, run_plainly
+from sparsesdp.runtime.process import tune_process
+from sparsesdp.runtime.signals import stopping_on_signals
 
 # CSDP's statuses from 200 on. Below those, even Python's 1 for a crash would be taken for an answer.
 BAD_USAGE, BAD_PROBLEM, BAD_INITIAL, BAD_OUTPUT, OUT_OF_MEMORY, INTERNAL_ERROR = 200, 201, 202, 204, 205, 206
@@ -58,9 +58,9 @@ def _solve(path: str, solution: str | None, initial: str | None, parameters: Par
     from sparsesdp.formats.sdpa import read_sdpa
     from sparsesdp.formats.solution import write_solution
     from sparsesdp.interfaces.csdp_summary import outcome_of, progress_line, summary
-    from sparsesdp.linalg.jit import announcing_compilation
-    from sparsesdp.log import Log
-    from sparsesdp.solver import solve
+    from sparsesdp.runtime.jit import announcing_compilation
+    from sparsesdp.solving.log import Log
+    from sparsesdp.solving.solver import solve
 
     log = Log(parameters.printlevel)
     log.line(f"sparsesdp {__version__}, in place of CSDP")

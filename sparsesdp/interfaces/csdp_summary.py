@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsesdp.checks.eigenvalues import sparse_violation
 from sparsesdp.interfaces.csdp_parameters import Parameters
-from sparsesdp.result import Iteration, Result
+from sparsesdp.model.result import Iteration, Result
 from sparsesdp.status import Status
 
 PARTIAL_FACTOR = 1000  # a tolerance missed by less than this factor is a partial success
@@ -65,7 +65,7 @@ def summary(result: Result, outcome: Outcome) -> str:
 
 
 def _errors(result: Result) -> list[str]:
-    lmi, dimacs = result.problem._lmi, result.dimacs
+    lmi, dimacs = result.problem.lmi, result.dimacs
     # DIMACS divides by the largest entry of b or C, and CSDP by the norm.
     primal = dimacs[0] * (1 + np.abs(lmi.b).max(initial=0)) / (1 + np.linalg.norm(lmi.b))
     dual = dimacs[3] * (1 + np.abs(lmi.c).max(initial=0)) / (1 + np.sqrt(lmi.inner(lmi.c, lmi.c)))
@@ -81,10 +81,10 @@ def _errors(result: Result) -> list[str]:
 
 
 def _certificate(result: Result) -> list[str]:
-    lmi = result.problem._lmi
+    lmi = result.problem.lmi
     if result.status == Status.UNBOUNDED:
         gain, miss = lmi.b @ result.x, sparse_violation(lmi.n, lmi.row, lmi.col, lmi.combine(result.x))
         return [f"Certificate of primal infeasibility: a'*y={gain:.5e}, ||A'(y)-Z||={miss:.5e}"]
-    Y = result._Y.at(lmi.row, lmi.col)
+    Y = result.Y_cliques.at(lmi.row, lmi.col)
     trace, residual = lmi.inner(lmi.c, Y), np.linalg.norm(lmi.traces(Y))
     return [f"Certificate of dual infeasibility: tr(CX)={trace:.5e}, ||A(X)||={residual:.5e}"]

@@ -15,14 +15,14 @@ from cvxpy.utilities.psd_utils import TriangleKind
 from scipy import sparse
 
 from sparsesdp import __version__
-from sparsesdp.arrays import Floats
 from sparsesdp.checks.doubts import doubts
 from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.interfaces.attempts import Attempt, Attempts
 from sparsesdp.interfaces.conic import ConicProgram, XForm
 from sparsesdp.interfaces.embedding import Cones
 from sparsesdp.interfaces.hermitian import hermitian_basis
-from sparsesdp.solver import solve
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.solving.solver import solve
 from sparsesdp.status import Status
 
 __all__ = ["SparseSDP"]
@@ -141,7 +141,7 @@ def _voice_doubts(primal: XForm, attempts: Attempts) -> None:
     notes, rows = list(doubts(primal.problem, primal.noise)), primal.noise.rows
     for note in notes:
         attempts.note(note)
-    if np.isin(rows[rows < primal.problem.n], primal.problem._lmi.places()[1]).any():
+    if np.isin(rows[rows < primal.problem.n], primal.problem.lmi.places()[1]).any():
         warnings.warn(notes[0], InputWarning, stacklevel=2)
 
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners, ranges, ratio, starts_of
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import BlockView
+from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges, ratio, starts_of
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import BlockView
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ the Y form would need a constraint for each of the others.
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Ints, starts_of
 from sparsesdp.interfaces.embedding import triangle_positions
+from sparsesdp.linalg.arrays import Ints, starts_of
 from sparsesdp.linalg.null_space import CANCELLED
 
 

@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError
 from sparsesdp.formats.atomic import FilePath, atomic_write
 from sparsesdp.formats.source import load
+from sparsesdp.linalg.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from sparsesdp.problem import Problem
+    from sparsesdp.model.problem import Problem
 
 FORMATS = ("png", "svg", "pdf")
 DPI = 120
@@ -95,7 +95,7 @@ def _curve(axes: Axes, values: Floats, finish_from: int | None, colour: str, das
 
 def sparsity(problem: "Problem", name: str) -> Figure:
     """Where B(x) can be nonzero, and which rows each Aᵢ touches. Linear in the nonzeros, whatever n is."""
-    lmi = problem._lmi
+    lmi = problem.lmi
     figure = Figure(figsize=(11, 4.9), layout="constrained")
     blocks = f"{len(lmi.sizes):,} block{'s' * (len(lmi.sizes) > 1)}"
     figure.suptitle(f"{_literal(name)}: m = {lmi.m:,}, n = {lmi.n:,}, {blocks}")

@@ -6,13 +6,13 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.errors import InputError
-from sparsesdp.linalg import rates
-from sparsesdp.linalg.native_pools import notice_new_libraries, without_openmp
+from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.sparse_factor import SparseFactor
 from sparsesdp.linalg.symbolic import EliminationTree
-from sparsesdp.linalg.threads import library_threads
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.native_pools import notice_new_libraries, without_openmp
+from sparsesdp.runtime.threads import library_threads
 
 # What a column and a nonzero of the factor cost in bookkeeping, as flops of a compiled loop.
 COLUMN_OVERHEAD, ENTRY_OVERHEAD = 100, 20

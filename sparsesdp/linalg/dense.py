@@ -8,10 +8,11 @@ import ctypes
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
 
-from sparsesdp.arrays import Floats
-from sparsesdp.linalg import rates, tiled
+from sparsesdp.linalg import tiled
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.fortran import call
-from sparsesdp.linalg.threads import library_threads, threads_for
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.threads import library_threads, threads_for
 
 TILE = 256  # rows of a panel that is transposed within the cache
 TILED_COST = 4  # a factorisation is worth a thread for so many times the work that a product needs

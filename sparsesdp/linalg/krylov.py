@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
+from sparsesdp.linalg.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 

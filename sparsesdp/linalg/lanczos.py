@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from sparsesdp.arrays import Floats
+from sparsesdp.linalg.arrays import Floats
 
 MAX_STEPS = 60
 CHECK_EVERY = 5  # steps between Ritz values, which cost as much as a step of a small operator

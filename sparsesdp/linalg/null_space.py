@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsesdp.arrays import Bools, Floats, Ints, owners
-from sparsesdp.ledger import safe_point
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
+from sparsesdp.runtime.ledger import safe_point
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
 NOISE = 1e-10  # the same for a whole row, whose rounding errors pile up from round to round

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.linalg import dense, rates
-from sparsesdp.linalg.jit import kernel
-from sparsesdp.linalg.threads import in_parts
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.jit import kernel
+from sparsesdp.runtime.threads import in_parts
 
 PANEL = 64  # columns of the inverse that a thread sweeps at once; n × PANEL should stay in its cache
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sparsesdp.arrays import Bools, Ints, starts_of
-from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.arrays import Bools, Ints, starts_of
+from sparsesdp.runtime.jit import kernel
 
 
 def components(n: int, row: Ints, col: Ints) -> Ints:

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from sparsesdp.linalg.fortran import call
-from sparsesdp.linalg.threads import share
+from sparsesdp.runtime.threads import share
 
 NARROWEST, WIDEST = 64, 384  # columns of a panel: a product is slow below, and a triangular solve above
 PANELS_A_THREAD = 6

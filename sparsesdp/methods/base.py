@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.newton.base import NewtonSolver
 from sparsesdp.settings import Settings
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone, Factors
-from sparsesdp.methods.bounds import Ray
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.barrier.bounds import Ray
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsesdp.arrays import Ints
 from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
+from sparsesdp.linalg.arrays import Ints
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime.ledger import timed
 
 
 class Assembly:

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Operator
 from sparsesdp.newton.hessian import Hessian
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from sparsesdp.arrays import Floats
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Solved
 from sparsesdp.newton.hessian import Hessian
 

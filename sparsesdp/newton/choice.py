@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import analyse, coupling_pattern
-from sparsesdp.linalg import rates
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.linalg.ranks import Ranks
 from sparsesdp.newton import reuse
 from sparsesdp.newton.base import Factorisation, NewtonSolver
 from sparsesdp.newton.dense import DenseFactorisation
@@ -19,6 +17,8 @@ from sparsesdp.newton.low_rank import LowRankPreconditioned
 from sparsesdp.newton.orthogonal import OrthogonalFactorisation
 from sparsesdp.newton.sparse import SparseFactorisation
 from sparsesdp.newton.split import SpectralSplit
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
 
 SPARSE_ORDER = 200  # a smaller Δ is factored by LAPACK in less time than its analysis takes

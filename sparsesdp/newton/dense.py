@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import timed
 
 
 class DenseFactorisation:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import rates
-from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.krylov import ConjugateGradients, Operator, Solved
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.jit import kernel
+from sparsesdp.runtime.ledger import timed
 
 PAIR_FLOPS = 10
 CAUTION = 0.3  # of the accuracy asked, since CG underestimates its error here

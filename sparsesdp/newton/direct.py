@@ -1,7 +1,7 @@
 """Solves by Cholesky, and checks or rescues the answer as far as the factor's pivots call for."""
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.newton.base import Factorisation, Stalled
 from sparsesdp.newton.hessian import Hessian

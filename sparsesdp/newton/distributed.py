@@ -8,16 +8,17 @@ sum of m numbers over the ranks.
 import numpy as np
 from scipy.linalg import blas
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
-from sparsesdp.linalg.ranks import Ranks
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.diagonal import weak_accuracy
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import timed
+from sparsesdp.runtime.ranks import Ranks
 
 SHIFTS = (1e-15, 1e-13, 1e-10)  # of the diagonal; the first keeps rounding from making Δ indefinite
 SOUND_PIVOT = 1e-7  # relative; a diagonal block of Δ is far better conditioned than the whole

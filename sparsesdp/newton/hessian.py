@@ -1,9 +1,9 @@
 """Δ as an operator."""
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
-from sparsesdp.ledger import timed
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.runtime.ledger import timed
 
 
 class Hessian:

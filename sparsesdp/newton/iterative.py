@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Protocol
 
-from sparsesdp.arrays import Floats
-from sparsesdp.ledger import Ledger
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Solved
 from sparsesdp.newton.base import NewtonSolver, Stalled
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime.ledger import Ledger
 
 ITERATIONS = 5000  # of one solve, before the last preconditioner is said to stall
 TRIAL_ITERATIONS = 100  # before the next one is tried

@@ -10,15 +10,16 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.arrays import Floats, owners
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import dense, rates
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, owners
 from sparsesdp.linalg.krylov import Operator
-from sparsesdp.linalg.threads import library_threads
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import timed
+from sparsesdp.runtime.threads import library_threads
 
 SPECTRUM_BYTES = 56  # for each entry of a full matrix, while its eigenvectors are found
 REFLECTORS = 32  # applied at once

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import dense, rates
-from sparsesdp.linalg.threads import library_threads
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import timed
+from sparsesdp.runtime.threads import library_threads
 
 REFLECTORS = 64  # applied at once
 EFFICIENCY = 0.7  # of QR, beside Cholesky

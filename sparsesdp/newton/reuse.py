@@ -1,7 +1,7 @@
 """Saves factorisations of Δ, by using a float32 factor, or an earlier one, to precondition CG."""
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.newton.base import Factorisation
 from sparsesdp.newton.direct import DirectSolver

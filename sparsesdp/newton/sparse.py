@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import rates
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import timed
 
 
 class SparseFactorisation:

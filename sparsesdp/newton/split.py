@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import timed
-from sparsesdp.linalg import rates
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Solved, minimal_residual
 from sparsesdp.newton.augmented import AugmentedSystem
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import timed
 
 PASS_ACCURACY = 1e-5, 0.1  # the range asked of one MINRES pass; float32 gives no more
 SAFETY = 0.3  # a pass aims this much beyond what seems needed, since a restart is dear

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsesdp.arrays import Floats, Ints
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.lmi import Lmi
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
 
 
 class Reduction:

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners, ranges
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import BlockView, symmetric
+from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges
 from sparsesdp.linalg.null_space import clean_product
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import BlockView, symmetric
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import block_of
 
 EXACT = 1e-13  # relative error within which a matrix counts as semidefinite, or of rank one

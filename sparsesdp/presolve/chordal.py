@@ -5,15 +5,15 @@ its parent gets a free variable that moves weight between the two. Y comes back 
 
 import numpy as np
 
-from sparsesdp.arrays import Bools, Floats, Ints, owners, ranges
 from sparsesdp.blocks.coupling import analyse, coupling_pattern
-from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.errors import TooLargeError
-from sparsesdp.linalg import rates
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
 from sparsesdp.presolve.clique_tree import CliqueTree, clique_tree, merged_supernodes
+from sparsesdp.runtime import rates
 
 WORTHWHILE = 3.0  # the predicted gain an iteration that pays for more iterations and a worse conditioned Δ
 SMALLEST_ORDER = 100  # below this a block costs too little to be worth the analysis

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsesdp.arrays import Bools, Floats, Ints, owners, ranges, starts_of
-from sparsesdp.linalg.jit import kernel
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, starts_of
 from sparsesdp.linalg.symbolic import EliminationTree
+from sparsesdp.runtime.jit import kernel
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparsesdp.arrays import Ints, owners
+from sparsesdp.linalg.arrays import Ints, owners
 from sparsesdp.linalg.symbolic import components
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, RowSelection, count
 
 

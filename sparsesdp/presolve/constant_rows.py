@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.symbolic import components
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, RowSelection, count, select_rows, without_rows
 
 EIGEN_ORDER = 2000  # a larger constant component is first tried by sparse Cholesky

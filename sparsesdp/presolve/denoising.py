@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparsesdp.lmi import Lmi
-from sparsesdp.noise import Noise, find_noise
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.noise import Noise, find_noise
 from sparsesdp.presolve.base import (
     Reduction,
     RowSelection,

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners
 from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.linalg.null_space import NOISE, NullSpace, clean_sum, null_space
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, VariableSelection, count
 
 PEELING_ROUNDS = 20

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparsesdp.arrays import Bools, Floats, Ints, owners
-from sparsesdp.cliques import CliqueMatrix
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.linalg.null_space import CANCELLED, clean_product, clean_sum, null_space
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.units import capped_variables, natural_units
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
-from sparsesdp.units import capped_variables, natural_units
 
 SAME = 0.01 * CANCELLED  # the relative difference within which two rows are multiples of each other
 ROUNDING = 1e-15  # an entry of x₀ this small beside the largest stands for zero

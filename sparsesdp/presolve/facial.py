@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.arrays import Bools, Floats, Ints, owners
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import FULL_ORDER
-from sparsesdp.ledger import Ledger, safe_point
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import FULL_ORDER
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.units import RELATIVE_SLACK, natural_units
 from sparsesdp.presolve.base import VariableSelection, block_of, count, without_rows
 from sparsesdp.presolve.bases import (
     EXACT,
@@ -25,7 +25,7 @@ from sparsesdp.presolve.bases import (
     rank_one_vector,
     spread_back,
 )
-from sparsesdp.units import RELATIVE_SLACK, natural_units
+from sparsesdp.runtime.ledger import Ledger, safe_point
 
 SLACK = 0.3  # the share of the tolerance on B that the undoing may use
 NULL = 1e-7  # an eigenvalue between EXACT and this, relative to the largest, would make the rank a guess

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsesdp.arrays import Floats
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.ledger import safe_point
-from sparsesdp.linalg import rates
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.lmi import Lmi
-from sparsesdp.noise import Noise
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.noise import Noise
 from sparsesdp.presolve.base import Reduction, VariableSelection
 from sparsesdp.presolve.chordal import convert_to_cliques
 from sparsesdp.presolve.components import sort_blocks, split_blocks
@@ -22,6 +20,8 @@ from sparsesdp.presolve.equalities import eliminate_equalities
 from sparsesdp.presolve.facial import reduce_face
 from sparsesdp.presolve.rank_one import sparsify_rank_one
 from sparsesdp.presolve.scaling import equilibrate
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import safe_point
 from sparsesdp.settings import Settings
 
 EQUALITY_ROUNDS = 10  # eliminating equalities can bring new ones to light

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats, Ints, owners
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.completion import FULL_ORDER
-from sparsesdp.linalg import rates
-from sparsesdp.lmi import Lmi
+from sparsesdp.linalg.arrays import Floats, Ints, owners
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import FULL_ORDER
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count
 from sparsesdp.presolve.bases import congruence, growth, heap_basis, on_support, rank_one_vector, spread_back
+from sparsesdp.runtime import rates
 
 
 class RankOneBasis(Reduction):

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.arrays import Floats
-from sparsesdp.cliques import CliqueMatrix
-from sparsesdp.lmi import Lmi
-from sparsesdp.noise import find_noise
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.noise import find_noise
+from sparsesdp.model.units import TRUSTED, natural_units
 from sparsesdp.presolve.base import Reduction
-from sparsesdp.units import TRUSTED, natural_units
 
 
 class Scaling(Reduction):

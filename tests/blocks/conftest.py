@@ -3,10 +3,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.ledger import Ledger
-from sparsesdp.linalg import threads as pools
 from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.lmi import Lmi
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime import threads as pools
+from sparsesdp.runtime.ledger import Ledger
 
 # Block sizes, the share of positions in use, the back end, and the kinds of block that must result.
 CASES = {

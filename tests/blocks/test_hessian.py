@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from sparsesdp.blocks import coupling
-from sparsesdp.linalg import rates
+from sparsesdp.runtime import rates
 
 
 @pytest.fixture(params=["entrywise", "cover", "product"])

@@ -5,8 +5,8 @@ import pytest
 
 from sparsesdp import Problem, solve
 from sparsesdp.checks.certificates import no_x, no_y
-from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.families import cube
+from sparsesdp.model.cliques import CliqueMatrix
 from tests import planted
 
 SIZES = (4, -3, 3)
@@ -62,7 +62,7 @@ def test_a_nearly_singular_cube_is_not_called_infeasible(m):
 )
 @pytest.mark.parametrize("size", [1e-30, 1.0, 1e30])
 def test_only_a_true_Y_proves_infeasibility(Y, holds, size):
-    lmi = Problem(np.ones((2, 2)), [np.diag([1.0, -1.0])], [1.0])._lmi
+    lmi = Problem(np.ones((2, 2)), [np.diag([1.0, -1.0])], [1.0]).lmi
     assert no_x(lmi, CliqueMatrix.square(2, np.arange(2), size * np.array(Y))).holds(planted.TOL) == holds
 
 
@@ -79,5 +79,5 @@ def test_only_a_true_Y_proves_infeasibility(Y, holds, size):
 )
 @pytest.mark.parametrize("size", [1e-30, 1.0, 1e30])
 def test_only_a_true_ray_proves_unboundedness(ray, holds, size):
-    lmi = Problem(-np.eye(2), [np.eye(2), 1 - np.eye(2)], [0.0, -1.0])._lmi
+    lmi = Problem(-np.eye(2), [np.eye(2), 1 - np.eye(2)], [0.0, -1.0]).lmi
     assert no_y(lmi, size * np.array(ray)).holds(planted.TOL) == holds

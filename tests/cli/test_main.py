@@ -5,8 +5,9 @@ import sys
 import pytest
 
 from sparsesdp import Status, __version__
-from sparsesdp.cli import exits, info
+from sparsesdp.cli import info
 from sparsesdp.cli.options import add_settings, byte_count, settings_from
+from sparsesdp.runtime import exits
 
 
 def test_help_imports_nothing_heavy():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from sparsesdp.signals import STOP_SIGNALS, stopping_on_signals
+from sparsesdp.runtime.signals import STOP_SIGNALS, stopping_on_signals
 
 # Steps so timid that the solve is still running whenever the signal comes.
 ENDLESS = "--schedule fixed --sigma 0.9999 --max-iterations 1000000"
@@ -16,7 +16,7 @@ ENDLESS = "--schedule fixed --sigma 0.9999 --max-iterations 1000000"
 # `map` makes both calls from C with the interpreter lock held, so no Python handler runs between them.
 TWO_CTRL_C_IN_NATIVE_CODE = """
 import ctypes, signal
-from sparsesdp.signals import stopping_on_signals
+from sparsesdp.runtime.signals import stopping_on_signals
 with stopping_on_signals():
     send = getattr(ctypes.PyDLL(None), "raise")
     list(map(send, [int(signal.SIGINT)] * 2))

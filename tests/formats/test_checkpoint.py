@@ -9,7 +9,7 @@ from sparsesdp.formats import checkpoint
 from sparsesdp.formats.checkpoint import read_checkpoint, write_checkpoint
 
 PROBLEM = families.max_cut(8, 12)
-DIGEST = PROBLEM._lmi.digest
+DIGEST = PROBLEM.lmi.digest
 
 
 @pytest.fixture

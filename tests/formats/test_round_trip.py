@@ -38,7 +38,7 @@ def test_write_then_read_is_the_identity(folder, problem, long_run, batch):
         patch.setattr(writing, "LONG_RUN", long_run)
         patch.setattr(writing, "BATCH", batch)
         write_sdpa(problem, folder / "problem")
-    assert read_sdpa(folder / "problem")._lmi.digest == problem._lmi.digest
+    assert read_sdpa(folder / "problem").lmi.digest == problem.lmi.digest
 
 
 @pytest.mark.parametrize(("suffix", "magic"), [("gz", b"\x1f\x8b"), ("bz2", b"BZh"), ("xz", b"\xfd7z")])
@@ -46,7 +46,7 @@ def test_the_suffix_chooses_the_compression(folder, suffix, magic):
     path, problem = folder / f"theta.dat-s.{suffix}", families.theta(110, 9)
     write_sdpa(problem, path)
     assert path.read_bytes().startswith(magic)
-    assert read_sdpa(path)._lmi.digest == problem._lmi.digest
+    assert read_sdpa(path).lmi.digest == problem.lmi.digest
 
 
 def test_equalities_are_written_as_a_block(folder):
@@ -71,7 +71,7 @@ def test_a_mutated_file_gives_a_problem_or_a_clean_error(data, edits, summing):
     for start, length, piece in edits:
         data = data[:start] + piece + data[start + length :]
     try:
-        lmi = read_sdpa(io.BytesIO(data), sum_duplicates=summing)._lmi
+        lmi = read_sdpa(io.BytesIO(data), sum_duplicates=summing).lmi
     except InputError as error:
         assert str(error).startswith("the stream")
         assert len(str(error).splitlines()) == 1

@@ -60,6 +60,6 @@ def test_the_reader_uses_it_and_goes_on_where_it_declines(monkeypatch, tmp_path)
     write_sdpa(problem, tmp_path / "cube")
     content = (tmp_path / "cube").read_text()
     for tail in ("", "1.0 1 9 9 0"):
-        assert read_sdpa(io.StringIO(content + tail))._lmi.digest == problem._lmi.digest
+        assert read_sdpa(io.StringIO(content + tail)).lmi.digest == problem.lmi.digest
     with pytest.raises(InputError, match=f"line {len(content.splitlines()) + 1}: '1e'"):
         read_sdpa(io.StringIO(content + "1 1 9 9 1e"))

@@ -5,8 +5,9 @@ import io
 import numpy as np
 import pytest
 
-from sparsesdp import InputError, InputWarning, Problem, TooLargeError, limits, read_sdpa
+from sparsesdp import InputError, InputWarning, Problem, TooLargeError, read_sdpa
 from sparsesdp.formats import text
+from sparsesdp.runtime import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -37,7 +38,7 @@ def read(content, **options):
 
 
 def is_expected(problem):
-    return problem._lmi.digest == EXPECTED._lmi.digest
+    return problem.lmi.digest == EXPECTED.lmi.digest
 
 
 @pytest.fixture(autouse=True, params=["as a small file", "as a large file"])
@@ -158,11 +159,11 @@ def test_dense_rows_of_five_are_no_entries():
     rows = "\n".join(
         " ".join(map(str, row)) for row in np.vstack([np.ones((5, 5), int), np.eye(5, dtype=int)])
     )
-    assert read(f"1\n1\n5\n1\n{rows}")._lmi.digest == Problem(np.ones((5, 5)), [np.eye(5)], [1])._lmi.digest
+    assert read(f"1\n1\n5\n1\n{rows}").lmi.digest == Problem(np.ones((5, 5)), [np.eye(5)], [1]).lmi.digest
 
 
 def test_a_dense_file_of_zeros():
-    assert read("1\n1\n1\n2\n{0}\n{0}")._lmi.digest == Problem([[0]], [None], [2])._lmi.digest
+    assert read("1\n1\n1\n2\n{0}\n{0}").lmi.digest == Problem([[0]], [None], [2]).lmi.digest
 
 
 @pytest.mark.parametrize(

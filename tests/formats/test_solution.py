@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 
 from sparsesdp import InputError, Problem, Status, families, write_sdpa, write_solution
-from sparsesdp.cliques import CliqueMatrix
 from sparsesdp.formats.solution import read_solution
+from sparsesdp.model.cliques import CliqueMatrix
 
 PROBLEM = Problem([np.array([[0, -1], [-1, 0]]), np.array([2])], [[np.eye(2), np.array([1])]], [1])
 Y = CliqueMatrix(3, np.array([2, 1]), np.arange(3), np.array([0.1, 1 / 3, 1 / 3, 2.0, 1e-300]))
 
 
 def written(path, status=Status.OPTIMAL, partial=False):
-    result = SimpleNamespace(problem=PROBLEM, status=status, x=np.array([2.5]), _Y=Y, Y_is_partial=partial)
+    result = SimpleNamespace(
+        problem=PROBLEM, status=status, x=np.array([2.5]), Y_cliques=Y, Y_is_partial=partial
+    )
     write_solution(result, path)
     return path.read_text().splitlines()
 
@@ -36,7 +38,7 @@ def test_layout(tmp_path, status, B):
 @pytest.mark.parametrize("partial", [False, True])
 def test_reads_back_exactly(tmp_path, partial):
     lines = written(tmp_path / "out", partial=partial)
-    solution = read_solution(tmp_path / "out", PROBLEM._lmi)
+    solution = read_solution(tmp_path / "out", PROBLEM.lmi)
     assert solution.partial == lines[-1].startswith("# ") == partial
     assert solution.x.tolist() == [2.5]
     assert (solution.row.tolist(), solution.col.tolist()) == ([0, 0, 1, 2], [0, 1, 1, 2])
@@ -44,7 +46,7 @@ def test_reads_back_exactly(tmp_path, partial):
 
 
 def test_without_variables_the_first_line_is_blank():
-    solution = read_solution(io.StringIO("\n2 1 2 1 4\n"), Problem(np.eye(2), [], [])._lmi)
+    solution = read_solution(io.StringIO("\n2 1 2 1 4\n"), Problem(np.eye(2), [], []).lmi)
     assert (len(solution.x), *solution.row, *solution.col, *solution.value) == (0, 0, 1, 4)
 
 
@@ -62,7 +64,7 @@ def test_without_variables_the_first_line_is_blank():
 )
 def test_bad_files(content, message):
     with pytest.raises(InputError, match=message):
-        read_solution(io.StringIO(content), PROBLEM._lmi)
+        read_solution(io.StringIO(content), PROBLEM.lmi)
 
 
 @pytest.mark.skipif(not shutil.which("csdp"), reason="csdp is not installed")
@@ -70,6 +72,6 @@ def test_csdp_reads_our_problem_and_we_read_its_solution(tmp_path):
     problem = families.cube(3)
     write_sdpa(problem, tmp_path / "problem")
     subprocess.run(["csdp", "problem", "solution"], cwd=tmp_path, check=True)
-    solution = read_solution(tmp_path / "solution", problem._lmi)
+    solution = read_solution(tmp_path / "solution", problem.lmi)
     assert problem.b @ solution.x == pytest.approx(-6)
     assert solution.value[solution.row == solution.col].sum() == pytest.approx(6)

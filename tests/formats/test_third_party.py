@@ -35,6 +35,4 @@ def test_agrees_with_the_independent_reader(shared, folder):
     for path in (path for path in paths if path.stat().st_size <= QUICK_BYTES):
         theirs = read_independently(path)
         columns = (theirs.entries - np.array([0, 1, 1, 1, 0])).T
-        assert (
-            read_sdpa(path)._lmi.digest == Problem.from_entries(theirs.sizes, theirs.b, *columns)._lmi.digest
-        )
+        assert read_sdpa(path).lmi.digest == Problem.from_entries(theirs.sizes, theirs.b, *columns).lmi.digest

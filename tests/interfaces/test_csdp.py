@@ -8,10 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sparsesdp import Problem, families, solver, write_sdpa
+from sparsesdp import Problem, families, write_sdpa
 from sparsesdp.interfaces import csdp_summary
 from sparsesdp.interfaces.csdp import main
 from sparsesdp.interfaces.csdp_parameters import Parameters, read_parameters
+from sparsesdp.solving import solver
 from sparsesdp.status import Status
 
 SWAP = np.array([[0.0, 1.0], [1.0, 0.0]])

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsesdp.linalg import dense, threads, tiled
+from sparsesdp.linalg import dense, tiled
+from sparsesdp.runtime import threads
 
 
 def definite(n):

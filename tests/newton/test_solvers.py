@@ -9,9 +9,7 @@ from scipy import sparse
 from sparsesdp import Status, families
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import analyse
-from sparsesdp.ledger import Halt, Ledger
 from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.linalg.threads import using_threads
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.direct import DirectSolver
@@ -22,6 +20,8 @@ from sparsesdp.newton.orthogonal import OrthogonalFactorisation
 from sparsesdp.newton.reuse import ReusingSolver
 from sparsesdp.newton.sparse import SparseFactorisation
 from sparsesdp.newton.split import SpectralSplit
+from sparsesdp.runtime.ledger import Halt, Ledger
+from sparsesdp.runtime.threads import using_threads
 
 N, ACCURACY = 36, 1e-5
 
@@ -59,7 +59,7 @@ SOLVERS = {
 @pytest.fixture
 def cone():
     with using_threads(1):
-        yield Cone(families.theta(N, 150)._lmi, choose_backend(), Ledger())
+        yield Cone(families.theta(N, 150).lmi, choose_backend(), Ledger())
 
 
 def system(cone, outlier, same=True, ridge=0.0):

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from sparsesdp import InputError, Problem, TooLargeError, run, solve
+from sparsesdp import InputError, Problem, TooLargeError, solve
 from sparsesdp.presolve.equalities import Equalities
+from sparsesdp.solving import run
 from tests import planted
 
 CAMEL = {(2, 0): 4, (4, 0): -2.1, (6, 0): 1 / 3, (1, 1): 1, (0, 2): -4, (0, 4): 4}

@@ -7,9 +7,9 @@ import threading
 from pathlib import Path
 
 if "sparsesdp.batch.worker" in sys.orig_argv and any(f"/{n}" in sys.orig_argv[-1] for n in ("held", "deaf")):
-    import sparsesdp.solver
+    import sparsesdp.solving.solver
 
-    def braked(problem, *, stop, solve=sparsesdp.solver.solve, **settings):
+    def braked(problem, *, stop, solve=sparsesdp.solving.solver.solve, **settings):
         folder = Path(settings["checkpoint"]).parent
 
         def hold(iteration):
@@ -20,4 +20,4 @@ if "sparsesdp.batch.worker" in sys.orig_argv and any(f"/{n}" in sys.orig_argv[-1
 
         return solve(problem, stop=stop, callback=hold, **settings)
 
-    sparsesdp.solver.solve = braked
+    sparsesdp.solving.solver.solve = braked

@@ -1,0 +1,68 @@
+"""Forms the Y that a Newton direction certifies: Y = η W (B − H) W, with H = Σ dᵢAᵢ."""
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.krylov import ConjugateGradients
+from sparsesdp.methods.barrier.system import System
+from sparsesdp.newton.hessian import Hessian
+
+ROUNDS = 6
+LEAST_GAIN = 0.5  # refinement ends when a round leaves more than this share of the residual
+POLISHING = 150  # CG iterations at most
+ACCURACY = (1e-9, 1e-2)  # the range asked of a correction's solve
+
+
+def certified_matrix(hessian: Hessian, d: Floats, eta: float) -> Floats:
+    Y = eta * hessian.U
+    hessian.add_sandwich(hessian.cone.lmi.combine(-eta * d), Y)
+    return Y
+
+
+def polished(hessian: Hessian, rhs: Floats, d: Floats, goal: float, seconds: float) -> Floats:
+    """A step needs d only roughly, but Y inherits its residual. This lowers that in half a step's time.
+
+    The residual lies along Δ's few large eigenvalues, which plain CG finds in tens of iterations.
+    """
+    residual, limit = rhs - hessian.apply(d), int(min(seconds / hessian.cone.product_seconds / 2, POLISHING))
+    if not (size := float(np.linalg.norm(residual))) > goal or not limit:
+        return d
+    diagonal = np.maximum(hessian.term_sizes, np.finfo(float).tiny)
+    cg = ConjugateGradients(hessian.apply, lambda left: left / diagonal, len(d))
+    solved = cg.solve(residual, goal / size, limit, euclidean=True)
+    return d + solved.d if np.linalg.norm(residual - solved.image) < size else d
+
+
+def accurate_matrix(system: System, d: Floats, eta: float, goal: float) -> Floats:
+    """Y with a residual within the goal, as far as that can be had. The ridge's share of it is left."""
+    newton, hessian = system.newton, system.hessian
+    residual = system.pull - system.b / eta - hessian.apply(d)
+    if (size := eta * float(np.linalg.norm(residual))) > goal:
+        d = d + newton.correct(residual, _accuracy(goal, size))
+    newton.release(
+        everything=True
+    )  # Y takes Δ's memory; in the rare case that it needs refining, Δ comes back
+    newton.update(hessian)
+    Y = certified_matrix(hessian, d, eta)
+    refine(Y, system, system.b + eta * system.ridge * (system.point.x + d), goal)
+    return Y
+
+
+def _accuracy(goal: float, size: float) -> float:
+    return float(np.clip(0.3 * goal / size, *ACCURACY))
+
+
+def refine(Y: Floats, system: System, target: Floats, goal: float) -> None:
+    """Correct Y in place, in the metric of the point, until ‖⟨Aᵢ,Y⟩ − target‖ is within the goal.
+
+    It works on Y's own residual, so it removes the rounding errors of forming Y with those of the solve.
+    """
+    cone, previous = system.point.cone, np.inf
+    for _ in range(ROUNDS):
+        residual = target - cone.traces(Y)
+        size = float(np.linalg.norm(residual))
+        if size <= goal or not size < LEAST_GAIN * previous:
+            return
+        correction = system.newton.correct(residual, _accuracy(goal, size))
+        system.hessian.add_sandwich(cone.lmi.combine(correction), Y)
+        target, previous = target - system.ridge * correction, size

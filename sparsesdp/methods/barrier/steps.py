@@ -1,0 +1,93 @@
+"""The step rules: each takes a point and a direction, and returns α and the next point."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from sparsesdp.methods.barrier.bounds import OneLogarithm, TwoLogarithms
+from sparsesdp.methods.point import Direction, Point
+from sparsesdp.newton.base import Stalled
+
+Step = tuple[float, Point]
+Bound = type[OneLogarithm] | type[TwoLogarithms]
+
+LONGEST = 1e3  # stands in for the minimiser of a majorant that falls for ever
+NODE_MARGIN = 0.05  # the sharpened node lies this share below the estimate of λmin
+HALVINGS = 4  # a majorant's step stays in the cone, but rounding can put it just outside
+GOLDSTEIN = 0.25  # Armijo–Goldstein accepts a descent between this share of pα and its complement
+SEARCHES = 60  # trial steps, by which bisection has run out of digits
+
+
+def majorant(bound: Bound, point: Point, direction: Direction) -> Step:
+    """The minimiser of the bound whose node is β, which needs no eigenvalue."""
+    alpha = _capped(bound(direction.ray, direction.ray.beta).minimiser(), point, direction)
+    for _ in range(HALVINGS):
+        if reached := point.along(direction, alpha):
+            return alpha, reached
+        point.cone.ledger.counts["fallbacks"] += 1
+        alpha /= 2
+    raise Stalled("rounding errors push every step out of the cone")
+
+
+def sharpened(point: Point, direction: Direction) -> Step:
+    """The two-logarithm majorant, with a Lanczos node. The next point's factorisation confirms the node."""
+    least = point.least_eigenvalue(direction.d, direction.dr)
+    node = max(least - NODE_MARGIN * abs(least), direction.ray.beta)
+    if node < direction.ray.mean or node == direction.ray.beta:
+        alpha = _capped(TwoLogarithms(direction.ray, node).minimiser(), point, direction)
+        if reached := point.along(direction, alpha):
+            return alpha, reached
+    point.cone.ledger.counts["fallbacks"] += 1
+    return majorant(TwoLogarithms, point, direction)
+
+
+def minorant(bound: Bound, point: Point, direction: Direction) -> Step:
+    """A minorant promises nothing: its step is taken if it exists, factors and descends."""
+    alpha = bound(direction.ray, direction.ray.gamma).minimiser()
+    if alpha < math.inf:
+        alpha = _capped(alpha, point, direction)
+        reached = point.along(direction, alpha)
+        if reached and _change(point, direction, alpha, reached) < 0:
+            return alpha, reached
+    point.cone.ledger.counts["fallbacks"] += 1
+    return majorant(bound, point, direction)
+
+
+def armijo(point: Point, direction: Direction) -> Step:
+    """The Armijo–Goldstein line search from α = 1, by doubling and bisection."""
+    longest, p = _capped(math.inf, point, direction), direction.ray.p
+    low, high, alpha, best = 0.0, math.inf, min(1.0, longest), None
+    for _ in range(SEARCHES):
+        reached = point.along(direction, alpha)
+        if not reached or (change := _change(point, direction, alpha, reached)) > -GOLDSTEIN * p * alpha:
+            high = alpha
+        elif change < -(1 - GOLDSTEIN) * p * alpha and alpha < longest:
+            low, best = alpha, (alpha, reached)
+        else:
+            return alpha, reached
+        alpha = min(2 * alpha, longest) if high == math.inf else (low + high) / 2
+    if best:
+        return best
+    point.cone.ledger.counts["fallbacks"] += 1
+    return majorant(OneLogarithm, point, direction)
+
+
+def _capped(alpha: float, point: Point, direction: Direction) -> float:
+    """No step goes past r = 0."""
+    return min(alpha, point.r / -direction.dr if direction.dr < 0 else LONGEST)
+
+
+def _change(point: Point, direction: Direction, alpha: float, reached: Point) -> float:
+    """G(α), from the two factors."""
+    cone, ray = point.cone, direction.ray
+    return (ray.t1 - ray.p) * alpha - cone.log_det(reached.L) + cone.log_det(point.L)
+
+
+RULES: dict[str, Callable[[Point, Direction], Step]] = {
+    "sharpened": sharpened,
+    "majorant": partial(majorant, OneLogarithm),
+    "minorant": partial(minorant, OneLogarithm),
+    "two-log-majorant": partial(majorant, TwoLogarithms),
+    "two-log-minorant": partial(minorant, TwoLogarithms),
+    "armijo": armijo,
+}

@@ -1,0 +1,92 @@
+"""The barrier's Newton system at one point."""
+
+from functools import cached_property
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.krylov import Solved
+from sparsesdp.methods.barrier.bounds import Ray
+from sparsesdp.methods.point import Direction, Point
+from sparsesdp.newton.base import NewtonSolver, Stalled
+from sparsesdp.newton.hessian import Hessian
+
+ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
+LIFT_ACCURACY = 1e-2  # tighter, since what `lift` leaves of I is what counts
+CENTRING = 3.0  # full centring steps that a damped corrector should hold
+
+
+class System:
+    """With τ = 1/η, the direction solves Δd = g − ridge·x − τb, so it is affine in τ."""
+
+    def __init__(self, point: Point, newton: NewtonSolver, ridge: float, gap: float = 1.0) -> None:
+        self.point, self.newton, self.ridge = point, newton, ridge
+        self.n, self.b = point.cone.lmi.n, point.cone.lmi.b
+        self.pull = point.g - ridge * point.x
+        self.hessian = Hessian(point.cone, point.W, point.W, ridge, gap)
+        newton.update(self.hessian)
+
+    def solve(self, tau: float) -> Solved:
+        return self.newton.solve(self.pull - tau * self.b, ACCURACY)
+
+    @cached_property
+    def tangent(self) -> Solved:
+        """Δ⁻¹b: how the direction changes as τ falls."""
+        return self.newton.solve(self.b, ACCURACY)
+
+    @property
+    def stiffness(self) -> float:
+        """bᵀΔ⁻¹b. Moving τ by t from `nearest_tau` adds t² times this to the squared Newton decrement."""
+        return float(self.b @ self.tangent.d)
+
+    @cached_property
+    def nearest_tau(self) -> float:
+        """Of the point on the central path that seems nearest."""
+        return max(float(self.pull @ self.tangent.d) / self.stiffness, 0.0) if self.stiffness > 0 else 0.0
+
+    @cached_property
+    def centring(self) -> Solved:
+        """The direction for `nearest_tau`. It keeps bᵀx as it is."""
+        return self.solve(self.nearest_tau)
+
+    def newton_for(self, tau: float) -> Solved:
+        return self.centring.plus(self.nearest_tau - tau, self.tangent)
+
+    @cached_property
+    def squared(self) -> Floats:
+        """W² on the pattern."""
+        return self.hessian.sandwich(self.point.cone.identity)
+
+    @cached_property
+    def lift(self) -> Solved:
+        """The d whose Σ dᵢAᵢ is nearest to I in the barrier's metric. It raises B's least eigenvalues."""
+        return self.newton.solve(self.point.cone.lmi.traces(self.squared), LIFT_ACCURACY)
+
+    def corrector(self, tau: float, creeping: bool) -> Direction:
+        """Newton's direction with more of its centring part, for a point that is not yet near the path.
+
+        A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the
+        same eigenvalue of B, until x sticks to the boundary and can only creep along it. If it creeps all the
+        same, some `lift` goes in too.
+        """
+        solved = self.newton_for(tau)
+        if tau > self.nearest_tau:
+            damping = -self.point.least_eigenvalue(solved.d - self.centring.d)
+            solved = solved.plus(max(CENTRING * damping - 1, 0.0), self.centring)
+        if creeping and (size := float(self.lift.d @ self.lift.image)) > 0:
+            lifted = solved.plus(max(-self.point.least_eigenvalue(solved.d), 0.0) / size**0.5, self.lift)
+            solved = lifted if (self.pull - tau * self.b) @ lifted.d > 0 else solved
+        return self.direction(solved, tau)
+
+    def gap(self, d: Floats, tau: float) -> float:
+        """⟨B, Y⟩ for the Y that the direction certifies."""
+        return (self.n - float(self.point.g @ d)) / tau
+
+    def direction(self, solved: Solved, tau: float) -> Direction:
+        """Near the path a sum of inexact solutions can be all error; a solve of its own always descends."""
+        downhill = self.pull - tau * self.b
+        if not downhill @ solved.d > 0:
+            solved = self.solve(tau)
+        d = solved.d
+        ray = Ray(self.n, float(self.point.g @ d), float(d @ solved.image), float(downhill @ d))
+        if not (ray.p >= 0 and ray.t2 >= 0):
+            raise Stalled("the Newton direction does not descend")
+        return Direction(d, 0.0, ray)

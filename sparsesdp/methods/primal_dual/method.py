@@ -1,0 +1,192 @@
+"""The finish: Mehrotra's predictor and corrector in the HKM direction, on the barrier's blocks and solvers.
+
+It carries Y as an iterate of its own, so Y need not be feasible on the way, and its residual is corrected at
+every step. With B = Σ xᵢAᵢ − C + rI, a step aims at BY = σμI, ⟨Aᵢ,Y⟩ = bᵢ and r = 0.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.barrier.state import BarrierState, widened_radius
+from sparsesdp.methods.base import Progress, Tools
+from sparsesdp.methods.point import Point
+from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.hessian import Hessian
+
+# Of the Newton solves; what they leave in Y's residual is refined away.
+PREDICTOR_ACCURACY, ACCURACY = 3e-2, 1e-2
+REFINEMENTS = 3
+RESIDUAL_SHARE = 1e-2  # of the tolerance, or of the errors so far: the residual that a step may leave
+PATIENCE, LATE_PATIENCE = 12, 5  # steps without a clear gain, after which the finish gives up
+CLEAR_GAIN = 0.8
+B_START, Y_START = 10.0, 10.0  # a cold start's B and Y, beside what the data suggest
+TO_BOUNDARY, EXTRA_REACH = 0.9, 0.08  # the share of the way that a step goes; more after a good predictor
+BACKTRACKS, BACKTRACK = 20, 0.7  # for when an estimate of λmin was too high
+WORTH_JUDGING = 1e-5  # the estimated error below which each better iterate goes to the judge
+LAST_GAP = 0.02  # of the tolerance: a smaller gap would only spoil Δ
+DIVERGED = 1e-5  # a residual this small beside its objective suggests a certificate
+
+
+@dataclass
+class FinishState:
+    x: Floats
+    r: float
+    Y: Floats
+    radius: float  # of the ridge, as in the barrier
+    cold: bool
+    best_x: Floats
+    best_Y: Floats
+    best_error: float = math.inf
+    milestone: float = math.inf
+    waited: int = 0
+
+
+def from_barrier(tools: Tools, barrier: BarrierState) -> FinishState:
+    """Y = ηW is perfectly centred, and nearly feasible where the barrier was near its path."""
+    x = barrier.handover_x
+    if x is None or not (point := Point.at(tools.cone, x, barrier.handover_r)):
+        raise Stalled("the barrier has no point to hand over")
+    Y = barrier.handover_eta * point.W
+    return FinishState(point.x, point.r, Y, barrier.radius, False, point.x, Y)
+
+
+def from_scratch(tools: Tools) -> FinishState:
+    """B and Y start as multiples of I, large enough to dominate a likely solution."""
+    cone, lmi = tools.cone, tools.cone.lmi
+    norms = np.sqrt(lmi.squares.sum(axis=1))
+    r = B_START * max(math.sqrt(lmi.n), norms.max(), math.sqrt(lmi.inner(lmi.c, lmi.c)))
+    size = Y_START * tools.b_scale * max(1.0, math.sqrt(lmi.n) / (1 + norms.min()))
+    x, Y = np.zeros(lmi.m), cone.scatter(size * cone.identity)
+    return FinishState(x, float(r), Y, math.inf, True, x, Y)
+
+
+@dataclass(frozen=True)
+class Move:
+    dx: Floats
+    dr: float
+    dB: Floats  # on the pattern
+    dY: Floats
+
+
+class PrimalDual:
+    name = "primal-dual"
+
+    def __init__(self, tools: Tools, state: FinishState) -> None:
+        self.tools, self.state = tools, state
+        point, factors = Point.at(tools.cone, state.x, state.r), tools.cone.factor_full(state.Y)
+        if not point or not factors:
+            raise Stalled("the finish has no interior point to start from")
+        self._point, self._Y_factors = point, factors
+
+    def step(self) -> Progress:
+        state, cone, point = self.state, self.tools.cone, self._point
+        if state.waited >= (LATE_PATIENCE if state.best_error < WORTH_JUDGING else PATIENCE):
+            raise Stalled(f"the errors have not fallen in {state.waited} steps")
+        lmi, Y = cone.lmi, state.Y
+        B = lmi.slack(state.x) + state.r * cone.identity
+        mu = lmi.inner(B, Y[cone.place]) / lmi.n
+        state.radius = widened_radius(state.radius, state.x, lmi.n)
+        ridge = mu / state.radius**2
+        gap = min(self.tools.relative(lmi.n * mu, state.x), 1.0)
+        hessian = Hessian(cone, point.W, Y, ridge, gap)
+        self.tools.newton.update(hessian)
+
+        affine = self._move(-Y, 0.0, hessian, rough=True)
+        alpha_x, alpha_y = self._step_lengths(affine, 1.0)
+        reachable = lmi.inner(B + alpha_x * affine.dB, (Y + alpha_y * affine.dY)[cone.place]) / (lmi.n * mu)
+        shortest = min(alpha_x, alpha_y)
+        sigma = min(1.0, max(reachable, 0.0) ** max(1.0, 3 * shortest**2))
+        sigma = min(1.0, max(sigma, LAST_GAP * self.tools.settings.tol / gap))
+        aim = sigma * mu * point.W - Y
+        cone.add_sandwich(point.W, -affine.dB, affine.dY, aim)
+        del affine
+        move = self._move(aim, sigma, hessian, rough=False)
+        self.tools.newton.release()
+
+        alpha = self._advance(move, *self._step_lengths(move, TO_BOUNDARY + EXTRA_REACH * shortest))
+        return self._take_stock(mu, alpha)
+
+    def _move(self, aim: Floats, sigma: float, hessian: Hessian, rough: bool) -> Move:
+        """Solve dY + sym(W dB Y) = aim together with the two linear equations. `aim` is overwritten."""
+        tools, state, cone, ridge = self.tools, self.state, self.tools.cone, hessian.ridge
+        lmi, shift = cone.lmi, -state.r * cone.identity
+        wanted = lmi.b - cone.traces(state.Y) + sigma * ridge * state.x
+        rhs = cone.traces(aim) - wanted - (lmi.traces(hessian.sandwich(shift)) if state.r else 0.0)
+        dx, dY = tools.newton.solve(rhs, PREDICTOR_ACCURACY if rough else ACCURACY).d, aim
+        hessian.add_sandwich(-lmi.combine(dx) - shift, dY)
+
+        excess = cone.traces(dY) - wanted - ridge * dx
+        goal = (
+            RESIDUAL_SHARE
+            * max(1.0, RESIDUAL_SHARE * hessian.gap / tools.settings.tol)
+            * tools.allowed_residual
+        )
+        goal = max(goal, RESIDUAL_SHARE * float(np.linalg.norm(wanted)))
+        for _ in range(0 if rough else REFINEMENTS):
+            if not (size := float(np.linalg.norm(excess))) > goal:
+                break
+            correction, trial = tools.newton.correct(excess, max(0.3 * goal / size, 1e-6)), dY.copy()
+            hessian.add_sandwich(-lmi.combine(correction), trial)
+            left = cone.traces(trial) - wanted - ridge * (dx + correction)
+            if not np.linalg.norm(left) < size:
+                break
+            dx, dY, excess = dx + correction, trial, left
+        if not np.isfinite(excess).all():
+            raise Stalled("the Newton system overflowed")
+        return Move(dx, -state.r, lmi.combine(dx) + shift, dY)
+
+    def _step_lengths(self, move: Move, fraction: float) -> tuple[float, float]:
+        cone = self.tools.cone
+        least_x = cone.least_eigenvalue(self._point.L, move.dB)
+        least_y = cone.least_eigenvalue_full(self._Y_factors, move.dY)
+        return fraction / max(-least_x, fraction), fraction / max(-least_y, fraction)
+
+    def _advance(self, move: Move, alpha_x: float, alpha_y: float) -> float:
+        state, cone = self.state, self.tools.cone
+        point = factors = None
+        for _ in range(BACKTRACKS):
+            point = point or Point.at(cone, state.x + alpha_x * move.dx, state.r + alpha_x * move.dr)
+            factors = factors or cone.factor_full(Y := state.Y + alpha_y * move.dY)
+            if point and factors:
+                self._point, self._Y_factors = point, factors
+                state.x, state.r, state.Y = point.x, point.r, Y
+                return min(alpha_x, alpha_y)
+            alpha_x *= 1.0 if point else BACKTRACK
+            alpha_y *= 1.0 if factors else BACKTRACK
+        raise Stalled("rounding errors push every step out of the cone")
+
+    def _take_stock(self, mu: float, alpha: float) -> Progress:
+        tools, state, cone = self.tools, self.state, self.tools.cone
+        lmi, Y = cone.lmi, state.Y[cone.place]
+        traces, gain = lmi.traces(Y), lmi.inner(lmi.c, Y)
+        objective, bound = tools.objective(state.x), gain + lmi.offset
+        x_residual, y_residual = state.r / tools.c_scale, tools.y_residual(state.Y)
+        product = tools.relative(lmi.inner(lmi.slack(state.x), Y), state.x)
+        error = max(x_residual, y_residual, abs(tools.relative(objective - bound, state.x)), abs(product))
+
+        # How nearly x, or Y, is a certificate. While either improves there is progress too.
+        descent = -float(lmi.b @ state.x)
+        no_y = (tools.c_scale + state.r) * tools.b_scale / descent if descent > 0 else math.inf
+        no_x = float(np.linalg.norm(traces)) * tools.c_scale / gain if gain > 0 else math.inf
+        if no_y < DIVERGED:
+            tools.judge.offer_no_y(state.x)
+        if no_x < DIVERGED:
+            tools.judge.offer_no_x(cone.cliques(state.Y))
+
+        if error < state.best_error:
+            state.best_x, state.best_Y, state.best_error = state.x, state.Y, error
+        if error < WORTH_JUDGING and error < 10 * state.best_error:
+            tools.judge.offer(state.x, cone.cliques(state.Y))
+        # The errors do not fall together, so progress is the fall of their product.
+        parts = (x_residual, y_residual, abs(product), error, min(no_x, no_y, 1.0))
+        standing = math.prod(max(part, 0.1 * tools.settings.tol) for part in parts)
+        state.waited += 1
+        if standing < CLEAR_GAIN * state.milestone:
+            state.milestone, state.waited = standing, 0
+        return Progress(objective, bound, x_residual, y_residual, mu, alpha)
+
+    def offer_best(self) -> None:
+        self.tools.judge.offer(self.state.best_x, self.tools.cone.cliques(self.state.best_Y))

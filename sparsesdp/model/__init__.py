@@ -1,0 +1,1 @@
+"""The values that users see, and the internal forms of a problem and of its solution."""

@@ -1,0 +1,137 @@
+"""How a matrix Y travels from the method, through the undoing of presolve, to the result."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges, starts_of
+from sparsesdp.linalg.symbolic import components
+from sparsesdp.runtime.jit import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class CliqueMatrix:
+    """A symmetric matrix of order n, given by dense principal submatrices.
+
+    Clique k covers `orders[k]` rows, listed in any order in its run of `rows`; its square of entries is a
+    run of `values`. Cliques that share no rows make a block-diagonal matrix, and a row in no clique is
+    zero. Cliques that do overlap agree where they do, and each meets the earlier ones within a single one
+    of them (parents first, in a clique tree); they stand for their positive semidefinite completion.
+    """
+
+    n: int
+    orders: Ints
+    rows: Ints
+    values: Floats
+
+    @classmethod
+    def zero(cls, n: int) -> "CliqueMatrix":
+        return cls(n, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+    @classmethod
+    def diagonal(cls, n: int, rows: Ints, values: Floats) -> "CliqueMatrix":
+        return cls(n, np.ones(len(rows), np.int64), rows, values)
+
+    @classmethod
+    def square(cls, n: int, rows: Ints, square: Floats) -> "CliqueMatrix":
+        return cls(n, np.array([len(rows)]), rows, square.ravel())
+
+    @classmethod
+    def from_entries(cls, n: int, row: Ints, col: Ints, value: Floats) -> "CliqueMatrix":
+        """A sparse symmetric matrix, from one triangle: each connected component becomes a clique."""
+        label = components(n, row, col)
+        orders, rows = np.bincount(label), np.argsort(label, kind="stable")
+        local = np.argsort(rows) - starts_of(orders)[label]
+        corner, order = starts_of(orders**2)[label[row]], orders[label[row]]
+        values = np.zeros(np.sum(orders**2))
+        values[corner + local[row] * order + local[col]] = value
+        values[corner + local[col] * order + local[row]] = value
+        return cls(n, orders, rows, values)
+
+    @cached_property
+    def row_starts(self) -> Ints:
+        return starts_of(self.orders)
+
+    @cached_property
+    def value_starts(self) -> Ints:
+        return starts_of(self.orders**2)
+
+    @cached_property
+    def overlapping(self) -> bool:
+        return bool(np.bincount(self.rows, minlength=1).max() > 1)
+
+    def clique(self, k: int) -> tuple[Ints, Floats]:
+        """Clique k's rows, and a view of its entries."""
+        rows = self.rows[self.row_starts[k] : self.row_starts[k + 1]]
+        return rows, self.values[self.value_starts[k] : self.value_starts[k + 1]].reshape(len(rows), -1)
+
+    def select(self, chosen: Ints) -> "CliqueMatrix":
+        """These cliques alone, in this order."""
+        if np.array_equal(chosen, np.arange(len(self.orders))):
+            return self
+        orders = self.orders[chosen]
+        rows = self.rows[ranges(self.row_starts[chosen], orders)]
+        return CliqueMatrix(self.n, orders, rows, self.values[ranges(self.value_starts[chosen], orders**2)])
+
+    def join(self, *others: "CliqueMatrix") -> "CliqueMatrix":
+        """With the cliques of other matrices, on other rows."""
+        parts = [(part.orders, part.rows, part.values) for part in (self, *others)]
+        return CliqueMatrix(self.n, *(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def renumbered(self, n: int, new_row: Ints) -> "CliqueMatrix":
+        return CliqueMatrix(n, self.orders, new_row[self.rows], self.values)
+
+    def scaled(self, d: Floats) -> "CliqueMatrix":
+        """diag(d) · this · diag(d)."""
+        factors = d[self.rows]
+        values = np.repeat(factors, np.repeat(self.orders, self.orders))
+        values *= self.values
+        _scale_columns(self.orders, factors, values)
+        return CliqueMatrix(self.n, self.orders, self.rows, values)
+
+    def stacks(self) -> Iterator[tuple[Ints, Floats]]:
+        """The cliques of each order together: rows as (count, order), entries as (count, order, order)."""
+        for order in np.unique(self.orders):
+            chosen = np.flatnonzero(self.orders == order)
+            if len(chosen) == 1:  # a view, since a lone clique may fill much of the memory
+                rows, square = self.clique(chosen[0])
+                yield rows[None], square[None]
+            else:
+                alike = self.select(chosen)
+                yield alike.rows.reshape(-1, order), alike.values.reshape(-1, order, order)
+
+    def locate(self, row: Ints, col: Ints) -> Ints:
+        """Where in `values` the first clique that holds each position keeps it; −1 where none does."""
+        if not len(self.rows):
+            return np.full(len(row), -1)
+        owner = owners(self.orders)
+        home = np.full(self.n, len(self.orders) - 1)
+        np.minimum.at(home, self.rows, owner)
+        clique = np.maximum(home[row], home[col])
+        keys = owner * self.n + self.rows
+        by_key = np.argsort(keys, kind="stable")
+        wanted = clique * self.n + np.stack((row, col))
+        slot = by_key[np.searchsorted(keys[by_key], wanted).clip(max=len(keys) - 1)]
+        i, j = slot - self.row_starts[clique]
+        found = (keys[slot] == wanted).all(axis=0)
+        return np.where(found, self.value_starts[clique] + i * self.orders[clique] + j, -1)
+
+    def at(self, row: Ints, col: Ints) -> Floats:
+        """The entries at the given positions; 0 outside the cliques."""
+        place = self.locate(row, col)
+        entries = np.zeros(len(place))
+        entries[place >= 0] = self.values[place[place >= 0]]
+        return entries
+
+
+@kernel(exact=True)
+def _scale_columns(orders: Ints, factors: Floats, values: Floats) -> None:
+    first, entry = 0, 0
+    for order in orders:
+        for _ in range(order):
+            for column in range(order):
+                values[entry + column] *= factors[first + column]
+            entry += order
+        first += order

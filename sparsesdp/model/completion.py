@@ -1,0 +1,128 @@
+"""From Y on its cliques to Y on the user's blocks, by positive semidefinite completion."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, starts_of
+from sparsesdp.model.cliques import CliqueMatrix
+
+FULL_ORDER = 6000  # up to here a block of Y is completed unasked: 288 MB
+CHUNK = 1 << 20  # entries handed to a writer at once
+DEFINITE = 1e-14  # the least eigenvalue that cliques are shifted to, relative to the largest entry
+DECAYED = 1e-30  # of the shift: far entries are cut here, before they decay into slow denormal numbers
+
+
+class BlockView:
+    """Y cut along the blocks of a problem."""
+
+    def __init__(self, Y: CliqueMatrix, sizes: Ints) -> None:
+        self._Y, self._sizes, self._starts = Y, sizes, starts_of(np.abs(sizes))
+        block_of_row = np.repeat(np.arange(len(sizes)), np.abs(sizes))
+        self._block_of = block_of_row[Y.rows[Y.row_starts[:-1]]]
+        self._by_block = np.argsort(self._block_of, kind="stable")
+        self._first = starts_of(np.bincount(self._block_of, minlength=len(sizes)))
+        self._overlaps = np.zeros(len(sizes), bool)
+        self._overlaps[block_of_row[np.bincount(Y.rows, minlength=Y.n) > 1]] = True
+
+    @property
+    def partial(self) -> Bools:
+        """The blocks that are too large to complete unasked."""
+        return self._overlaps & (self._sizes > FULL_ORDER)
+
+    def _cliques(self, block: int) -> CliqueMatrix:
+        Y = self._Y.select(self._by_block[self._first[block] : self._first[block + 1]])
+        return CliqueMatrix(abs(int(self._sizes[block])), Y.orders, Y.rows - self._starts[block], Y.values)
+
+    def full(self, block: int) -> Floats:
+        return complete(self._cliques(block))
+
+    def natural(self, block: int) -> Floats | sparse.csr_array:
+        """A vector for a diagonal block, a dense array where that is affordable, and else a sparse one."""
+        Y = self._cliques(block)
+        if self._sizes[block] < 0:
+            return np.bincount(Y.rows, Y.values, Y.n).astype(float)  # with no rows it counts in integers
+        mostly_full = 4 * len(Y.values) >= Y.n**2
+        if Y.n <= FULL_ORDER or (mostly_full and not self.partial[block]):
+            return complete(Y)
+        nothing = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+        row, col, value = (np.concatenate(parts) for parts in zip(nothing, *_entries(Y), strict=True))
+        return symmetric(Y.n, row, col, value)
+
+    def replacing(self, squares: dict[int, Floats]) -> CliqueMatrix:
+        """Y with some blocks replaced by these dense matrices."""
+        others = self._Y.select(np.flatnonzero(~np.isin(self._block_of, list(squares))))
+        spans = {block: np.arange(self._starts[block], self._starts[block + 1]) for block in squares}
+        return others.join(*(CliqueMatrix.square(others.n, spans[k], squares[k]) for k in squares))
+
+    def completed(self) -> CliqueMatrix:
+        """Y with every block but the partial ones completed."""
+        blocks = np.flatnonzero(self._overlaps & ~self.partial).tolist()
+        return self.replacing({block: self.full(block) for block in blocks}) if blocks else self._Y
+
+
+def symmetric(n: int, row: Ints, col: Ints, value: Floats) -> sparse.csr_array:
+    """Both triangles from one."""
+    off = row != col
+    where = (np.concatenate((row, col[off])), np.concatenate((col, row[off])))
+    return sparse.csr_array((np.concatenate((value, value[off])), where), shape=(n, n))
+
+
+def upper_entries(Y: CliqueMatrix, sizes: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Y's upper triangle in chunks of (row, col, value).
+
+    If any block is partial, the zeros in all cliques are kept: without them the pattern may not be chordal.
+    """
+    view = BlockView(Y, sizes)
+    keep_zeros = view.partial.any()
+    for row, col, value in _entries(view.completed()):
+        kept = (value != 0) | keep_zeros
+        yield row[kept], col[kept], value[kept]
+
+
+def _entries(Y: CliqueMatrix) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Each position of the upper triangle once, from the first clique that holds it."""
+    home = np.full(Y.n, len(Y.orders))
+    clique_of = np.repeat(np.arange(len(Y.orders)), Y.orders)
+    np.minimum.at(home, Y.rows, clique_of)
+    for first in range(0, len(Y.values), CHUNK):
+        place = np.arange(first, min(first + CHUNK, len(Y.values)))
+        clique = np.searchsorted(Y.value_starts, place, side="right") - 1
+        i, j = np.divmod(place - Y.value_starts[clique], Y.orders[clique])
+        row, col = Y.rows[Y.row_starts[clique] + i], Y.rows[Y.row_starts[clique] + j]
+        kept = (row <= col) & (np.maximum(home[row], home[col]) == clique)
+        yield row[kept], col[kept], Y.values[place[kept]]
+
+
+def complete(Y: CliqueMatrix) -> Floats:
+    """The full matrix. Where cliques overlap, it is the completion of greatest determinant.
+
+    Its least eigenvalue is that of the worst clique: the cliques are shifted to be definite for the
+    completion, and the shift is then taken back.
+    """
+    full = np.zeros((Y.n, Y.n))
+    if not Y.overlapping:
+        for rows, squares in Y.stacks():
+            full[rows[:, :, None], rows[:, None, :]] = squares
+        return full
+    least = min(float(np.linalg.eigvalsh(squares)[:, 0].min()) for _, squares in Y.stacks())
+    shift = max(-least, 0.0) + DEFINITE * np.abs(Y.values).max() + np.finfo(float).tiny
+    # Rows are held in the order of their first appearance, so that the known part is a leading corner.
+    arrival = Y.rows[np.sort(np.unique(Y.rows, return_index=True)[1])]
+    slot = np.full(Y.n, Y.n - 1)
+    slot[arrival] = np.arange(len(arrival))
+    known = 0
+    for k in range(len(Y.orders)):
+        rows, square = Y.clique(k)
+        slots, square = slot[rows], square + shift * np.eye(len(rows))
+        old = slots < known
+        if old.any():
+            weights = linalg.lstsq(square[old][:, old], square[old][:, ~old], lapack_driver="gelsy")[0]
+            filled = weights.T @ full[slots[old], :known]
+            filled[np.abs(filled) < DECAYED * shift] = 0.0
+            full[slots[~old], :known], full[:known, slots[~old]] = filled, filled.T
+        full[np.ix_(slots, slots)] = square
+        known += int(np.sum(~old))
+    full[np.arange(known), np.arange(known)] -= shift
+    return full[np.ix_(slot, slot)]

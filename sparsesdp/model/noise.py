@@ -1,0 +1,176 @@
+"""Tells rounding errors in the data from the data.
+
+A product such as U D Uᴴ leaves 1e-17 where it means 0. Taken at its word, the row 1e-17·x = 0 binds as hard
+as x = 0, and 0 = 1e-17 makes a problem infeasible. No fixed cut-off finds such numbers, since 1e-12·x ≥ 1e-12
+is an honest row in small units. What gives them away is their size beside their neighbours:
+
+noise row       Each coefficient is negligible beside the others of its variable, and the constant beside C.
+noise variable  The same with rows and variables exchanged: it is a noise row of the Y problem.
+dust            A single entry that is negligible both in its row and among its variable's.
+
+A row or variable of noise is no part of the problem. Dust is, but no certificate may rest on it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners, ratio, starts_of
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.units import capped_rows, capped_variables, slack_entries
+
+NOISE = 2.0**-47  # relative: 64 roundings, which covers a few dense products
+DOUBTFUL = 2.0**-41  # up to here, a row that is kept may still be the noise of a longer computation
+SLIGHT = 2.0**-30  # an entry this small may be data, but it says nothing of the units
+PLAIN = 2.0**-22  # data within this factor of each other need no closer look
+BELIEVED_CAP = 2.0**27  # a larger one says nothing of the size of the data
+FAINTEST = 1e-19  # a number this far below another is too small to be its rounding error
+
+
+@dataclass(frozen=True)
+class Noise:
+    signal: Lmi  # the problem without its noise rows and variables, on the same pattern
+    clean: Lmi  # and without its dust too
+    firm: Lmi  # `clean` without the rows and variables that are noise beside their largest neighbours
+    outline: Lmi  # `clean` without its slight entries
+    rows: Ints
+    variables: Ints
+    doubtful_rows: Ints  # these and the next are kept, though they might be noise
+    doubtful_variables: Ints
+    c_error: Floats  # how far rounding may have moved each entry of C
+    b_error: Floats
+
+
+@np.errstate(all="ignore")
+def find_noise(lmi: Lmi) -> Noise:
+    sizes = np.abs(np.concatenate((lmi.A.data, lmi.c[lmi.c != 0], lmi.b[lmi.b != 0])))
+    if sizes.min(initial=np.inf) > PLAIN * sizes.max(initial=0):
+        c_error, b_error = (
+            np.full(len(part), NOISE * np.abs(part).max(initial=0)) for part in (lmi.c, lmi.b)
+        )
+        none = np.zeros(0, np.int64)
+        return Noise(lmi, lmi, lmi, lmi, none, none, none, none, c_error, b_error)
+    c_size = _reference(np.abs(lmi.c), ~capped_rows(lmi)[lmi.row])
+    if not lmi.c[lmi.A.indices].any():  # C has no entry beside a variable to be compared with
+        c_size = max(c_size, min(lmi.absolute.data.max(initial=0), 1.0))
+    b_size = _reference(np.abs(lmi.b), ~capped_variables(lmi))
+    variables, doubtful_variables, weak_variables = _sort_out(_variable_levels(lmi), np.abs(lmi.b), b_size)
+    signal = _without(lmi, variables=variables)
+    constants = largest_in(lmi.n, np.abs(lmi.c), lmi.row, lmi.col)
+    rows, doubtful_rows, weak_rows = _sort_out(_row_levels(signal), constants, c_size)
+    signal = _without(signal, rows=rows)
+    of_A, of_c, of_b = _neighbours(signal, c_size, b_size)
+    clean, outline = (
+        _keeping(
+            signal, signal.absolute.data > cut * of_A, abs(signal.c) > cut * of_c, abs(signal.b) > cut * of_b
+        )
+        for cut in (NOISE, SLIGHT)
+    )
+    found = (rows, variables, doubtful_rows, doubtful_variables)
+    return Noise(
+        signal, clean, _without(clean, weak_rows, weak_variables), outline, *found, NOISE * of_c, NOISE * of_b
+    )
+
+
+def _reference(sizes: Floats, telling: Bools) -> float:
+    """The size of some constants. A cap may be as loose as 1e20, so it counts for no more than 1."""
+    return float(max(sizes[telling].max(initial=0), min(sizes.max(initial=0), 1.0)))
+
+
+class Levels(NamedTuple):
+    """The largest coefficient of each constraint."""
+
+    size: Floats
+    least: Floats  # relative to its largest neighbours
+    likely: Floats  # relative to its usual ones
+
+
+def _sort_out(levels: Levels, constants: Floats, reference: float) -> tuple[Ints, Ints, Ints]:
+    """Which constraints are noise, which are doubtful, and which of those are too weak to carry a proof."""
+    size, least, likely = levels
+    # With no true coefficient beside it, a constant may well be the rounding error of a cap.
+    constant = ratio(constants, max(reference, min(constants.max(initial=0), BELIEVED_CAP)))
+    level = np.maximum(likely, constant)
+    solid = level > NOISE
+    weak = solid & (np.maximum(least, constant) <= NOISE)
+    # A constraint in joules has both sides too small for rounding errors, and too large for their squares.
+    faintness = np.maximum(size, constants) / size[solid & (size > 0)].min(initial=1.0)
+    solid |= (size > 0) & (constants > 0) & (faintness > NOISE**2) & (faintness < FAINTEST)
+    doubtful = solid & (least <= DOUBTFUL) & ((least > 0) | (constant <= DOUBTFUL))
+    return np.flatnonzero(~solid & (level > 0)), np.flatnonzero(doubtful), np.flatnonzero(weak)
+
+
+def _row_levels(lmi: Lmi) -> Levels:
+    (variable, row, col), size = lmi.places(), lmi.absolute.data
+    largest = largest_in(lmi.m, size, variable)
+    in_row, least = (largest_in(lmi.n, size / beside, row, col) for beside in (1.0, largest[variable]))
+    if size.min(initial=np.inf) > NOISE * size.max(initial=0):
+        return Levels(in_row, least, least)
+    # One row in huge units must not turn the ordinary ones into noise, so a variable's middle entry counts.
+    lengths = np.diff(lmi.A.indptr)
+    middle = np.append(size[np.lexsort((size, variable))], 0.0)[starts_of(lengths)[:-1] + lengths // 2]
+    usual = np.maximum(middle, np.minimum(largest, 1.0))
+    likely = largest_in(lmi.n, size / usual[variable], row, col)
+    # A noise equality is most often the imaginary part of a real one, which may have other variables.
+    equality = _has_opposite(lmi)
+    largest = np.maximum(largest, in_row[equality].max(initial=0))
+    of_equality = largest_in(lmi.n, size / largest[variable], row, col)
+    return Levels(in_row, least, np.where(equality, of_equality, likely))
+
+
+def _has_opposite(lmi: Lmi) -> Bools:
+    """The scalar rows that form an equality with another. A random x tells them by their values."""
+    values = lmi.slack(np.random.default_rng(0).standard_normal(lmi.m))[lmi.diagonal]
+    return lmi.is_scalar & np.isin(-values, values[lmi.is_scalar])
+
+
+def _variable_levels(lmi: Lmi) -> Levels:
+    """A bound xᵢ ≥ 0 makes a constraint on Y an inequality, and says nothing of its size."""
+    (variable, row, col), size = lmi.places(), lmi.absolute.data
+    in_row, at_position = largest_in(lmi.n, size, row, col), largest_in(len(lmi.c), size, lmi.A.indices)
+    largest, root = np.minimum(in_row[row], in_row[col]), np.sqrt(at_position[lmi.diagonal])
+    # Unlike a row's largest entry, these two follow the units of the entry's own row and column.
+    usual = np.maximum.reduce((at_position[lmi.A.indices], root[row] * root[col], np.minimum(largest, 1.0)))
+    size = np.where(slack_entries(lmi), 0.0, size)
+    return Levels(*(largest_in(lmi.m, size / beside, variable) for beside in (1.0, largest, usual)))
+
+
+def _neighbours(lmi: Lmi, c_size: float, b_size: float) -> tuple[Floats, Floats, Floats]:
+    """For each entry of A, C and b, the size of the numbers whose rounding error it could be."""
+    (variable, row, col), size = lmi.places(), lmi.absolute.data
+    of_variable, of_row = largest_in(lmi.m, size, variable), largest_in(lmi.n, size, row, col)
+    beside = np.minimum(of_row[lmi.row], of_row[lmi.col])
+    return (
+        np.minimum(of_variable[variable], beside[lmi.A.indices]),
+        _in_proportion(np.abs(lmi.c), beside, c_size, ~capped_rows(lmi)[lmi.row]),
+        _in_proportion(np.abs(lmi.b), of_variable, b_size, ~capped_variables(lmi)),
+    )
+
+
+def _in_proportion(sizes: Floats, coefficients: Floats, reference: float, telling: Bools) -> Floats:
+    """The reference, but less for a constant whose own coefficients are small too."""
+    beside = coefficients > 0
+    per_unit = _reference(sizes[beside] / coefficients[beside], telling[beside])
+    own = np.maximum(per_unit * coefficients, min(reference, 1.0) * np.minimum(coefficients, 1.0))
+    return np.where(beside, np.minimum(reference, own), reference)
+
+
+def _without(lmi: Lmi, rows: Ints | None = None, variables: Ints | None = None) -> Lmi:
+    kept_row, kept_variable = np.ones(lmi.n, bool), np.ones(lmi.m, bool)
+    kept_row[[] if rows is None else rows] = kept_variable[[] if variables is None else variables] = False
+    if kept_row.all() and kept_variable.all():
+        return lmi
+    position = kept_row[lmi.row] & kept_row[lmi.col]
+    entries = position[lmi.A.indices] & kept_variable[owners(np.diff(lmi.A.indptr))]
+    return _keeping(lmi, entries, position, kept_variable)
+
+
+def _keeping(lmi: Lmi, in_A: Bools, in_c: Bools, in_b: Bools) -> Lmi:
+    """With all other entries zero; the very same problem if they were."""
+    if in_A.all() and not lmi.c[~in_c].any() and not lmi.b[~in_b].any():
+        return lmi
+    A = lmi.A.copy()
+    A.data[~in_A] = 0.0
+    A.eliminate_zeros()
+    return replace(lmi, A=A, c=np.where(in_c, lmi.c, 0.0), b=np.where(in_b, lmi.b, 0.0))

@@ -1,0 +1,143 @@
+"""A problem's natural units, which do not depend on the units that it was written in.
+
+Scaling row j by dⱼ and variable i by sᵢ turns an entry a of Aᵢ at (j, k) into a·sᵢdⱼdₖ. Asking that to be
+near 1 for every entry is a least-squares problem in the logarithms (Curtis and Reid, 1972), whose fitted
+entries are the same for any rescaling of the data. C and b join in, to settle what the Aᵢ leave open. Ruiz's
+iteration then brings the largest entry of each row and of each Aᵢ to 1.
+
+A *cap* is a constraint such as x ≤ 1e9, which 0 meets with room to spare. It may be loose by any factor, so
+it says only how large the solution can be at most.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners
+from sparsesdp.model.lmi import Lmi
+
+RELATIVE_SLACK = 10.0  # times the tolerance, for an error in natural units: so in those, DIMACS errors decide
+TRUSTED = 10.0  # in powers of two: units that the fit would change by less are left as the user chose them
+CONSTANT_WEIGHT, CAP_WEIGHT = 2.0**-4, 2.0**-12  # in the fit, beside an entry of an Aᵢ
+FIT_ITERATIONS = 60  # the bound also keeps a long chain from taking on exponentially growing units
+PASSES = 4  # of Ruiz's iteration; each halves the imbalance in the exponents
+LOOSE = 2.0**6  # a cap this many times the usual constant is taken to be loose
+
+
+@dataclass(frozen=True)
+class Units:
+    """With B scaled to D B D and xᵢ counted in sᵢ, the Aᵢ are of order 1. All are powers of two."""
+
+    d: Floats
+    s: Floats
+    c: float  # the usual size of C's entries then, and so of B's and x's; 0 if C is
+    b: float  # the same of b's, and so of Y's
+    loose_rows: Bools
+    loose_variables: Bools
+
+
+def capped_rows(lmi: Lmi) -> Bools:
+    """The rows in which C has nothing but a negative diagonal entry."""
+    off = (lmi.c != 0) & (lmi.row != lmi.col)
+    capped = lmi.c[lmi.diagonal] < 0
+    capped[lmi.row[off]] = capped[lmi.col[off]] = False
+    return capped
+
+
+def slack_entries(lmi: Lmi) -> Bools:
+    """The entries of A that are alone in their row: xᵢ ≥ 0, the slack of an inequality on Y."""
+    position = lmi.A.indices
+    alone = (np.bincount(position, minlength=len(lmi.c)) == 1) & (lmi.c == 0) & lmi.is_scalar[lmi.row]
+    return alone[position]
+
+
+def capped_variables(lmi: Lmi) -> Bools:
+    """The caps of the Y problem: ⟨Aᵢ,Y⟩ = bᵢ, with a slack that has bᵢ's sign."""
+    variable = owners(np.diff(lmi.A.indptr))
+    capping = slack_entries(lmi) & (np.sign(lmi.A.data) == np.sign(lmi.b)[variable])
+    return np.bincount(variable[capping], minlength=lmi.m) > 0
+
+
+@np.errstate(all="ignore")
+def natural_units(lmi: Lmi) -> Units:
+    """The data should be free of noise, which would count like any other entry."""
+    row_caps, variable_caps = capped_rows(lmi), capped_variables(lmi)
+    d, s = _equilibrated(lmi, _fitted(lmi, row_caps, variable_caps), np.zeros(lmi.n), np.zeros(lmi.m))
+    c_sizes = largest_in(lmi.n, np.abs(lmi.c) * d[lmi.row] * d[lmi.col], lmi.row, lmi.col)
+    c, b = _usual(c_sizes, row_caps), _usual(np.abs(lmi.b) * s, variable_caps)
+    loose_rows = row_caps & (c_sizes > LOOSE * c)
+    loose_variables = variable_caps & (np.abs(lmi.b) * s > LOOSE * b)
+    if loose_rows.any() or loose_variables.any():
+        row_floor = np.where(loose_rows, -lmi.c[lmi.diagonal] / (LOOSE * c), 0.0)
+        d, s = _equilibrated(lmi, d, row_floor, np.where(loose_variables, np.abs(lmi.b) / (LOOSE * b), 0.0))
+    return Units(d, s, c, b, loose_rows, loose_variables)
+
+
+def _usual(sizes: Floats, caps: Bools) -> float:
+    """The lower quartile, or the tightest cap if that is less: too large a unit would excuse errors."""
+    telling, capping = np.sort(sizes[(sizes > 0) & ~caps]), sizes[caps]
+    usual = min([*telling[len(telling) // 4 :][:1], capping.min(initial=math.inf)])
+    return float(np.exp2(np.round(np.log2(usual)))) if usual < math.inf else 0.0
+
+
+def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
+    """The d of the least-squares fit. C counts as one more matrix, and b as one more row."""
+    (variable, row, col), in_c, in_b = lmi.places(), np.flatnonzero(lmi.c), np.flatnonzero(lmi.b)
+    levels = [np.log2(np.abs(part)) for part in (lmi.A.data, lmi.c[in_c], lmi.b[in_b])]
+    if all(np.ptp(part) <= TRUSTED for part in levels if len(part)):
+        return np.ones(lmi.n)
+    n, b_row = lmi.n, np.full(len(in_b), lmi.n)
+    unknowns = (
+        np.concatenate((row, lmi.row[in_c], b_row)),
+        np.concatenate((col, lmi.col[in_c], b_row)),
+        n + 1 + np.concatenate((variable, np.full(len(in_c), lmi.m), in_b)),
+    )
+    is_cap = np.concatenate((row_caps[lmi.row[in_c]], variable_caps[in_b]))
+    size, in_row = lmi.absolute.data, largest_in(lmi.n, lmi.absolute.data, row, col)
+    beside = np.minimum.reduce((largest_in(lmi.m, size, variable)[variable], in_row[row], in_row[col]))
+    # An entry that is small both in its row and in its Aᵢ is small by nature, and not by its units.
+    weights = np.concatenate((size / beside, np.where(is_cap, CAP_WEIGHT, CONSTANT_WEIGHT)))
+    centred = np.concatenate([part - np.median(part) for part in levels if len(part)])
+    exponents = _least_squares(unknowns, weights, -centred, n + lmi.m + 2)[:n]
+    exponents -= np.median(exponents)
+    return np.exp2(np.where(2 * np.abs(exponents) > TRUSTED, exponents, 0.0))
+
+
+def _least_squares(unknowns: tuple[Ints, ...], weights: Floats, targets: Floats, size: int) -> Floats:
+    """The u for which each sum of three of its entries best meets a target, by Jacobi-preconditioned CG."""
+    root, count = np.sqrt(weights), len(weights)
+    where = (np.column_stack(unknowns).ravel(), 3 * np.arange(count + 1))
+    J = sparse.csr_array((np.repeat(root, 3), *where), (count, size))
+    normal, residual = sparse.csr_array(J.T @ J), J.T @ (root * targets)
+    diagonal = np.maximum(normal.diagonal(), CAP_WEIGHT)
+    u, p, previous = np.zeros(size), np.zeros(size), 1.0
+    for _ in range(FIT_ITERATIONS):
+        z = residual / diagonal
+        if (energy := float(residual @ z)) < CAP_WEIGHT**2:
+            break
+        p = z + energy / previous * p
+        image = normal @ p
+        length, previous = energy / float(p @ image), energy
+        u, residual = u + length * p, residual - length * image
+    return u
+
+
+def _equilibrated(lmi: Lmi, d: Floats, row_floor: Floats, variable_floor: Floats) -> tuple[Floats, Floats]:
+    """Ruiz's iteration from d. Each floor counts as one more entry of its row's diagonal, or of its Aᵢ."""
+    (variable, row, col), size = lmi.places(), lmi.absolute.data
+
+    def variable_units(scaled: Floats) -> Floats:
+        return 1 / _or_one(np.maximum(largest_in(lmi.m, scaled, variable), variable_floor))
+
+    for _ in range(PASSES):
+        scaled = size * d[row] * d[col]
+        in_row = largest_in(lmi.n, scaled * variable_units(scaled)[variable], row, col)
+        d = d / np.sqrt(_or_one(np.maximum(in_row, row_floor * d * d)))
+    d = np.exp2(np.round(np.log2(d)))
+    return d, np.exp2(np.round(np.log2(variable_units(size * d[row] * d[col]))))
+
+
+def _or_one(sizes: Floats) -> Floats:
+    return np.where(sizes > 0, sizes, 1.0)

@@ -1,0 +1,116 @@
+"""Kernels: loops that numba compiles, or that Python runs as they stand where that is sooner done.
+
+Importing numba takes half a second, and compiling a kernel for the first time several. So a small problem
+is solved by the interpreter, until the process has spent about as long on that as numba would have taken.
+
+numba's cache misses a change to a callee in another file, so a kernel calls only kernels of its own file.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property, update_wrapper
+from types import FunctionType
+from typing import Any, ClassVar, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+INTERPRETED_WORK = 4000  # multiplications a step, summed over all the solves that are interpreted
+
+_interpreting = ContextVar("interpreting", default=False)
+_announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
+
+
+class Kernel:
+    every: ClassVar[list["Kernel"]] = []
+
+    def __init__(self, function: Any, exact: bool) -> None:
+        self._function, self._exact = function, exact
+        update_wrapper(self, function)
+        self.every.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.interpreted if self._exact and _interpreting.get() else self.compiled)(*arguments)
+
+    @cached_property
+    def interpreted(self) -> Any:
+        return self._linked("interpreted")
+
+    @cached_property
+    def compiled(self) -> Any:
+        from sparsesdp.runtime.kernel_cache import compiled
+
+        return compiled(self._linked("compiled"), self._exact, _Process.say_compiling)
+
+    def _linked(self, form: str) -> Any:
+        """A copy of the function, which finds the kernels that it calls in the same form."""
+        old = self._function
+        used = {name: old.__globals__.get(name) for name in old.__code__.co_names}
+        callees = {name: getattr(it, form) for name, it in used.items() if isinstance(it, Kernel | Primitive)}
+        return update_wrapper(FunctionType(old.__code__, old.__globals__ | callees), old)
+
+
+class Primitive:
+    """An operation inside kernels, whose compiled form is built only when one of them is compiled."""
+
+    def __init__(self, build: Callable[[], Any], interpreted: Any = None) -> None:
+        self._build, self.interpreted = build, interpreted
+
+    @cached_property
+    def compiled(self) -> Any:
+        return self._build()
+
+
+def kernel(*, exact: bool = False) -> Callable[[Function], Function]:
+    """An `exact` kernel rounds as written. Only those are ever interpreted, so no result depends on that."""
+
+    def wrap(function: Function) -> Function:
+        return cast(Function, Kernel(function, exact))
+
+    return wrap
+
+
+def _unsigned() -> Any:
+    import numpy as np
+
+    return np.uint64
+
+
+index: Any = Primitive(_unsigned, int)  # an unsigned index spares numba's test for a negative one
+
+
+class _Process:
+    interpreted_work = 0.0
+    announced = False
+
+    @classmethod
+    def say_compiling(cls) -> None:
+        if (announce := _announce.get()) and not cls.announced:
+            cls.announced = True
+            announce("compiling numba kernels; they are cached for later runs")
+
+
+@contextmanager
+def interpreting_if_small(work: float) -> Iterator[None]:
+    """`work` is about how many multiplications a step of the solve takes."""
+    small = (
+        _Process.interpreted_work + work <= INTERPRETED_WORK
+        and f"{__package__}.kernel_cache" not in sys.modules
+    )
+    _Process.interpreted_work += work * small
+    token = _interpreting.set(small)
+    try:
+        yield
+    finally:
+        _interpreting.reset(token)
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[str], None]) -> Iterator[None]:
+    """Say once, as it starts, that a kernel has to be compiled."""
+    token = _announce.set(announce)
+    try:
+        yield
+    finally:
+        _announce.reset(token)

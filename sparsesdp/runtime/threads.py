@@ -1,0 +1,89 @@
+"""Shares work out among threads.
+
+The threads are Python's own, and they run kernels and BLAS calls that release the GIL. Neither numba's pool
+nor OpenMP is started, so the host program can still fork, and its own numba code is unaffected. Work is
+cut into more parts than there are threads, and each thread takes the next part when it is free. A thread
+that gets no core therefore holds nobody up, and the result does not depend on which thread did what.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from sparsesdp.runtime import native_pools
+
+PARALLEL_SECONDS = 5e-4  # on one core, for each thread that an operation is worth
+PARTS_A_THREAD = 4
+MOST_THREADS = 1024  # of all solves in the process; they start only when they are needed
+
+_granted = ContextVar("granted threads", default=1)
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """Allow this thread's work up to `count` threads."""
+    token = _granted.set(count)
+    try:
+        with native_pools.held():
+            yield
+    finally:
+        _granted.reset(token)
+
+
+def threads_for(seconds: float) -> int:
+    """For an operation that is predicted to take this long on one core."""
+    return max(min(_granted.get(), int(seconds / PARALLEL_SECONDS)), 1)
+
+
+def share(task: Callable[[int], object], parts: int, threads: int) -> None:
+    """Run task(0), …, task(parts − 1). They start in that order, so one may wait for an earlier one."""
+    waiting = iter(range(parts))
+
+    def work() -> None:
+        try:
+            for part in waiting:
+                task(part)
+        finally:
+            for _ in waiting:  # after an error, no further part starts
+                pass
+
+    helpers = []
+    with suppress(RuntimeError):  # no thread can be started, or Python is shutting down
+        for _ in range(min(threads, parts) - 1):
+            helpers.append(_pool().submit(work))
+    try:
+        work()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+
+
+def in_parts(kernel: Callable[..., None], seconds: float, *arguments: Any) -> None:
+    """Run kernel(part, parts, *arguments) for every part, of as many as its predicted time is worth."""
+    if (threads := threads_for(seconds)) == 1:
+        kernel(0, 1, *arguments)
+    else:
+        parts = threads * PARTS_A_THREAD
+        share(lambda part: kernel(part, parts, *arguments), parts, threads)
+
+
+@contextmanager
+def library_threads(seconds: float) -> Iterator[None]:
+    """Let the BLAS use its own threads, for one long call that cannot be cut into parts."""
+    with native_pools.widened(threads_for(seconds * PARALLEL_SECONDS / native_pools.WORTH_SECONDS)):
+        yield
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(MOST_THREADS, "sparsesdp", native_pools.hold_in_helper)
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)

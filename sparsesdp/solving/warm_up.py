@@ -1,0 +1,41 @@
+"""Small solves that between them call every kernel, with every kind of argument that it ever gets."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsesdp import families
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.formats.scanner import scan_entries, scan_numbers
+from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.model.problem import Problem
+from sparsesdp.newton.dense import DenseFactorisation
+from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime.jit import Kernel
+from sparsesdp.runtime.ledger import Ledger
+from sparsesdp.solving.solver import solve
+
+
+def compile_kernels() -> list[Any]:
+    """Returns numba's dispatchers."""
+    scan_entries("0 1 1 1 1.5")  # this loads numba, so no solve below is interpreted
+    scan_numbers("1.5 2")
+    solve(families.cube(40, 0.5), chordal="on", max_iterations=3)
+    solve(families.max_cut(400, 500), chordal="off", newton="cg", max_iterations=3)
+    solve(families.theta(150, 200), newton="cg", max_iterations=3)
+    solve(Problem([[2.0, 1e3], [1e3, 1.0]], [np.diag([1.0, 1e6])], [1.0]))  # its rows need scaling
+    _assemble_in_both_precisions()
+    return [kernel.compiled for kernel in Kernel.every]
+
+
+def _assemble_in_both_precisions() -> None:
+    """A tiny block, and a large one in which some Aᵢ take each formula. Only large solves use float32."""
+    n, row = 40, np.arange(40)
+    stars = (1 + np.repeat(row, n), 1, np.repeat(row, n), np.tile(row, n))
+    singles, tiny = (n + 1 + row[:3], 1, row[:3], row[:3]), ([1], 0, 0, 1)
+    matrix, block, i, j = np.hstack([np.broadcast_arrays(*part) for part in (stars, singles, tiny)])
+    problem = Problem.from_entries([2, n], np.ones(n + 3), matrix, block, i, j, 1.0)
+    cone = Cone(problem.lmi, choose_backend(), Ledger())
+    identity = cone.scatter(cone.identity)
+    for precision in (np.float64, np.float32):
+        DenseFactorisation(cone, precision).factor(Hessian(cone, identity, identity), 1.0)

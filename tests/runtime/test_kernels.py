@@ -1,0 +1,51 @@
+"""When kernels are interpreted, and when they are compiled."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).resolve().parents[2] / "data"
+SMALL = f"""
+import sys, sparsesdp
+problem, seen = sparsesdp.read_sdpa({str(DATA / "example4.dat-s")!r}), []
+while "numba" not in sys.modules:
+    seen.append(sparsesdp.solve(problem))
+print(len(seen) > 2, len(seen) < 50, seen[0].status, len({{result.x.tobytes() for result in seen}}))
+"""
+VARIED = f"""
+import sparsesdp
+from sparsesdp import families, solve
+from sparsesdp.runtime.jit import Kernel
+solve(families.theta(90, 2200), max_iterations=4, threads=2)
+solve(families.theta(40, 300), newton="cg", preconditioner="low-rank")
+solve(families.shuffled(families.cube(3000, 2.0)))
+solve(families.max_cut(700, 1500), max_iterations=4, backend="qdldl")
+for name in ("theta30", "maxcut60", "example1"):
+    solve(sparsesdp.read_sdpa({str(DATA)!r} + f"/{{name}}.dat-s"))
+print([kernel.__name__ for kernel in Kernel.every if kernel.compiled.stats.cache_misses])
+"""
+
+
+@pytest.fixture
+def python(tmp_path):
+    """With a cache of its own, which starts cold."""
+
+    def run(*arguments):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def test_small_solves_wait_for_numba_only_once_there_are_many_and_round_alike(python):
+    assert python("-c", SMALL) == "True True optimal 1\n"
+
+
+def test_after_compile_no_solve_compiles(python, tmp_path):
+    assert str(tmp_path) in python("-m", "sparsesdp", "compile")
+    assert python("-c", VARIED) == "[]\n"

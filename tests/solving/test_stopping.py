@@ -1,0 +1,64 @@
+"""A stopped solve does little more work, and keeps what it had."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from sparsesdp import families, solve
+from sparsesdp.checks.eigenvalues import EXACT_ORDER, violation
+from sparsesdp.linalg import cholesky, dense
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.presolve import pipeline
+
+PROBLEM = families.theta(20, 60)
+
+
+@pytest.fixture
+def no_full_eigenproblem(monkeypatch):
+    monkeypatch.setattr(dense, "least_eigenvalue", lambda _: pytest.fail("a dense eigenproblem was solved"))
+
+
+@pytest.mark.usefixtures("no_full_eigenproblem")
+def test_an_early_stop_costs_the_judge_a_few_factorisations(monkeypatch):
+    backend, calls = cholesky.choose_backend(), []
+    real = backend.factor
+    monkeypatch.setattr(backend, "factor", lambda *given: calls.append(0) or real(*given))
+    result = solve(families.max_cut(1500, 3000), time_limit=0)
+    assert (result.status, result.iterations) == ("time_limit", 0)
+    assert len(calls) <= 4
+    assert np.array_equal(result.Y[0], np.zeros((1500, 1500)))
+
+
+@pytest.mark.usefixtures("no_full_eigenproblem")
+def test_the_violation_of_a_large_dense_matrix_is_bounded_closely():
+    n = EXACT_ORDER + 1
+    M = np.eye(n) - 3.0 / n
+    assert 2 <= violation(CliqueMatrix.square(n, np.arange(n), M)) <= 2.03
+
+
+def test_a_stop_in_presolve_runs_no_further_step_and_keeps_the_start(monkeypatch):
+    stop, start = threading.Event(), solve(PROBLEM, max_iterations=8)
+    monkeypatch.setattr(pipeline, "split_blocks", lambda _: stop.set())
+    monkeypatch.setattr(pipeline, "eliminate_equalities", lambda _: pytest.fail("presolve went on"))
+    result = solve(PROBLEM, stop=stop, warm_start=start)
+    assert (result.status, result.dimacs) == ("interrupted", start.dimacs)
+
+
+def test_ctrl_c_in_presolve_keeps_the_checkpoint(monkeypatch, tmp_path):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    first = solve(PROBLEM, max_iterations=8, checkpoint=tmp_path / "saved")
+    saved = (tmp_path / "saved").read_bytes()
+    monkeypatch.setattr(pipeline, "split_blocks", interrupt)
+    result = solve(PROBLEM, checkpoint=tmp_path / "saved")
+    assert (result.status, result.iterations, result.objective) == ("interrupted", 8, first.objective)
+    assert (tmp_path / "saved").read_bytes() == saved
+
+
+@pytest.mark.parametrize("newton", ["cg", "auto"])
+def test_a_solve_stopped_near_its_end_has_an_error_near_its_gap(newton):
+    result = solve(families.theta(70, 1000), newton=newton, callback=lambda step: (step.gap or 1) < 1e-5)
+    assert result.status == "interrupted"
+    assert result.worst_error < 1e-4
