@@ -1,1 +1,1 @@
-"""The cone, block by block, with the kernels that assemble Δ."""
+"""The semidefinite cone, block by block, with the kernels that assemble the Schur complement Δ."""

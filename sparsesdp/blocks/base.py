@@ -11,10 +11,13 @@ from sparsesdp.model.lmi import Lmi
 
 
 class Assembler(Protocol):
-    """Adds one block's share of Δᵢⱼ = tr(Aᵢ U Aⱼ V), for j ≥ i, to a flat array."""
+    """Adds one block's share of the Schur complement Δᵢⱼ = tr(Aᵢ U Aⱼ V), for j ≥ i, to a flat array.
 
-    formulas: dict[str, int]  # how many Aᵢ take each formula
-    seconds: float  # predicted, on one core
+    The barrier method has U = V = B⁻¹. The primal-dual method has B⁻¹ for one and Y for the other.
+    """
+
+    formulas: dict[str, int]  # how many Aᵢ use each formula
+    seconds: float  # the predicted time on one core
 
     def add(self, U: Floats, V: Floats, out: np.ndarray) -> None: ...
 
@@ -27,12 +30,12 @@ class Block(ABC):
     """
 
     kind: str
-    factor_seconds: float  # this and the next two are predicted, on one core
+    factor_seconds: float  # these three times are predictions for one core
     invert_seconds: float
     sandwich_seconds: float
 
     def __init__(self, lmi: Lmi, first_row: int, orders: Ints, order: Ints | None = None) -> None:
-        """`order` permutes the rows of a single square."""
+        """`order`, if given, permutes the rows. It is allowed only when there is a single square."""
         self.orders, self.n = orders, int(orders.sum())
         self.rows = first_row + (np.arange(self.n) if order is None else order)
         self.span = slice(*np.searchsorted(lmi.row, [first_row, first_row + self.n]))
@@ -64,7 +67,11 @@ class Block(ABC):
 
     @abstractmethod
     def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        """The symmetric part of U H V, on the diagonal and where some Aᵢ has an entry, as H must be."""
+        """The symmetric part of U H V on the pattern, for full U and V.
+
+        Only the diagonal and the positions where some Aᵢ has an entry count: H must be zero elsewhere, and
+        the result need not be computed there.
+        """
 
     @abstractmethod
     def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
@@ -88,8 +95,8 @@ class Block(ABC):
 
     @abstractmethod
     def dense_assembler(self, row_starts: Ints) -> Assembler:
-        """Δᵢⱼ goes to out[row_starts[i] + j]; a row whose start is negative is left out."""
+        """An assembler that adds Δᵢⱼ to out[row_starts[i] + j], and skips rows whose start is negative."""
 
     @abstractmethod
     def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
-        """Δ's upper triangle goes to the data array of this pattern."""
+        """An assembler that adds Δ's upper triangle to the data array of this pattern."""

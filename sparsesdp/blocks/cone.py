@@ -22,7 +22,8 @@ from sparsesdp.runtime.ledger import Ledger, timed
 
 SPARSE_ORDER = 150  # below this the sparse adapter's calls alone cost more than LAPACK
 SPARSE_SHARE = 0.1  # a pattern denser than this has too much fill to be worth analysing
-MATRICES_HELD = {"tiny": 8, "dense": 5, "sparse": 2.2}  # full ones, at the barrier's peak
+# How many full matrices of each kind of block the barrier method holds at its peak.
+MATRICES_HELD = {"tiny": 8, "dense": 5, "sparse": 2.2}
 
 Factors = list[Any]
 
@@ -44,7 +45,7 @@ class Cone:
         self.identity = (lmi.row == lmi.col).astype(float)  # on the pattern
         self.bytes = sum(8 * block.size * MATRICES_HELD[block.kind] for block in self.blocks)
 
-        # Predicted on one core: one matrix-free product with Δ, and all else that an iteration does with B.
+        # Predict the time on one core of a matrix-free product with Δ, and of an iteration's other work on B.
         calls = 20 * rates.CALL_SECONDS * len(self.blocks)
         passes = (8 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + calls
         self.product_seconds = passes + sum(block.sandwich_seconds for block in self.blocks)
@@ -119,12 +120,12 @@ class Cone:
         return upper + lower
 
     def cliques(self, M: Floats) -> CliqueMatrix:
-        """A full matrix in the form that presolve undoes, sharing its memory."""
+        """A full matrix as a `CliqueMatrix` that shares its memory."""
         return CliqueMatrix(self.lmi.n, self.orders, np.concatenate([block.rows for block in self.blocks]), M)
 
 
 def _all_or_none(factors: Iterator[Any]) -> Factors | None:
-    """Stops at the first block that does not factor."""
+    """The factors as a list, or None as soon as one block fails to factor."""
     kept = []
     for factor in factors:
         if factor is None:
@@ -134,7 +135,7 @@ def _all_or_none(factors: Iterator[Any]) -> Factors | None:
 
 
 def _large_block(lmi: Lmi, number: int, backend: type[SparseCholesky]) -> Block:
-    """Sparse or dense, whichever is predicted to factor and invert faster."""
+    """A sparse or a dense block, whichever is predicted to factor and invert faster."""
     first, n = int(lmi.starts[number]), int(lmi.sizes[number])
     block = DenseBlock(lmi, first, n)
     if n < SPARSE_ORDER or len(block.i) > SPARSE_SHARE * n * n / 2:

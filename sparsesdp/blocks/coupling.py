@@ -1,4 +1,4 @@
-"""Which entries of Δ can be nonzero: two variables are coupled when they meet in a block."""
+"""The sparsity of the Schur complement: Δᵢⱼ can be nonzero only if Aᵢ and Aⱼ touch a common block."""
 
 import numpy as np
 from scipy import sparse
@@ -7,7 +7,7 @@ from sparsesdp.linalg.arrays import owners
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.lmi import Lmi
 
-SPARSE_SHARE = 0.25  # of Δ's entries, above which its factor is surely dense
+SPARSE_SHARE = 0.25  # if Δ is fuller than this, its factor is surely dense
 MOST_PAIRS = 4e8  # listing more couplings than this takes many gigabytes
 
 

@@ -1,9 +1,13 @@
-"""A large block's share of Δ. Row i holds ⟨Aⱼ, U Aᵢ V⟩ for j ≥ i, by the cheapest of three formulas.
+"""A large block's share of the Schur complement Δ.
 
-entrywise  Sum over pairs of entries of Aᵢ and Aⱼ. For a few entries; with unit diagonals it is W∘W.
-cover      Write Aᵢ = Σₜ (eₜaₜᵀ + aₜeₜᵀ) over a few rows t that cover its entries. Then U Aᵢ V is a short sum
-           of outer products, needed only where some Aⱼ has an entry. Many Aᵢ share each vector instruction.
-product    Multiply U Aᵢ V out, by BLAS or by a sparse product. For the few Aᵢ that touch every row.
+Row i holds ⟨Aⱼ, U Aᵢ V⟩ for j ≥ i, by whichever of three formulas is predicted to be cheapest:
+
+    entrywise  Sum over all pairs of an entry of Aᵢ and one of Aⱼ. This suits matrices with few entries.
+               If each Aᵢ = eᵢeᵢᵀ, it gives the elementwise product U∘V.
+    cover      Write Aᵢ = Σₜ (eₜaₜᵀ + aₜeₜᵀ) over a few rows t that cover its entries. Then U Aᵢ V is a short
+               sum of outer products, needed only where some Aⱼ has an entry. Several Aᵢ are handled at
+               once, one in each SIMD lane.
+    product    Multiply U Aᵢ V out, by BLAS or by a sparse product. This suits Aᵢ that touch every row.
 """
 
 import numpy as np
@@ -51,7 +55,7 @@ class LargeAssembler:
         other = np.minimum(entrywise, product)
         mine = self._row_starts >= 0
 
-        # A group costs as much as its largest cover in every lane, so like goes with like.
+        # Every lane of a group pays for the group's largest cover, so similar sizes are grouped together.
         candidates = np.flatnonzero(mine & (cover < other))
         candidates = candidates[np.argsort(-covers[candidates], kind="stable")]
         groups = np.append(candidates, np.full(-len(candidates) % LANES, -1)).reshape(-1, LANES)
@@ -87,7 +91,7 @@ class LargeAssembler:
 
 
 class ScatteredAssembler:
-    """For a sparse Δ: assembles the dense corner of the block's own variables, and adds that in."""
+    """For a sparse Δ: assembles the dense submatrix on the block's own variables, and adds that in."""
 
     def __init__(self, block: Block, pattern: sparse.csr_array) -> None:
         used = np.diff(block.A.indptr) > 0
@@ -106,7 +110,7 @@ class ScatteredAssembler:
 
 
 def _cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:
-    """Turn each entry so that its first index is the one that its matrix uses more often."""
+    """Swap each entry's indices so that the first is the one its matrix uses more, for a small cover."""
     ends = np.concatenate((i, j)) + np.tile(owner, 2) * n
     _, vertex, uses = np.unique(ends, return_inverse=True, return_counts=True)
     uses_i, uses_j = uses[vertex].reshape(2, -1)
@@ -115,5 +119,5 @@ def _cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:
 
 
 def _narrow(indices: Ints) -> np.ndarray:
-    """Unsigned, which spares numba's test for negative indices, and half the size."""
+    """The indices as uint32, which halves their size and spares numba's test for negative indices."""
     return indices.astype(np.uint32)

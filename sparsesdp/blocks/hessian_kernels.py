@@ -104,7 +104,10 @@ def add_covered(
     row_starts: Ints,
     out: np.ndarray,
 ) -> None:
-    """A group is a row of matrix numbers, padded with −1; each takes one lane of F, X and T."""
+    """The cover formula. Each row of `groups` lists matrices, padded with −1, and each matrix has a lane.
+
+    F accumulates U Aᵢ V, symmetrised, at the positions that some Aⱼ uses.
+    """
     n, m = len(U), len(columns)
     F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
     line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)

@@ -1,4 +1,13 @@
-"""The product U H V of dense U and V with a sparse H: the matrix-free form of Δ in a large block."""
+"""The product U H V of dense symmetric U and V with a sparse symmetric H, in a large block.
+
+It applies the Schur complement without forming it: with H = Σ dⱼAⱼ,
+
+    (Δd)ᵢ = Σⱼ tr(Aᵢ U Aⱼ V) dⱼ = ⟨Aᵢ, U H V⟩.
+
+So U H V is needed only where some Aᵢ has an entry. T = HV costs n multiplications for each entry of H, and
+each wanted entry is then a row of U times a column of T. That is O(n·nnz) in all, against O(n³) for the two
+dense products, which are used when H is full enough. Forming Y needs every entry: see `add_all`.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +20,7 @@ from sparsesdp.runtime.threads import in_parts
 
 LANES = 32  # columns of V that a thread multiplies by H at once
 PANEL = 512  # rows of the whole product formed at once, which bounds the memory it borrows
-DENSE_SHARE = 0.05  # of H's entries, above which SciPy's sparse products lose to BLAS
+DENSE_SHARE = 0.05  # if H is fuller than this, SciPy's sparse products lose to BLAS
 
 
 def same(U: np.ndarray, V: np.ndarray) -> bool:
@@ -20,7 +29,7 @@ def same(U: np.ndarray, V: np.ndarray) -> bool:
 
 
 class Sandwich:
-    """For symmetric H with entries at the positions (i, j) of one triangle."""
+    """Products with any symmetric H whose entries lie at the positions (i, j) of one triangle."""
 
     def __init__(self, n: int, i: Ints, j: Ints) -> None:
         self._n, self._i, self._j = n, i, j
@@ -100,6 +109,7 @@ def _add_entries(
     out: Floats,
     lanes: int,
 ) -> None:
+    """Add the wanted entries of U H V to `out`, forming T = HV for `lanes` columns at a time."""
     n = len(U)
     for left in range(part * lanes, n, parts * lanes):
         width = min(lanes, n - left)

@@ -10,11 +10,11 @@ from sparsesdp.linalg.sparse_factor import SparseFactor
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 
-ADAPTER_CALLS = 60  # a sparse factorisation passes through this many calls' worth of Python
+ADAPTER_CALLS = 60  # the Python overhead of one sparse factorisation, counted in calls
 
 
 def inversion_plan(cholesky: SparseCholesky) -> tuple[int, float]:
-    """How many of the factor's columns to treat as sparse, and the inverse's predicted seconds then."""
+    """How many leading columns of the factor to keep sparse, and the predicted time to invert it then."""
     n, head = cholesky.n, np.arange(cholesky.n)
     sweep = 2.0 * n * (np.cumsum(cholesky.counts) - cholesky.counts) / rates.VECTOR_FLOPS
     seconds = sweep + (n - head) ** 3.0 / rates.DENSE_FLOPS

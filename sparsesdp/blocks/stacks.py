@@ -10,7 +10,7 @@ BLAS_ORDER = 48  # from here a product goes to SciPy's threaded BLAS, a square a
 
 class Stacks:
     def __init__(self, orders: Ints) -> None:
-        """Squares of one order should be neighbours: each run of them is a stack."""
+        """Each run of squares of equal order becomes one stack, so equal orders should be adjacent."""
         first = np.flatnonzero(np.diff(orders, prepend=0))
         edges = starts_of(orders**2)[np.append(first, len(orders))]
         self.parts = [(int(orders[k]), slice(edges[run], edges[run + 1])) for run, k in enumerate(first)]

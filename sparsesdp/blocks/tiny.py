@@ -1,4 +1,12 @@
-"""All diagonal entries and tiny blocks together, with no Python loop over them."""
+"""All diagonal entries and tiny blocks together, with no Python loop over them.
+
+A LAPACK call would cost more than such a block's arithmetic, so compiled loops do the work. Square s has
+order k = orders[s], and its entry (i, j) is at corners[s] + i·k + j in one flat array.
+
+The step length needs λmin of E = L⁻¹HL⁻ᵀ, which two triangular solves form. Gershgorin's discs bound λmin
+from below, and E's least diagonal entry bounds it from above. E − μI has a Cholesky factor exactly when μ <
+λmin, so bisection on μ narrows that bracket. Its lower end is returned, which is the safe side.
+"""
 
 import math
 
@@ -12,11 +20,11 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import index, kernel
 
-BRACKET = 0.005  # width at which bisection leaves λmin, relative to max(1, |λmin|)
+BRACKET = 0.005  # bisection for λmin stops at this width, relative to max(1, |λmin|)
 
 
 class TinyBlocks(Block):
-    """A diagonal block counts as so many squares of order 1. A factor is stored as a lower triangle."""
+    """Each entry of a diagonal block is a square of order 1. A factor is stored as a lower triangle."""
 
     kind = "tiny"
 
@@ -126,7 +134,10 @@ def _exceeds(E: Floats, k: int, bound: float, trial: Floats) -> bool:
 
 @kernel(exact=True)
 def _least_eigenvalue(orders: Ints, corners: Ints, L: Floats, H: Floats, room: int) -> float:
-    """Most squares cost one trial factorisation: only one that holds a new least value is bisected."""
+    """A lower bound on λmin(L⁻¹HL⁻ᵀ) over all squares.
+
+    A square is bisected only if it lowers the bound so far, so most cost at most one trial factorisation.
+    """
     T, E, least = np.empty(room), np.empty(room), math.inf
     for square in range(len(orders)):
         at, k = corners[square], orders[square]

@@ -1,4 +1,7 @@
-"""The tiny blocks' share of Δ, row by row: F = U Aᵢ V on each square that Aᵢ touches, then ⟨Aⱼ, F⟩."""
+"""The tiny blocks' share of the Schur complement Δ.
+
+For row i, F = U Aᵢ V is formed on each square that Aᵢ touches, and ⟨Aⱼ, F⟩ is added to Δᵢⱼ for j ≥ i.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ BATCH = 16  # consecutive rows for one thread, so that two threads seldom write 
 
 class TinyAssembler:
     def __init__(self, block: Block, row_starts: Ints, columns: Ints) -> None:
-        """With no `columns`, Δ is dense."""
+        """`row_starts` and `columns` are a sparse Δ's CSR pattern. For a dense Δ, `columns` is empty."""
         A, by_position = block.A, block.A.tocsc()
         first_position = np.searchsorted(block.square, np.arange(len(block.orders) + 1))
         self._largest = int(block.orders.max())

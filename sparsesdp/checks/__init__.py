@@ -1,1 +1,1 @@
-"""What earns a status: errors and certificates, computed on the user's own data."""
+"""The errors and certificates that decide a status, computed on the user's own data."""

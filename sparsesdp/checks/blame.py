@@ -14,7 +14,7 @@ from sparsesdp.presolve.pipeline import Presolved
 
 
 def rough_error(lmi: Lmi, x: Floats, Y: CliqueMatrix) -> float:
-    """Enough to rank a method's candidates, and with no eigenvalue in it."""
+    """A cheap error from the residual and the gap alone, good enough to rank a method's candidates."""
     entries, objective = Y.at(lmi.row, lmi.col), float(lmi.b @ x)
     bound, b_size = lmi.inner(lmi.c, entries), float(np.abs(lmi.b).max(initial=0)) or 1.0
     residual = float(np.linalg.norm(lmi.traces(entries) - lmi.b))
@@ -24,7 +24,10 @@ def rough_error(lmi: Lmi, x: Floats, Y: CliqueMatrix) -> float:
 def step_to_blame(
     presolved: Presolved, x: Floats, Y: CliqueMatrix, constant: float, tol: float, loss: float
 ) -> str | None:
-    """The optional step that raises the error most, if that is by `loss` and to `loss` times `tol`."""
+    """The name of the optional step whose undoing multiplies the error most.
+
+    A step counts only if the error after it is at least `loss` times both `tol` and the error before it.
+    """
 
     def error(lmi: Lmi) -> float:
         return Examiner(lmi, constant + lmi.offset).measure(x, Y).worst

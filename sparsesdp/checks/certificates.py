@@ -1,11 +1,18 @@
-"""Proofs that a problem has no x, or no Y.
+"""Certificates that a problem has no feasible x, or no feasible Y (Farkas' lemma).
 
-A residual that is small only in absolute terms proves nothing: x ≥ 10⁹ would pass for infeasible. So each
-sum that must vanish is measured against the size of its own terms, and that is divided by the margin of the
-sum that must not. No rescaling of rows, variables, b or C changes the outcome. An interior-point method
-leaves dust where a certificate has zeros, and dust does not cancel, so it is swept out first.
+    No x:  Y ⪰ 0 with ⟨Aᵢ,Y⟩ = 0 and ⟨C,Y⟩ = 1.  Then ⟨B(x),Y⟩ = −1 for all x, so B(x) ⪰ 0 is impossible.
+    No Y:  x with Σ xᵢAᵢ ⪰ 0 and bᵀx = −1.  A feasible Y would give bᵀx = ⟨Σ xᵢAᵢ, Y⟩ ≥ 0.
 
-The data have rounding errors too. A proof must hold with and without those, and its margin must exceed them.
+A residual that is small only in absolute terms proves nothing: x ≥ 10⁹ would pass for infeasible. So each sum
+that must vanish is divided by the size of its own terms. The *margin* is ⟨C,Y⟩ or −bᵀx, divided likewise, and
+a certificate's error is its worst relative residual over its margin. Rescaling rows, variables, b or C does
+not change that quotient.
+
+An interior-point method leaves tiny entries where an exact certificate has zeros, and they do not cancel. So
+entries below a threshold are zeroed first, and the best of several thresholds is kept.
+
+The data have rounding errors too (see `model.noise`). A certificate must hold both with and without the
+entries that look like such errors, and its margin must exceed the uncertainty in C or b.
 """
 
 import math
@@ -22,7 +29,7 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import Noise
 from sparsesdp.status import Status
 
-DUST = (0.0, 1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 1e-2)  # shares of the largest part, tried as the cut in turn
+DUST = (0.0, 1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 1e-2)  # the thresholds, relative to the largest entry
 LOOSEST = 1e-7  # a certificate's error is held to this even when the user's tolerance is looser
 ROUNDING = 1e-15  # no sum is known better than this, relative to its terms
 
@@ -39,6 +46,7 @@ class Certificate:
 
 
 def robust_no_x(noise: Noise, Y: CliqueMatrix) -> Certificate:
+    """As `no_x`, but the certificate must hold both without and with the data's suspect entries."""
     found = no_x(noise.firm, Y, noise.c_error * (noise.firm.c != 0))
     if noise.firm is noise.signal or not found.holds(LOOSEST):
         return found
@@ -46,6 +54,7 @@ def robust_no_x(noise: Noise, Y: CliqueMatrix) -> Certificate:
 
 
 def robust_no_y(noise: Noise, ray: Floats) -> Certificate:
+    """As `no_y`, but the certificate must hold both without and with the data's suspect entries."""
     found = no_y(noise.firm, ray, noise.b_error * (noise.firm.b != 0))
     if noise.firm is noise.signal or not found.holds(LOOSEST):
         return found
@@ -53,7 +62,7 @@ def robust_no_y(noise: Noise, ray: Floats) -> Certificate:
 
 
 def no_x(lmi: Lmi, Y: CliqueMatrix, c_error: Floats | float = 0.0, piecewise: bool = True) -> Certificate:
-    """The best certificate in Y: Y ⪰ 0 with ⟨Aᵢ,Y⟩ = 0 and ⟨C,Y⟩ = 1, so that ⟨B(x),Y⟩ < 0 for all x."""
+    """The best certificate that no x is feasible, among those made by zeroing small rows of Y."""
     best = Certificate(Status.INFEASIBLE, np.zeros(lmi.m), Y, math.inf)
     entries, absolute = Y.at(lmi.row, lmi.col), lmi.absolute
     diagonal = np.abs(entries[lmi.diagonal])
@@ -64,7 +73,7 @@ def no_x(lmi: Lmi, Y: CliqueMatrix, c_error: Floats | float = 0.0, piecewise: bo
         margin = ratio(gain - np.sum(c_error * terms), np.abs(lmi.c) @ terms)
         residual = ratio(np.abs(lmi.traces(swept)), absolute @ terms).max(initial=ROUNDING)
         if margin > 0 and residual / margin < min(best.error, 1.0):
-            if piecewise:  # but not with the dust, each grain of which may be a piece
+            if piecewise:  # off when the data hold rounding errors, since each could be a piece of its own
                 residual = max(residual, _piecewise_residual(lmi, lmi.weight * swept, terms))
             error = max(residual, violation(Y.scaled(ratio(kept.astype(float), root)))) / margin
             if error < best.error:
@@ -73,9 +82,10 @@ def no_x(lmi: Lmi, Y: CliqueMatrix, c_error: Floats | float = 0.0, piecewise: bo
 
 
 def _piecewise_residual(lmi: Lmi, weighted: Floats, terms: Floats) -> float:
-    """The residual of ⟨Aᵢ,Y⟩ = 0 once the connected pieces of Aᵢ that vanish on their own are set aside.
+    """The relative residual of ⟨Aᵢ,Y⟩ = 0, leaving out the connected components of Aᵢ that sum to zero.
 
-    Their size would otherwise excuse a small piece that nothing cancels, as happens when x must be huge.
+    Large components that cancel would otherwise hide a small one that does not. That happens when the problem
+    is feasible, but only for a huge x.
     """
     owner, at = owners(np.diff(lmi.A.indptr)), lmi.A.indices
     nodes, ends = np.unique(owner * lmi.n + np.stack((lmi.row[at], lmi.col[at])), return_inverse=True)
@@ -88,7 +98,7 @@ def _piecewise_residual(lmi: Lmi, weighted: Floats, terms: Floats) -> float:
 
 
 def no_y(lmi: Lmi, ray: Floats, b_error: Floats | float = 0.0) -> Certificate:
-    """The best certificate in a ray: Σ xᵢAᵢ ⪰ 0 with bᵀx = −1, which rules out every Y."""
+    """The best certificate that no Y is feasible, among those made by zeroing small entries of `ray`."""
     best = Certificate(Status.UNBOUNDED, ray, CliqueMatrix.zero(lmi.n), math.inf)
     absolute = lmi.absolute
     sizes = absolute.sum(axis=1)
@@ -101,7 +111,7 @@ def no_y(lmi: Lmi, ray: Floats, b_error: Floats | float = 0.0) -> Certificate:
         H, terms = lmi.combine(x), absolute.T @ np.abs(x)
         root = np.sqrt(terms[lmi.diagonal])
         scale = root[lmi.row] * root[lmi.col]
-        # Beside an empty diagonal entry, a row must cancel entry by entry.
+        # A semidefinite matrix with a zero on its diagonal is zero in that whole row.
         error = ratio(np.abs(H), terms)[scale == 0].max(initial=ROUNDING)
         error = max(error, -ratio(H, scale)[lmi.diagonal].min(initial=0))
         if error / margin < min(best.error, 1.0):
@@ -112,7 +122,7 @@ def no_y(lmi: Lmi, ray: Floats, b_error: Floats | float = 0.0) -> Certificate:
 
 
 def _sweeps(sizes: Floats) -> Iterator[Bools]:
-    """Each different choice of the parts to keep."""
+    """For each threshold in turn, a mask of the sizes above it. Repeated masks are skipped."""
     count = -1
     for share in DUST if np.isfinite(sizes).all() else ():
         kept = sizes > share * sizes.max(initial=0)

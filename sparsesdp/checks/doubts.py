@@ -8,13 +8,13 @@ from sparsesdp.linalg.arrays import Ints
 from sparsesdp.model.noise import Noise
 from sparsesdp.model.problem import Problem
 
-NAMED = 5  # in one note
+NAMED = 5  # a note names at most this many
 IGNORED = "taken for rounding error, and ignored: {}; scale up any that is meant"
 ENFORCED = "nearly as small as rounding error, but enforced: {}; remove any that is not meant"
 
 
 def doubts(problem: Problem, noise: Noise) -> Iterator[str]:
-    """A note for each kind that there is."""
+    """Notes for the user, one for each kind of ignored or doubtful row or variable."""
     # An equality is held as two rows, and named once.
     shown = problem.n + len(problem.f)
     kinds: list[tuple[str, Ints, Callable[[int], str]]] = [

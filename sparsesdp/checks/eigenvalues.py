@@ -13,13 +13,15 @@ from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import symmetric
 
-BATCHED_ORDER = 100  # up to here, eigenvalues outright; above, a Cholesky factorisation is tried first
-EXACT_ORDER = 1000  # above, an eigenvalue is dear, so it is estimated to 1 %, and that confirmed
+# Up to this order, eigenvalues are computed directly. Above it, a Cholesky factorisation is tried first.
+BATCHED_ORDER = 100
+# Above this order, λmin is estimated to 1 % by Lanczos, and a Cholesky factorisation confirms the estimate.
+EXACT_ORDER = 1000
 SPARSE_ORDER, SPARSE_SHARE = 500, 0.05  # a component that is larger and emptier than this stays sparse
 
 
 def violation(M: CliqueMatrix) -> float:
-    """Of overlapping cliques, this is the violation of their best completion."""
+    """max(0, −λmin) over all cliques. Where they overlap, that is the value for their best completion."""
     if not np.isfinite(M.values).all():
         return math.inf
     worst = 0.0
@@ -43,7 +45,7 @@ def _dense_violation(square: Floats) -> float:
 
 
 def _likely_shift(M: Floats | sparse.csr_array) -> float:
-    """Just above −λmin, if that stands out enough for Lanczos to find it quickly; else 0."""
+    """A value just above −λmin, or 0 if a few Lanczos restarts do not find it."""
     start = np.random.default_rng(0).standard_normal(M.shape[0])
     try:
         (least,) = eigsh(M, 1, which="SA", v0=start, ncv=30, maxiter=4, tol=5e-3, return_eigenvectors=False)
@@ -53,7 +55,7 @@ def _likely_shift(M: Floats | sparse.csr_array) -> float:
 
 
 def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
-    """Of a matrix on a pattern that is sorted and holds the whole diagonal."""
+    """max(0, −λmin) of a sparse matrix, whose pattern must be sorted and hold the whole diagonal."""
     if not np.isfinite(value).all():
         return math.inf
     label = components(n, row, col)
@@ -70,7 +72,7 @@ def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
 
 
 def _least_shift(n: int, row: Ints, col: Ints, value: Floats) -> float:
-    """The least δ for which M + δI factors, from above and to 1 %."""
+    """An upper bound, within about 1 %, on the least δ for which M + δI is positive definite."""
     cholesky, identity = choose_backend()(n, row, col), row == col
     size = float(np.abs(value).max())
     if size == 0 or cholesky.factor(value):

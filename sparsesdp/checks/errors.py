@@ -21,8 +21,9 @@ from sparsesdp.model.noise import Noise, find_noise
 from sparsesdp.model.units import RELATIVE_SLACK, Units, natural_units
 
 UNIT_ROUNDOFF = 2.0**-53
-NEAR_ZERO = 1e-2  # of its terms: an objective that cancels further is measured as if it were this large
-VANISHED = 1e-6  # of its natural unit: an objective this small is taken to be 0
+# An objective that cancels to less than this share of its terms is measured as if it were that large.
+NEAR_ZERO = 1e-2
+VANISHED = 1e-6  # an objective below this share of its natural unit is taken to be 0
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Measured:
     bound: float
     dimacs: tuple[float, ...]
     relative: tuple[float, ...]  # Y's residual, Y's and B's negative eigenvalue, and the gap
-    terms: float  # the size of what the objectives sum
-    worst: float  # of all the errors, each weighted to be compared with the tolerance
+    terms: float  # Σ|bᵢxᵢ| or Σ|CⱼₖYⱼₖ|, whichever is smaller
+    worst: float  # the largest error, with each weighted to be compared with the tolerance
 
 
 def worst_of(*errors: float) -> float:
@@ -58,12 +59,16 @@ class Examiner:
         return natural_units(self.noise.outline)
 
     def gap_scale(self, objective: float, terms: float = 0.0) -> float:
-        """The gap that an error of 1 stands for, near this bᵀx."""
+        """The factor that turns a relative tolerance into an absolute duality gap, near this bᵀx."""
         size = 2 * min(abs(objective), abs(objective + self.constant))
         return min(1 + size, RELATIVE_SLACK * self._objective_size(size, terms))
 
     def _objective_size(self, size: float, terms: float) -> float:
-        """Where the terms vanish too, the natural unit serves. With b or C zero, the optimum is 0 in any."""
+        """The denominator of the relative gap.
+
+        Where the objective and its terms all vanish, its natural unit stands in. If b or C is zero, there is
+        no such unit, and the denominator is then infinite.
+        """
         unit = self.units.b * self.units.c or math.inf
         return size + NEAR_ZERO * max(terms, unit if size <= VANISHED * unit else 0.0)
 
@@ -102,7 +107,7 @@ class Examiner:
 
 
 def dimacs(lmi: Lmi, x: Floats, Y: CliqueMatrix, on_pattern: Floats) -> tuple[float, ...]:
-    """B is computed from x, so the third error, their mismatch, is always 0."""
+    """The six DIMACS errors. B is computed from x, so the third, their mismatch, is always 0."""
     B, objective, bound = lmi.slack(x), float(lmi.b @ x), lmi.inner(lmi.c, on_pattern)
     b_scale, c_scale = 1 + np.abs(lmi.b).max(initial=0), 1 + np.abs(lmi.c).max(initial=0)
     gap_scale = 1 + abs(objective) + abs(bound)
@@ -118,9 +123,10 @@ def dimacs(lmi: Lmi, x: Floats, Y: CliqueMatrix, on_pattern: Floats) -> tuple[fl
 
 
 def _less_rounding(lmi: Lmi, x: Floats, B: Floats) -> Floats:
-    """B with each component lowered by the rounding error of its largest sum.
+    """B with each connected component's diagonal lowered by the rounding error of its largest entry.
 
-    Where x is huge, the sign of a small eigenvalue is luck, and another program would find another.
+    Where x is huge, rounding decides the sign of a small eigenvalue, and another program might find it
+    negative. The check therefore assumes the worse case.
     """
     label, largest = components(lmi.n, lmi.row, lmi.col), np.zeros(lmi.n)
     np.fmax.at(largest, label[lmi.row], lmi.absolute.T @ np.abs(x))

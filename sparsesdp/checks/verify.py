@@ -70,7 +70,10 @@ def _on_chordal_pattern(n: int, row: Ints, col: Ints, value: Floats) -> CliqueMa
 
 
 def _maximum_cardinality_search(starts: list[int], neighbours: list[int]) -> Ints:
-    """Visits the vertex with most visited neighbours next. In reverse, a chordal graph then has no fill."""
+    """Order the vertices by always visiting the one with the most visited neighbours.
+
+    If the graph is chordal, eliminating them in the reverse of this order causes no fill.
+    """
     n = len(starts) - 1
     score, buckets = [0] * n, [list(range(n))]
     visited: list[int] = []

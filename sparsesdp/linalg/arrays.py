@@ -14,7 +14,7 @@ def starts_of(lengths: Ints) -> Ints:
 
 
 def owners(lengths: Ints) -> Ints:
-    """The run that each element of consecutive runs belongs to."""
+    """For consecutive runs of these lengths, the run that each element is in: [2, 1] gives [0, 0, 1]."""
     return np.repeat(np.arange(len(lengths)), lengths)
 
 
@@ -25,7 +25,10 @@ def ranges(first: Ints, lengths: Ints) -> Ints:
 
 
 def largest_in(length: int, values: Floats, *groupings: Ints) -> Floats:
-    """The largest value in each group, and 0 in an empty one. A value is in one group of each grouping."""
+    """The largest value in each of `length` groups, or 0 in an empty one.
+
+    Each grouping gives a group for every value, so an entry can count for both its row and its column.
+    """
     largest = np.zeros(length)
     for group in groupings:
         np.maximum.at(largest, group, values)
@@ -33,6 +36,6 @@ def largest_in(length: int, values: Floats, *groupings: Ints) -> Floats:
 
 
 def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
-    """With 0/0 as 0, and anything else over 0 as infinite."""
+    """top / bottom without warnings, where 0/0 is 0 and anything else over 0 is infinite."""
     with np.errstate(all="ignore"):
         return np.where(top == 0, 0.0, np.divide(top, bottom))

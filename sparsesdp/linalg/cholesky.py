@@ -16,7 +16,8 @@ from sparsesdp.runtime.threads import library_threads
 
 # What a column and a nonzero of the factor cost in bookkeeping, as flops of a compiled loop.
 COLUMN_OVERHEAD, ENTRY_OVERHEAD = 100, 20
-THREADED_COLUMN = 14_000  # a longer one could overrun the buffer of a threaded OpenBLAS; see `tiled`
+# A factor with a longer column gets one thread, as it could overrun a threaded OpenBLAS; see `tiled`.
+THREADED_COLUMN = 14_000
 
 
 class SparseCholesky(ABC):
@@ -61,7 +62,7 @@ class SparseCholesky(ABC):
 
 
 class Cholmod(SparseCholesky):
-    """Through scikit-sparse, whose releases 0.4 and 0.5 share no name. A subclass speaks to each."""
+    """CHOLMOD through scikit-sparse, whose releases 0.4 and 0.5 differ in API and have a subclass each."""
 
     name = "cholmod"
 
@@ -127,7 +128,7 @@ class Cholmod05(Cholmod):
         return self._L.diagonal() ** 2
 
     def solve(self, rhs: Floats) -> Floats:
-        """Not by scikit-sparse, which warns of every matrix that is as ill-conditioned as Δ becomes."""
+        """Avoids scikit-sparse's own solve, which warns on matrices as ill-conditioned as Δ becomes."""
         self._triangle = self._triangle or SparseFactor.split(self._L, self.n - 1)
         return self._triangle.backward(self._triangle.forward(rhs[self.order]))[self.tree.rank]
 

@@ -15,7 +15,7 @@ from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import library_threads, threads_for
 
 TILE = 256  # rows of a panel that is transposed within the cache
-TILED_COST = 4  # a factorisation is worth a thread for so many times the work that a product needs
+TILED_COST = 4  # a factorisation needs this many times a product's work before another thread pays
 DIVIDED_ORDER = 32_000  # from 32,767, the size of dsyevd's workspace does not fit in LAPACK's integers
 _BELOW = np.tri(TILE, k=-1, dtype=bool)
 
@@ -73,7 +73,7 @@ def matmul(X: np.ndarray, Z: np.ndarray, scale: float = 1.0) -> np.ndarray:
 
 
 def least_eigenvalue(M: Floats) -> float:
-    """From the upper triangle, which is overwritten."""
+    """λmin of a symmetric matrix, read from its upper triangle, which is overwritten."""
     with library_threads(_seconds(len(M) ** 3, M)):
         return float(lapack.dsyevr(M.T, compute_v=0, range="I", il=1, iu=1, lower=1, overwrite_a=1)[0][0])
 

@@ -18,7 +18,11 @@ _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 
 
 def call(name: str, *arguments: Any) -> None:
-    """`name` lacks its s or d. A matrix, stored by columns, stands for itself and its leading dimension."""
+    """Call the routine `name`, given without its prefix s or d, which the arrays' type decides.
+
+    Each array is passed as two arguments: its address, and its leading dimension or stride. Matrices must be
+    stored by columns.
+    """
     single = next(part for part in arguments if isinstance(part, np.ndarray)).dtype == np.float32
     passed: list[Any] = []
     for part in arguments:

@@ -1,4 +1,14 @@
-"""Krylov solvers: preconditioned conjugate gradients, and MINRES."""
+"""Krylov solvers for M d = rhs, where the symmetric M is known only by its products with vectors.
+
+Conjugate gradients (CG) needs M ≻ 0. It builds directions pₖ with pⱼᵀM pₖ = 0 for j ≠ k, here scaled so that
+pₖᵀM pₖ = 1. The solution is then Σ αₖpₖ with αₖ = pₖᵀrhs. In the energy norm ‖v‖² = vᵀMv, each step adds αₖ²
+to ‖d‖² and takes as much from the squared error. So the sum of the last few αₖ² estimates the squared error
+of a few steps ago (Hestenes and Stiefel).
+
+MINRES allows an indefinite M. The Lanczos recurrence gives M Qₖ = Qₖ₊₁T with orthonormal Q and tridiagonal T,
+so d = Qₖy has the least residual when y minimises ‖ ‖rhs‖e₁ − Ty ‖. Givens rotations update the QR
+factorisation of T one column at a time, and yield the residual's norm as they go.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +20,7 @@ from sparsesdp.linalg.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 
-KEPT_BYTES = 1 << 23  # of earlier directions, against which each new one is made conjugate
+KEPT_BYTES = 1 << 23  # memory for earlier directions, to which each new one is made conjugate
 
 
 @dataclass(frozen=True)
@@ -38,11 +48,11 @@ class ConjugateGradients:
         self._kept = 0
 
     def solve(self, rhs: Floats, accuracy: float, limit: int, euclidean: bool = False) -> Solved:
-        """Stops when the error is estimated to be within `accuracy`, relative and in the operator's own norm.
+        """Iterate until the estimated relative error in the energy norm is within `accuracy`.
 
-        That is the norm that a Newton step needs. With a good preconditioner the residual estimates it; with
-        a weak one the residual says too little, so the energy gained of late must be small too (Hestenes and
-        Stiefel). With `euclidean`, the residual's plain norm decides instead.
+        That is the norm that matters for a Newton step. The preconditioned residual estimates it only if the
+        preconditioner is good, so the energy gained in the last fifth of the steps must be small too. With
+        `euclidean`, the residual's 2-norm decides instead.
         """
         d, residual = self._project(np.zeros(len(rhs)), rhs)
         gains, p, image = [float(d @ rhs)], np.zeros(len(rhs)), np.zeros(len(rhs))
@@ -65,7 +75,8 @@ class ConjugateGradients:
             d, residual = d + length * p, residual - length * image
             gains.append(gains[-1] + length**2)
             if len(self._directions) == len(rhs):
-                # Rounding leaves some residual in the space searched; a direction made of that is all noise.
+                # Rounding leaves some residual in the space already searched. Remove it, or it would spoil
+                # the next direction.
                 d, residual = self._project(d, residual)
         return Solved(d, rhs - residual, converged=False)
 
@@ -74,9 +85,10 @@ class ConjugateGradients:
         return d + lengths @ self._directions[: self._kept], residual - lengths @ self._images[: self._kept]
 
     def _next_direction(self, p: Floats) -> tuple[Floats, Floats] | None:
-        """Of unit length in the operator's norm, with its image; None if rounding leaves no curvature."""
+        """p made conjugate to the kept directions and normalised, and Mp; None unless pᵀMp > 0."""
         directions, images = self._directions[: self._kept], self._images[: self._kept]
-        for _ in range(2 if len(self._directions) == len(p) else 1):  # a whole basis must be exact to the end
+        # When every direction is kept, a second pass keeps them conjugate up to the last one.
+        for _ in range(2 if len(self._directions) == len(p) else 1):
             p = p - (images @ p) @ directions
         image = self._apply(p)
         if not (curvature := p @ image) > 0:

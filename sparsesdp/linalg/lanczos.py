@@ -1,4 +1,11 @@
-"""A lower estimate of a symmetric operator's least eigenvalue."""
+"""A lower estimate of a symmetric operator's least eigenvalue, by the Lanczos method.
+
+After k steps, M Q = Q T + β q eₖᵀ, where T is tridiagonal and q is a unit vector orthogonal to Q's
+orthonormal columns. Let θ be T's least eigenvalue (the least Ritz value), with unit eigenvector s. Then
+θ ≥ λmin, and ‖MQs − θQs‖ = |βsₖ|, so some eigenvalue of M lies within |βsₖ| of θ. That eigenvalue is λmin
+unless the start is nearly orthogonal to its eigenvector, so θ − |βsₖ| is a likely lower bound, but not a
+proven one.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +17,7 @@ from sparsesdp.linalg.arrays import Floats
 
 MAX_STEPS = 60
 CHECK_EVERY = 5  # steps between Ritz values, which cost as much as a step of a small operator
-ACCURACY = 0.02  # of the estimate, relative to max(1, |λ|): eigenvalues here are measured against 1
+ACCURACY = 0.02  # Relative to max(1, |λ|), because a step α depends on λ only through 1 + αλ.
 
 
 def least_eigenvalue_estimate(apply: Callable[[Floats], Floats], start: Floats) -> float:

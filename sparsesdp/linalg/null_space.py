@@ -1,4 +1,13 @@
-"""A sparse basis of a sparse matrix's null space, by Gaussian elimination on many pivots at once."""
+"""A sparse basis of a sparse matrix's null space, by Gaussian elimination on many pivots at once.
+
+Each round picks rows of M and as many pivot columns, and solves those rows for the pivot unknowns:
+x_pivot = −S x_kept. So x = T x_kept, where T stacks I and −S. The other rows of M are multiplied by T, and so
+is the basis, which starts as I. When all remaining rows have cancelled, the basis spans the null space.
+
+While M is sparse, the pivots are chosen for low fill (Markowitz's rule, with a threshold for stability) and
+so that they form a diagonal submatrix, which makes S a scaling of their rows. A dense remainder goes to QR
+with column pivoting.
+"""
 
 from dataclasses import dataclass
 
@@ -10,9 +19,9 @@ from sparsesdp.runtime.ledger import safe_point
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
 NOISE = 1e-10  # the same for a whole row, whose rounding errors pile up from round to round
-DUST = 1e-15  # beside the largest entry of both its row and its column
+DUST = 1e-15  # an entry this small beside the largest in both its row and its column is ignored in scaling
 PIVOT_THRESHOLD = 0.3  # a pivot is at least this share of its row's largest entry, which bounds growth
-SHUNNED = 2.0**-10  # a column that should hold no pivot is made to look this small
+SHUNNED = 2.0**-10  # a column that should hold no pivot is scaled down by this factor
 DENSE_SHARE = 0.2  # what is left goes to dense QR once it is this full
 DENSE_ENTRIES = 100  # unless it is so small that sparse pivots cost nothing
 BALANCING_PASSES = 8  # enough to bring the units of a well connected matrix within a small factor
@@ -42,7 +51,11 @@ def clean_sum(total: Floats, magnitude: Floats) -> Floats:
 def null_space(
     M: sparse.csr_array, column_cost: Floats | None = None, shunned: Bools | None = None
 ) -> NullSpace:
-    """Pivots avoid the columns with a high cost where stability allows, and `shunned` ones even beyond."""
+    """A sparse basis of the null space of M.
+
+    Among stable pivots, columns of low `column_cost` are preferred. The `shunned` columns are avoided even at
+    some cost in stability.
+    """
     cost = np.zeros(M.shape[1]) if column_cost is None else column_cost
     units = _column_units(M) * (1.0 if shunned is None else np.where(shunned, SHUNNED, 1.0))
     null = _eliminate(sparse.csr_array(M @ sparse.diags_array(units)), cost)
@@ -54,9 +67,9 @@ def null_space(
 
 
 def _column_units(M: sparse.csr_array) -> Floats:
-    """Powers of two that balance the columns: a pivot that is large only in its units would ruin the rank."""
+    """Powers of two that balance the columns, so that their units do not decide the pivots or the rank."""
     row, col, size = owners(np.diff(M.indptr)), M.indices, np.abs(M.data)
-    # Modelling tools leave dust such as 1e-34 where they mean 0, and it says nothing of units.
+    # Modelling tools leave values such as 1e-34 where they mean 0, and those must not affect the scaling.
     solid = size > DUST * np.minimum(_row_maxima(M)[row], _row_maxima(sparse.csr_array(M.T))[col])
     row, col, exponent = row[solid], col[solid], np.frexp(size[solid])[1]
     in_row, in_col = (
@@ -103,7 +116,7 @@ def _row_maxima(M: sparse.csr_array) -> Floats:
 def _sparse_pivots(
     M: sparse.csr_array, cost: Floats, random: np.random.Generator
 ) -> tuple[Ints, Ints, sparse.csr_array]:
-    """Rows and columns that meet in a diagonal matrix, chosen for low fill; and those rows over it."""
+    """Pivot rows and columns that form a diagonal submatrix, and those rows divided by their pivots."""
     lengths, size = np.diff(M.indptr), np.abs(M.data)
     row = owners(lengths)
     stable = size >= PIVOT_THRESHOLD * np.maximum.reduceat(size, M.indptr[:-1])[row]
@@ -125,7 +138,7 @@ def _sparse_pivots(
 
 
 def _dense_pivots(M: sparse.csr_array, used: Ints, peak: Floats) -> tuple[Ints, Ints, sparse.csr_array]:
-    """The same by pivoted QR: first of the transpose, for independent rows, and then of those."""
+    """As `_sparse_pivots`, by pivoted QR: one of Mᵀ picks independent rows, and one of those the columns."""
     full = M[:, used].toarray() / peak[:, None]
     R, down = linalg.qr(full.T, mode="r", pivoting=True)
     rank = int(np.sum(np.abs(R.diagonal()) > NOISE))

@@ -1,4 +1,13 @@
-"""What a sparse Cholesky factor is used for: triangular solves, and the whole inverse."""
+"""Triangular solves with a sparse Cholesky factor L, and the whole inverse W = (LLᵀ)⁻¹.
+
+The last columns of L are nearly full, so it is split into a sparse *head* and a dense *tail*, L = [[L₁₁, 0],
+[L₂₁, Rᵀ]]. Since L⁻¹ is lower triangular, the blocks of LᵀW = L⁻¹ give, in this order,
+
+    W₂₂ = (RᵀR)⁻¹,    L₁₁ᵀW₁₂ = −L₂₁ᵀW₂₂,    L₁₁ᵀW₁₁ = L₁₁⁻¹ − L₂₁ᵀW₂₁.
+
+LAPACK computes the first. The other two are sparse back substitutions, done on a panel of columns at once so
+that the inner loops vectorise.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +26,7 @@ PANEL = 64  # columns of the inverse that a thread sweeps at once; n × PANEL sh
 
 @dataclass(frozen=True)
 class SparseFactor:
-    """L = [[L₁₁, 0], [L₂₁, Rᵀ]]: sparse head columns, and the nearly full tail as a dense triangle."""
+    """L, with its head columns in CSC form (`starts`, `rows`, `values`) and its tail as the dense R."""
 
     starts: Ints
     rows: np.ndarray

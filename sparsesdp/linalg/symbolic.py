@@ -15,7 +15,10 @@ def components(n: int, row: Ints, col: Ints) -> Ints:
 
 
 class EliminationTree:
-    """Of a pattern eliminated in `order`. Columns are numbered by their place in that order."""
+    """The elimination tree and column counts of a pattern that is factored in `order`.
+
+    Columns are numbered by their place in that order.
+    """
 
     def __init__(self, row: Ints, col: Ints, order: Ints) -> None:
         n = len(order)
@@ -24,7 +27,8 @@ class EliminationTree:
         lower = sparse.csr_array((np.ones(len(i), bool), (np.maximum(i, j), np.minimum(i, j))), shape=(n, n))
         self._lower = (lower.indptr.astype(np.int64), lower.indices.astype(np.int64))
         self.parent = np.full(n, -1)  # −1 at a root
-        self.counts = self._walk(np.full(n, -1), np.zeros(0, np.int64))  # of each column, with its diagonal
+        # The nonzeros in each column of the factor, its diagonal included.
+        self.counts = self._walk(np.full(n, -1), np.zeros(0, np.int64))
 
     def rows_below(self, chosen: Bools) -> Ints:
         """The rows under the diagonal in each chosen column of the factor, in rising order, joined."""

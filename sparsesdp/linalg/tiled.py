@@ -15,7 +15,8 @@ import numpy as np
 from sparsesdp.linalg.fortran import call
 from sparsesdp.runtime.threads import share
 
-NARROWEST, WIDEST = 64, 384  # columns of a panel: a product is slow below, and a triangular solve above
+# Bounds on a panel's width: narrower ones slow the products, and wider ones the triangular solves.
+NARROWEST, WIDEST = 64, 384
 PANELS_A_THREAD = 6
 
 
@@ -42,7 +43,7 @@ class Cholesky:
         return not self._failed
 
     def _guarded(self, number: int) -> None:
-        """However a tile ends, those that wait for it must wake."""
+        """Factor one tile, and wake the threads that wait for it even if it fails."""
         (j, first, last), finished = self._tiles[number], False
         try:
             finished = self._factor(j, first, last)
@@ -96,7 +97,7 @@ def matmul(X: np.ndarray, Z: np.ndarray, scale: float, threads: int) -> np.ndarr
     """scale · X Z, for operands that are contiguous in either order."""
     out = np.empty((len(X), Z.shape[1]), X.dtype, order="F")
     by_rows, length = out.shape[0] > out.shape[1], max(out.shape)
-    # Every part packs the whole of one operand again, so there are more parts than threads only if large.
+    # Each part makes the BLAS repack one whole operand, so only large products get more parts than threads.
     parts = threads * int(np.clip(length // (2 * WIDEST * threads), 1, 4))
     flips = ["N" if M.flags.f_contiguous else "T" for M in (X, Z)]
 

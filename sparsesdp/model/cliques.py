@@ -1,4 +1,4 @@
-"""How a matrix Y travels from the method, through the undoing of presolve, to the result."""
+"""The storage of Y as dense submatrices, used from the method through postsolve to the result."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -76,7 +76,7 @@ class CliqueMatrix:
         return CliqueMatrix(self.n, orders, rows, self.values[ranges(self.value_starts[chosen], orders**2)])
 
     def join(self, *others: "CliqueMatrix") -> "CliqueMatrix":
-        """With the cliques of other matrices, on other rows."""
+        """This matrix together with the cliques of others, which must lie on other rows."""
         parts = [(part.orders, part.rows, part.values) for part in (self, *others)]
         return CliqueMatrix(self.n, *(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
@@ -103,7 +103,7 @@ class CliqueMatrix:
                 yield alike.rows.reshape(-1, order), alike.values.reshape(-1, order, order)
 
     def locate(self, row: Ints, col: Ints) -> Ints:
-        """Where in `values` the first clique that holds each position keeps it; −1 where none does."""
+        """Each position's index in `values`, within the first clique that holds it; −1 if none does."""
         if not len(self.rows):
             return np.full(len(row), -1)
         owner = owners(self.orders)

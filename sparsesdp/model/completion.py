@@ -1,4 +1,14 @@
-"""From Y on its cliques to Y on the user's blocks, by positive semidefinite completion."""
+"""From Y on its cliques to Y on the user's blocks, by positive semidefinite completion.
+
+After chordal conversion, Y is known only on the cliques. If each of them is positive semidefinite, the other
+entries can be chosen to make all of Y so (Grone's theorem). The cliques are added parents first. Let a clique
+share the rows S with those before it and bring the new rows N, and let K be the other rows known so far. Then
+
+    Y[N,K] = Y[N,S] Y[S,S]⁻¹ Y[S,K]
+
+makes the Schur complement of Y[S,S] block diagonal. Its two blocks come from the clique and from the part
+already completed, so Y stays positive definite. This choice also gives the greatest determinant.
+"""
 
 from collections.abc import Iterator
 
@@ -8,10 +18,11 @@ from scipy import linalg, sparse
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, starts_of
 from sparsesdp.model.cliques import CliqueMatrix
 
-FULL_ORDER = 6000  # up to here a block of Y is completed unasked: 288 MB
+FULL_ORDER = 6000  # a block of Y up to this order (288 MB) is completed by default
 CHUNK = 1 << 20  # entries handed to a writer at once
 DEFINITE = 1e-14  # the least eigenvalue that cliques are shifted to, relative to the largest entry
-DECAYED = 1e-30  # of the shift: far entries are cut here, before they decay into slow denormal numbers
+# Filled entries below this share of the shift become 0, before they decay into slow denormal numbers.
+DECAYED = 1e-30
 
 
 class BlockView:
@@ -28,7 +39,7 @@ class BlockView:
 
     @property
     def partial(self) -> Bools:
-        """The blocks that are too large to complete unasked."""
+        """Which blocks are known only on their cliques, and are too large to complete by default."""
         return self._overlaps & (self._sizes > FULL_ORDER)
 
     def _cliques(self, block: int) -> CliqueMatrix:

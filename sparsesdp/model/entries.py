@@ -25,7 +25,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def from_rows(cls, starts: Ints, matrix: Ints, row: Ints, col: Ints, value: Floats) -> "Entries":
-        """From rows numbered through all blocks, which begin at `starts`."""
+        """Build from rows and columns that are numbered through all blocks, which begin at `starts`."""
         block = np.searchsorted(starts, row, side="right") - 1
         return cls(matrix, block, row - starts[block], col - starts[block], value)
 
@@ -43,7 +43,7 @@ class Entries(NamedTuple):
         return Lmi.from_entries(sizes, b, self.matrix, *self.upper_rows(sizes), self.value)
 
     def first_fault(self, sizes: Ints, matrices: range, base: int) -> tuple[int, str] | None:
-        """The first entry that fits none of these matrices, and why, in indices counted from `base`."""
+        """The index of the first invalid entry and a message, whose indices count from `base`; or None."""
         size = sizes.take(self.block, mode="clip") if len(sizes) else np.zeros_like(self.block)
         bad_matrix = (self.matrix < matrices.start) | (self.matrix >= matrices.stop)
         bad_block = (self.block < 0) | (self.block >= len(sizes))
@@ -68,9 +68,10 @@ class Entries(NamedTuple):
         return k, f"the value {self.value[k]} is not finite"
 
     def repeats(self) -> tuple[Ints, Bools]:
-        """Entries that may share a position, mirrors included, grouped by it; and which one starts a group.
+        """The entries that may share a position, grouped by position, and a mask of each group's first.
 
-        Within a group they keep their order. Most input has none, and one sort of a hash shows that.
+        (i, j) and (j, i) count as one position, and a group keeps the order of the input. Most input has no
+        repeats, which one sort of a hash shows.
         """
         position = (self.matrix, self.block, np.minimum(self.i, self.j), np.maximum(self.i, self.j))
         code = np.zeros(len(self.value), np.int64)

@@ -1,4 +1,4 @@
-"""The one form in which every part of the solver sees a problem."""
+"""The internal form of a problem: a linear matrix inequality (LMI) stored on one sparsity pattern."""
 
 import hashlib
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class Lmi:
 
     @property
     def work(self) -> float:
-        """About how many multiplications a step takes with the blocks and their entries."""
+        """A rough count of the multiplications that an iteration spends on the blocks and their entries."""
         cubes = np.where(self.sizes > 0, self.sizes**3.0, -self.sizes).sum()
         return float(cubes + self.A.nnz * np.sqrt(self.m))
 

@@ -32,7 +32,7 @@ def real_array(data: Any, name: str) -> Floats:
 
 
 def real_vector(data: Any, name: str) -> Floats:
-    """A row or a column of a matrix will do as well."""
+    """A checked 1-D copy. A matrix with one row or one column is accepted too."""
     array = real_array(data, name)
     if sum(length != 1 for length in array.shape) > 1:
         raise InputError(f"{name} must be a vector, but its shape is {array.shape}")
@@ -114,7 +114,7 @@ class _Layout:
 
 
 def _is_one_matrix(items: list[Any] | tuple[Any, ...]) -> bool:
-    """Whether a list is a vector or the rows of a matrix, both of plain numbers, and no list of blocks."""
+    """Whether a list holds plain numbers or rows of them, and so is one matrix, not a list of blocks."""
 
     def holds_numbers(row: Any) -> bool:
         return isinstance(row, list | tuple) and all(map(np.isscalar, row))

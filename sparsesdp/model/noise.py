@@ -1,14 +1,16 @@
-"""Tells rounding errors in the data from the data.
+"""Tells rounding errors in the data from numbers that are meant.
 
-A product such as U D Uᴴ leaves 1e-17 where it means 0. Taken at its word, the row 1e-17·x = 0 binds as hard
-as x = 0, and 0 = 1e-17 makes a problem infeasible. No fixed cut-off finds such numbers, since 1e-12·x ≥ 1e-12
-is an honest row in small units. What gives them away is their size beside their neighbours:
+A product such as U D Uᴴ leaves 1e-17 where it means 0. Taken literally, the row 1e-17·x = 0 binds as hard as
+x = 0, and 0 = 1e-17 makes a problem infeasible. No fixed threshold finds such numbers, since 1e-12·x ≥ 1e-12
+is a valid row in small units. So each is compared with its neighbours, and there are three kinds:
 
-noise row       Each coefficient is negligible beside the others of its variable, and the constant beside C.
-noise variable  The same with rows and variables exchanged: it is a noise row of the Y problem.
-dust            A single entry that is negligible both in its row and among its variable's.
+    noise row       Each coefficient is negligible beside the others of its variable, and the constant
+                    is negligible beside C.
+    noise variable  The same with rows and variables exchanged: it is a noise row of the Y problem.
+    dust            A single entry that is negligible both in its row and in its Aᵢ.
 
-A row or variable of noise is no part of the problem. Dust is, but no certificate may rest on it.
+Noise rows and variables are removed from the problem. Dust remains part of it, but no certificate may depend
+on it. A *cap* is a bound such as x ≤ 1e9, which may be far larger than the other data (see `units`).
 """
 
 from dataclasses import dataclass, replace
@@ -20,23 +22,23 @@ from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners, rat
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.units import capped_rows, capped_variables, slack_entries
 
-NOISE = 2.0**-47  # relative: 64 roundings, which covers a few dense products
+NOISE = 2.0**-47  # a relative size of 64 rounding errors, which covers a few dense products
 DOUBTFUL = 2.0**-41  # up to here, a row that is kept may still be the noise of a longer computation
-SLIGHT = 2.0**-30  # an entry this small may be data, but it says nothing of the units
+SLIGHT = 2.0**-30  # an entry this small may be meant, but is ignored in choosing the units
 PLAIN = 2.0**-22  # data within this factor of each other need no closer look
-BELIEVED_CAP = 2.0**27  # a larger one says nothing of the size of the data
+BELIEVED_CAP = 2.0**27  # a cap larger than this says nothing of the size of the data
 FAINTEST = 1e-19  # a number this far below another is too small to be its rounding error
 
 
 @dataclass(frozen=True)
 class Noise:
     signal: Lmi  # the problem without its noise rows and variables, on the same pattern
-    clean: Lmi  # and without its dust too
+    clean: Lmi  # `signal` without its dust
     firm: Lmi  # `clean` without the rows and variables that are noise beside their largest neighbours
-    outline: Lmi  # `clean` without its slight entries
+    outline: Lmi  # `clean` without the entries below SLIGHT, for choosing the units
     rows: Ints
     variables: Ints
-    doubtful_rows: Ints  # these and the next are kept, though they might be noise
+    doubtful_rows: Ints  # doubtful rows and variables are kept, though they might be noise
     doubtful_variables: Ints
     c_error: Floats  # how far rounding may have moved each entry of C
     b_error: Floats
@@ -74,27 +76,28 @@ def find_noise(lmi: Lmi) -> Noise:
 
 
 def _reference(sizes: Floats, telling: Bools) -> float:
-    """The size of some constants. A cap may be as loose as 1e20, so it counts for no more than 1."""
+    """The largest of some constants. Caps, where `telling` is False, may be huge and count as 1 at most."""
     return float(max(sizes[telling].max(initial=0), min(sizes.max(initial=0), 1.0)))
 
 
 class Levels(NamedTuple):
-    """The largest coefficient of each constraint."""
+    """The largest coefficient of each constraint, in absolute terms and in two relative ones."""
 
     size: Floats
     least: Floats  # relative to its largest neighbours
-    likely: Floats  # relative to its usual ones
+    likely: Floats  # relative to its typical neighbours
 
 
 def _sort_out(levels: Levels, constants: Floats, reference: float) -> tuple[Ints, Ints, Ints]:
-    """Which constraints are noise, which are doubtful, and which of those are too weak to carry a proof."""
+    """The constraints that are noise, those that are doubtful, and those too small to base a proof on."""
     size, least, likely = levels
-    # With no true coefficient beside it, a constant may well be the rounding error of a cap.
+    # If a constraint's coefficients are all noise, its constant may well be the rounding error of a cap.
     constant = ratio(constants, max(reference, min(constants.max(initial=0), BELIEVED_CAP)))
     level = np.maximum(likely, constant)
     solid = level > NOISE
     weak = solid & (np.maximum(least, constant) <= NOISE)
-    # A constraint in joules has both sides too small for rounding errors, and too large for their squares.
+    # Keep a constraint in tiny physical units, such as joules. Both its sides are too small to be rounding
+    # errors, and too large to be products of two.
     faintness = np.maximum(size, constants) / size[solid & (size > 0)].min(initial=1.0)
     solid |= (size > 0) & (constants > 0) & (faintness > NOISE**2) & (faintness < FAINTEST)
     doubtful = solid & (least <= DOUBTFUL) & ((least > 0) | (constant <= DOUBTFUL))
@@ -107,7 +110,8 @@ def _row_levels(lmi: Lmi) -> Levels:
     in_row, least = (largest_in(lmi.n, size / beside, row, col) for beside in (1.0, largest[variable]))
     if size.min(initial=np.inf) > NOISE * size.max(initial=0):
         return Levels(in_row, least, least)
-    # One row in huge units must not turn the ordinary ones into noise, so a variable's middle entry counts.
+    # One row in huge units must not make the ordinary ones look like noise, so each entry is compared with
+    # its variable's median entry.
     lengths = np.diff(lmi.A.indptr)
     middle = np.append(size[np.lexsort((size, variable))], 0.0)[starts_of(lengths)[:-1] + lengths // 2]
     usual = np.maximum(middle, np.minimum(largest, 1.0))
@@ -120,17 +124,17 @@ def _row_levels(lmi: Lmi) -> Levels:
 
 
 def _has_opposite(lmi: Lmi) -> Bools:
-    """The scalar rows that form an equality with another. A random x tells them by their values."""
+    """Which scalar rows are the negative of another, and so form an equality. A random x reveals them."""
     values = lmi.slack(np.random.default_rng(0).standard_normal(lmi.m))[lmi.diagonal]
     return lmi.is_scalar & np.isin(-values, values[lmi.is_scalar])
 
 
 def _variable_levels(lmi: Lmi) -> Levels:
-    """A bound xᵢ ≥ 0 makes a constraint on Y an inequality, and says nothing of its size."""
+    """The levels of the constraints on Y. Slack entries (xᵢ ≥ 0) say nothing of size, and are left out."""
     (variable, row, col), size = lmi.places(), lmi.absolute.data
     in_row, at_position = largest_in(lmi.n, size, row, col), largest_in(len(lmi.c), size, lmi.A.indices)
     largest, root = np.minimum(in_row[row], in_row[col]), np.sqrt(at_position[lmi.diagonal])
-    # Unlike a row's largest entry, these two follow the units of the entry's own row and column.
+    # Unlike a row's largest entry, the first two measures scale with the entry's own row and column.
     usual = np.maximum.reduce((at_position[lmi.A.indices], root[row] * root[col], np.minimum(largest, 1.0)))
     size = np.where(slack_entries(lmi), 0.0, size)
     return Levels(*(largest_in(lmi.m, size / beside, variable) for beside in (1.0, largest, usual)))
@@ -149,7 +153,7 @@ def _neighbours(lmi: Lmi, c_size: float, b_size: float) -> tuple[Floats, Floats,
 
 
 def _in_proportion(sizes: Floats, coefficients: Floats, reference: float, telling: Bools) -> Floats:
-    """The reference, but less for a constant whose own coefficients are small too."""
+    """The size to compare each constant with: `reference`, or less where its coefficients are small too."""
     beside = coefficients > 0
     per_unit = _reference(sizes[beside] / coefficients[beside], telling[beside])
     own = np.maximum(per_unit * coefficients, min(reference, 1.0) * np.minimum(coefficients, 1.0))
@@ -167,7 +171,7 @@ def _without(lmi: Lmi, rows: Ints | None = None, variables: Ints | None = None) 
 
 
 def _keeping(lmi: Lmi, in_A: Bools, in_c: Bools, in_b: Bools) -> Lmi:
-    """With all other entries zero; the very same problem if they were."""
+    """The problem with all entries outside the masks set to zero; the same object if nothing changes."""
     if in_A.all() and not lmi.c[~in_c].any() and not lmi.b[~in_b].any():
         return lmi
     A = lmi.A.copy()

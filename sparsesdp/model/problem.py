@@ -17,7 +17,7 @@ from sparsesdp.runtime.limits import require_room
 if TYPE_CHECKING:
     from sparsesdp.model.cliques import CliqueMatrix
 
-SHOWN_BLOCKS = 6  # in a repr
+SHOWN_BLOCKS = 6  # a repr lists at most this many block sizes
 
 
 class Origin(Protocol):
@@ -26,7 +26,7 @@ class Origin(Protocol):
     problem: "Problem"
 
     def translate(self, x: Floats, Y: "CliqueMatrix", ray: bool) -> tuple[Floats, "CliqueMatrix"]:
-        """A pair of the dual as one of `problem`. With `ray`, they are certificates."""
+        """Map the dual's x and Y to those of `problem`. With `ray`, they are certificates."""
 
 
 class Problem:
@@ -159,7 +159,7 @@ class Problem:
 
 
 def _read_only(array: Floats) -> Floats:
-    """A view: were the array itself read-only, numba would compile each kernel for it a second time."""
+    """A read-only view. If the array itself were read-only, numba would compile each kernel again for it."""
     view = array.view()
     view.flags.writeable = False
     return view
@@ -175,7 +175,7 @@ def _broadcast(value: Floats, **indices: ArrayLike) -> Entries:
 
 
 def _refuse_mirrors(entries: Entries) -> None:
-    """Summing both triangles of a symmetric matrix would double it off the diagonal, unnoticed."""
+    """Refuse (i, j) given together with (j, i): summing them would silently double the entry."""
     if not np.any(entries.i > entries.j):
         return
     members, leads = entries.repeats()
@@ -185,7 +185,7 @@ def _refuse_mirrors(entries: Entries) -> None:
 
 
 def _assemble(sizes: Ints, entries: Entries, b: Floats, E: Any, f: ArrayLike | None) -> tuple[Lmi, int]:
-    """The Lmi, with the block that holds the equalities, and how many those are."""
+    """The Lmi, with any equalities as its last block, and the number of equalities."""
     if (E is None) != (f is None):
         raise InputError("E and f must be given together")
     f = real_vector([] if f is None else f, "f")

@@ -18,11 +18,13 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners
 from sparsesdp.model.lmi import Lmi
 
-RELATIVE_SLACK = 10.0  # times the tolerance, for an error in natural units: so in those, DIMACS errors decide
-TRUSTED = 10.0  # in powers of two: units that the fit would change by less are left as the user chose them
-CONSTANT_WEIGHT, CAP_WEIGHT = 2.0**-4, 2.0**-12  # in the fit, beside an entry of an Aᵢ
-FIT_ITERATIONS = 60  # the bound also keeps a long chain from taking on exponentially growing units
-PASSES = 4  # of Ruiz's iteration; each halves the imbalance in the exponents
+# Errors in natural units may be this many times the tolerance, so that the DIMACS errors decide for a well
+# scaled problem.
+RELATIVE_SLACK = 10.0
+TRUSTED = 10.0  # the fit is ignored where it would change the user's units by less than 2**TRUSTED
+CONSTANT_WEIGHT, CAP_WEIGHT = 2.0**-4, 2.0**-12  # weights in the fit; an entry of an Aᵢ has at most 1
+FIT_ITERATIONS = 60  # stopping early also keeps units from growing exponentially along a chain of rows
+PASSES = 4  # each pass of Ruiz's iteration halves the imbalance in the exponents
 LOOSE = 2.0**6  # a cap this many times the usual constant is taken to be loose
 
 
@@ -32,8 +34,8 @@ class Units:
 
     d: Floats
     s: Floats
-    c: float  # the usual size of C's entries then, and so of B's and x's; 0 if C is
-    b: float  # the same of b's, and so of Y's
+    c: float  # the typical size of the scaled C's entries, and so of B's and x's; 0 if C is zero
+    b: float  # the typical size of the scaled b's entries, and so of Y's
     loose_rows: Bools
     loose_variables: Bools
 
@@ -76,14 +78,17 @@ def natural_units(lmi: Lmi) -> Units:
 
 
 def _usual(sizes: Floats, caps: Bools) -> float:
-    """The lower quartile, or the tightest cap if that is less: too large a unit would excuse errors."""
+    """A typical size: the lower quartile, or the tightest cap if that is less.
+
+    It errs on the small side, because too large a unit would hide errors.
+    """
     telling, capping = np.sort(sizes[(sizes > 0) & ~caps]), sizes[caps]
     usual = min([*telling[len(telling) // 4 :][:1], capping.min(initial=math.inf)])
     return float(np.exp2(np.round(np.log2(usual)))) if usual < math.inf else 0.0
 
 
 def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
-    """The d of the least-squares fit. C counts as one more matrix, and b as one more row."""
+    """The row scales d of the least-squares fit. C counts as one more matrix, and b as one more row."""
     (variable, row, col), in_c, in_b = lmi.places(), np.flatnonzero(lmi.c), np.flatnonzero(lmi.b)
     levels = [np.log2(np.abs(part)) for part in (lmi.A.data, lmi.c[in_c], lmi.b[in_b])]
     if all(np.ptp(part) <= TRUSTED for part in levels if len(part)):
@@ -106,7 +111,10 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
 
 
 def _least_squares(unknowns: tuple[Ints, ...], weights: Floats, targets: Floats, size: int) -> Floats:
-    """The u for which each sum of three of its entries best meets a target, by Jacobi-preconditioned CG."""
+    """The u that minimises Σₖ weightsₖ (u[iₖ] + u[jₖ] + u[lₖ] − targetsₖ)², for `unknowns` = (i, j, l).
+
+    It is found by Jacobi-preconditioned CG on the normal equations.
+    """
     root, count = np.sqrt(weights), len(weights)
     where = (np.column_stack(unknowns).ravel(), 3 * np.arange(count + 1))
     J = sparse.csr_array((np.repeat(root, 3), *where), (count, size))

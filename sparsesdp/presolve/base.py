@@ -1,4 +1,4 @@
-"""What every transformation offers: a simpler problem, and the way back."""
+"""The interface of a presolve step, which gives a simpler problem and maps its solution back."""
 
 from dataclasses import replace
 
@@ -10,14 +10,17 @@ from sparsesdp.model.lmi import Lmi
 
 
 class Reduction:
-    """By default x and Y pass through unchanged. With `ray`, they are certificates: C and b count as 0."""
+    """One step of presolve. By default x and Y pass through unchanged.
+
+    With `ray`, the x or Y being restored is a certificate of infeasibility, so C and b count as 0.
+    """
 
     reduced: Lmi
-    summary = ""  # for the plan; empty when there is nothing worth saying
+    summary = ""  # a line for the printed plan; empty when there is nothing worth saying
     magnification = 1.0  # how much the undoing may enlarge Y's residual, as far as that is known
 
-    # A step that stumbles on a likely certificate, for the problem that it was given, leaves it here and
-    # goes on as if the problem were consistent. The claim is made only if it holds on the user's data.
+    # A step may come across a likely certificate that its input has no feasible x, or no feasible Y. It
+    # leaves that here and carries on. The certificate is reported only if it holds on the user's data.
     no_x: CliqueMatrix | None = None
     no_y: Floats | None = None
 
@@ -59,7 +62,7 @@ class VariableSelection(Reduction):
 
 
 def select_rows(lmi: Lmi, rows: Ints, sizes: Ints) -> Lmi:
-    """The principal submatrix on these rows, less the positions that nothing touches."""
+    """The problem on these rows and columns of B, without the positions that are zero in every matrix."""
     number = np.full(lmi.n, -1)
     number[rows] = np.arange(len(rows))
     i, j = number[lmi.row], number[lmi.col]
@@ -74,7 +77,7 @@ def select_rows(lmi: Lmi, rows: Ints, sizes: Ints) -> Lmi:
 
 
 def without_rows(lmi: Lmi, dropped: Ints) -> tuple[Ints, Ints]:
-    """The rows that are left, and their blocks."""
+    """The rows that are left when `dropped` are removed, and the sizes of their blocks."""
     lost = np.bincount(block_of(lmi, dropped), minlength=len(lmi.sizes))
     sizes = lmi.sizes - np.sign(lmi.sizes) * lost
     return np.delete(np.arange(lmi.n), dropped), sizes[sizes != 0]

@@ -1,4 +1,9 @@
-"""Changes of basis: B(x) becomes VᵀB(x)V, and Y = V Z Vᵀ, for a sparse V."""
+"""Changes of basis by a sparse V, which facial reduction and the rank-one step share.
+
+Since ⟨VᵀMV, Z⟩ = ⟨M, V Z Vᵀ⟩, replacing C and each Aᵢ by VᵀCV and VᵀAᵢV gives a problem whose solution Z maps
+back to Y = V Z Vᵀ ⪰ 0, with the same objective and residuals. If V is invertible, the two problems are
+equivalent. If V has fewer columns than rows, Y is confined to the face of the cone that they span.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +25,7 @@ def on_support(support: Ints, row: Ints, col: Ints, value: Floats) -> Floats:
 
 
 def rank_one_vector(S: Floats) -> Floats | None:
-    """v, if S = ±vvᵀ and v has no zero."""
+    """The v for which S = ±vvᵀ; None if there is none, or if v would have a zero entry."""
     if not S.diagonal().all():
         return None
     v = S[0] / np.sqrt(abs(S[0, 0]))
@@ -28,9 +33,10 @@ def rank_one_vector(S: Floats) -> Floats | None:
 
 
 def heap_basis(v: Floats) -> tuple[sparse.coo_array, Ints]:
-    """A square matrix whose columns span the vectors orthogonal to v; and its one column that is empty.
+    """A square matrix whose columns span the vectors orthogonal to v, and the index of its empty column.
 
-    Each row is tied to its parent in a binary heap: two entries a column, and well conditioned.
+    The indices are arranged as a binary heap by falling |v|, and index j with parent p gives the column
+    eⱼ − (vⱼ/vₚ)eₚ. The ratios are at most 1 and the heap is shallow, so the basis is well conditioned.
     """
     k, heap = len(v), np.argsort(-np.abs(v), kind="stable")
     child, parent = heap[1:], heap[np.arange(k - 1) // 2]
@@ -40,13 +46,13 @@ def heap_basis(v: Floats) -> tuple[sparse.coo_array, Ints]:
 
 
 def growth(lmi: Lmi, V: sparse.csr_array, positions: Ints) -> float:
-    """How many entries those at the given positions turn into, at most."""
+    """An upper bound on the number of entries that those at `positions` become in VᵀMV."""
     spread = np.diff(V.indptr).astype(float)
     return float(spread[lmi.row[positions]] @ spread[lmi.col[positions]])
 
 
 def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
-    """VᵀB(x)V, through the linear map from the old pattern to the new."""
+    """The problem with VᵀB(x)V in place of B(x). One sparse product transforms all its matrices."""
     data = sparse.vstack((sparse.csr_array(lmi.c[None]), lmi.A), format="csr")
     used = np.unique(data.indices)
     row, col, spread = lmi.row[used], lmi.col[used], np.diff(V.indptr)
@@ -65,7 +71,7 @@ def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
 
 
 def spread_back(Z: CliqueMatrix, V: sparse.csr_array, lmi: Lmi) -> CliqueMatrix:
-    """V Z Vᵀ, for a square V that is 0 or 1 on the diagonal of every block that it does not mix."""
+    """V Z Vᵀ for a square V. In a block where V is diagonal, its entries must be 0 or 1."""
     entries, view, squares = V.tocoo(), BlockView(Z, lmi.sizes), {}
     mixed_rows = entries.row[entries.row != entries.col]
     for block in np.unique(block_of(lmi, mixed_rows)):

@@ -1,6 +1,16 @@
-"""Chordal conversion: a matrix with a chordal pattern is semidefinite exactly when it is a sum of
-semidefinite matrices on the cliques. Each clique becomes a block, and each entry that a clique shares with
-its parent gets a free variable that moves weight between the two. Y comes back on the cliques.
+"""Chordal conversion, which replaces a large sparse block by many small ones.
+
+A matrix with a chordal pattern is positive semidefinite exactly when it is a sum of such matrices, one on
+each maximal clique (Agler's theorem). With Pₖ selecting the rows of clique k,
+
+    B(x) ⪰ 0  ⇔  B(x) = Σₖ Pₖᵀ Sₖ Pₖ  with every Sₖ ⪰ 0.
+
+The pattern of B's Cholesky factor is chordal, so its cliques serve, and each Sₖ becomes a block. Only the
+split of the shared entries is left open. So each entry that a clique shares with its parent in the clique
+tree gets a new variable of no cost, which is added in the clique and subtracted in the parent.
+
+In the Y problem, those variables' constraints say that the cliques agree where they overlap. Y therefore
+comes back on the cliques alone, and `model.completion` fills in the rest.
 """
 
 import numpy as np
@@ -15,14 +25,15 @@ from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
 from sparsesdp.presolve.clique_tree import CliqueTree, clique_tree, merged_supernodes
 from sparsesdp.runtime import rates
 
-WORTHWHILE = 3.0  # the predicted gain an iteration that pays for more iterations and a worse conditioned Δ
+# Conversion must promise this speed-up per iteration, to pay for more iterations and a worse conditioned Δ.
+WORTHWHILE = 3.0
 SMALLEST_ORDER = 100  # below this a block costs too little to be worth the analysis
 SPARSE_SHARE = 0.2  # a fuller pattern has no small cliques
-MOST_OVERLAPS = 5e7  # new variables that even a forced conversion refuses
+MOST_OVERLAPS = 5e7  # even a forced conversion refuses to add more variables than this
 
 
 class ChordalConversion(Reduction):
-    """The cliques' rows follow the rows that are left as they were."""
+    """In the new problem, the unconverted rows come first and the cliques' rows follow."""
 
     def __init__(self, lmi: Lmi, rows: Ints, tree: CliqueTree) -> None:
         self._m, self._n = lmi.m, lmi.n
@@ -33,7 +44,7 @@ class ChordalConversion(Reduction):
         converted = np.isin(np.arange(lmi.n), rows)
 
         def held(row: Ints, col: Ints) -> Ints:
-            """Where the topmost clique that holds each position has it, in the new rows."""
+            """The new row and column of each position, in the clique nearest the root that holds it."""
             clique = tree.holder(row, col)
             return shift + np.stack((tree.slot(clique, row), tree.slot(clique, col)))
 
@@ -68,7 +79,7 @@ class ChordalConversion(Reduction):
         return x[: self._m]
 
     def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
-        """Cliques agree on their overlaps only to the solve's accuracy; the topmost one's entry stands."""
+        """Cliques agree on overlaps only approximately, so the one nearest the root gives the value."""
         values = Y.values.copy()
         agreed = Y.at(*self._originals)
         for row, col in (self._copies, self._copies[::-1]):
@@ -80,7 +91,7 @@ class ChordalConversion(Reduction):
 
 
 def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) -> Reduction | None:
-    """Converts the blocks where that is predicted to win; when forced, every block with two cliques."""
+    """Convert the blocks where that is predicted to be faster, or if `forced` all with several cliques."""
     block_of = owners(np.abs(lmi.sizes))
     entries = np.bincount(block_of[lmi.row], minlength=len(lmi.sizes))
     likely = (lmi.sizes >= SMALLEST_ORDER) & (entries <= SPARSE_SHARE * lmi.sizes**2.0 / 2)
@@ -116,7 +127,7 @@ def _analyse(lmi: Lmi, blocks: Bools, backend: type[SparseCholesky]) -> tuple[In
 
 
 def _unconverted_seconds(lmi: Lmi, factor_entries: Floats) -> Floats:
-    """For each block as it stands: its inverse, a few passes over that, and its dense corner of Δ."""
+    """Each block's predicted time per iteration if left whole: inverting it, and its dense part of Δ."""
     block_of = owners(np.abs(lmi.sizes))
     meetings = owners(np.diff(lmi.A.indptr)) * len(lmi.sizes) + block_of[lmi.row[lmi.A.indices]]
     m = np.bincount(meetings[np.diff(meetings, prepend=-1) != 0] % len(lmi.sizes), minlength=len(lmi.sizes))

@@ -1,4 +1,9 @@
-"""The cliques of a chordal extension of a pattern, merged where that is cheaper, as a tree."""
+"""The clique tree of a pattern's chordal extension, with cliques merged where that saves work.
+
+Column j of the Cholesky factor, with the rows below its diagonal, is a clique. A column is merged into its
+parent in the elimination tree if the parent's clique lies within its own, or if one larger block is predicted
+to cost less than two. The rows that a clique shares with its parent are its separator.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,16 +36,16 @@ class CliqueTree:
         return keys[order], order
 
     def slot(self, clique: Ints, row: Ints) -> Ints:
-        """Where in `rows` each clique lists the row."""
+        """The index in `rows` at which each given clique lists the given row."""
         keys, order = self._sorted
         return order[np.searchsorted(keys, clique * len(self.home) + row)]
 
     def holder(self, row: Ints, col: Ints) -> Ints:
-        """The topmost clique that holds each position."""
+        """For each position, the clique nearest the root that holds it."""
         return np.maximum(self.home[row], self.home[col])
 
     def overlaps(self) -> tuple[Ints, Ints, Ints]:
-        """Each position that a clique shares with its parent, in one triangle: the clique, and two slots."""
+        """The upper triangle of every separator, as each entry's clique and its two indices in `rows`."""
         first = ranges(self.starts[1:] - self.shared, self.shared)
         clique = owners(self.shared)
         rest = self.starts[clique + 1] - first
@@ -48,7 +53,7 @@ class CliqueTree:
 
 
 def merged_supernodes(tree: EliminationTree) -> tuple[Bools, Floats]:
-    """Which columns head a clique, and the predicted flops an iteration of each such clique."""
+    """Which columns are the last of a merged clique, and each such clique's predicted flops per iteration."""
     n = len(tree.parent)
     heads, own, flops = np.ones(n, bool), np.ones(n, np.int64), np.zeros(n)
     _merge(tree.parent, tree.counts - 1, heads, own, flops)
@@ -73,7 +78,11 @@ def clique_tree(tree: EliminationTree, heads: Bools) -> CliqueTree:
 
 
 def _chain_siblings(parent: Ints, separators: Ints, owner: Ints, n: int) -> None:
-    """Siblings with one separator hang from each other: all on the parent, they would make Δ dense there."""
+    """Link siblings that have the same separator into a chain.
+
+    If all stayed children of one parent, their overlap variables would all meet in its block and make that
+    part of the Schur complement Δ dense.
+    """
     tags = np.random.default_rng(0).integers(2**64, size=n, dtype=np.uint64)
     fingerprint = np.zeros(len(parent), np.uint64)
     np.add.at(fingerprint, owner, tags[separators])
@@ -86,7 +95,7 @@ def _chain_siblings(parent: Ints, separators: Ints, owner: Ints, n: int) -> None
 
 @kernel(exact=True)
 def _clique_flops(own: int, shared: int) -> float:
-    """An iteration's work on a block, and on its variables: those of its own overlap and of a child's."""
+    """Predicted flops per iteration for a clique's block and for the overlap variables that meet in it."""
     order, variables = float(own + shared), shared * (shared + 1.0)
     return 300 + 4 * order**3 + 60 * order**2 + variables * (600 + 6 * order**2 + variables**2 / 20)
 

@@ -15,7 +15,7 @@ def split_blocks(lmi: Lmi) -> Reduction | None:
 
 
 def sort_blocks(lmi: Lmi) -> Reduction | None:
-    """Each row of a diagonal block counts as a block."""
+    """Sort the blocks by order without splitting them. Each row of a diagonal block counts as a block."""
     orders = np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1))
     return _sorted(lmi, owners(orders), "")
 

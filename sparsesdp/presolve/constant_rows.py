@@ -1,4 +1,8 @@
-"""Drops the components that no variable touches. They hold for every x, or for none."""
+"""Drops the connected components of B that no variable touches.
+
+There B(x) = −C, which is positive semidefinite for every x or for none. In the second case, an eigenvector v
+of C with a positive eigenvalue gives the certificate of infeasibility Y = vvᵀ.
+"""
 
 import numpy as np
 

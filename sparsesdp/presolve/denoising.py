@@ -26,7 +26,10 @@ def drop_noise_variables(lmi: Lmi, noise: Noise) -> Reduction | None:
 
 
 def sweep_dust(lmi: Lmi) -> Reduction | None:
-    """Eliminating x₁ = 1 would turn x₁ + 1e-17·x₂ ≤ 1 into x₂ ≤ 0."""
+    """Set to zero the single entries that `model.noise` takes for rounding errors.
+
+    Otherwise eliminating x₁ = 1 would turn x₁ + 1e-17·x₂ ≤ 1 into x₂ ≤ 0.
+    """
     clean = find_noise(lmi).clean
     if not (swept := _entries(lmi) - _entries(clean)):
         return None

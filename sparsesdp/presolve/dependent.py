@@ -1,4 +1,10 @@
-"""Drops variables whose Aᵢ is zero, or a combination of the others."""
+"""Drops variables whose Aᵢ is zero, or a combination of the others.
+
+If Σ zᵢAᵢ = 0 for some z ≠ 0, the Schur complement Δ is singular, and moving x along z leaves B(x) unchanged.
+So one variable of each such z can be fixed at 0. If bᵀz = 0, its constraint on Y follows from the others and
+nothing is lost. Otherwise no Y exists, since any Y would give bᵀz = ⟨Σ zᵢAᵢ, Y⟩ = 0, and ±z is the
+certificate.
+"""
 
 from dataclasses import replace
 
@@ -12,8 +18,10 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, VariableSelection, count
 
 PEELING_ROUNDS = 20
-LARGEST_CORE = 5000  # beyond this the search costs too much, and the method's ridge absorbs any dependence
-CLEARLY_INDEPENDENT = 1e-4  # the least pivot of the unit-diagonal Gram matrix that needs no closer look
+# With more candidates the search costs too much, and the regularisation of Δ absorbs any dependence.
+LARGEST_CORE = 5000
+# If every Cholesky pivot of the Gram matrix, scaled to unit diagonal, exceeds this, the Aᵢ are independent.
+CLEARLY_INDEPENDENT = 1e-4
 
 
 class DependentVariables(VariableSelection):
@@ -53,7 +61,11 @@ def drop_dependent(lmi: Lmi) -> Reduction | None:
 
 
 def _core(A: sparse.csr_array) -> Ints:
-    """What is left after peeling off, round by round, the matrices that have a position to themselves."""
+    """The variables that may be dependent.
+
+    A matrix with an entry where no other has one is in no dependence. Setting it aside may leave another
+    alone at some position, so this is repeated.
+    """
     alive, owner, position = np.ones(A.shape[0], bool), owners(np.diff(A.indptr)), A.indices
     for _ in range(PEELING_ROUNDS):
         private = np.bincount(position)[position] == 1

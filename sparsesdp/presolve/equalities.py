@@ -1,4 +1,14 @@
-"""Finds equalities Ex = f written as two opposite inequalities, and eliminates them: x = x₀ + Nz."""
+"""Finds equalities Ex = f written as two opposite inequalities, and eliminates them: x = x₀ + Nz.
+
+Here Ex₀ = f, and N is a sparse basis of E's null space. Substituting gives a problem in z:
+
+    minimise (Nᵀb)ᵀz + bᵀx₀  subject to  Σⱼ zⱼ (Σᵢ Nᵢⱼ Aᵢ) + B(x₀) ⪰ 0.
+
+The pairs of rows are dropped, since they leave no strictly feasible x for an interior-point method.
+
+The reduced Y leaves a residual rᵢ = bᵢ − ⟨Aᵢ,Y⟩ with Nᵀr = 0, so r = Eᵀλ for some multipliers λ. To restore
+Y, λₖ goes on the row (Ex − f)ₖ ≥ 0 if it is positive, and −λₖ on the opposite row if not.
+"""
 
 from dataclasses import replace
 
@@ -18,10 +28,10 @@ ROUNDING = 1e-15  # an entry of x₀ this small beside the largest stands for ze
 
 
 class Equalities(Reduction):
-    """Only independent pairs are removed. The others become constant rows, which another step judges."""
+    """Removes the linearly independent pairs. The others become constant rows, left to `constant_rows`."""
 
     def __init__(self, lmi: Lmi, E: sparse.csr_array, f: Floats, pairs: Ints, scales: Floats) -> None:
-        """Row pairs[s, k] of B is (Ex − f)ₖ · scales[s, k]: a positive multiple for s = 0, else negative."""
+        """Row pairs[s, k] of B is (Ex − f)ₖ · scales[s, k], with scales[0] > 0 and scales[1] < 0."""
         null = null_space(E, np.diff(lmi.A.indptr).astype(float), _loose_variables(lmi))
         chosen = null.pivot_rows
         self._lmi, self._N, self._free = lmi, null.basis, null.free
@@ -54,7 +64,7 @@ class Equalities(Reduction):
         return self._N @ x + (0.0 if ray else self._x0)
 
     def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
-        """The multipliers make up what Y leaves of b; each goes to the row of its own sign."""
+        """Solve Eᵀλ = r for the multipliers, and put each on the row of its pair that keeps Y ⪰ 0."""
         lmi = self._lmi
         Y = Y.renumbered(lmi.n, self._rows)
         missing = (0.0 if ray else lmi.b) - lmi.traces(Y.at(lmi.row, lmi.col))
@@ -64,7 +74,7 @@ class Equalities(Reduction):
 
 
 def _loose_variables(lmi: Lmi) -> Bools:
-    """Solving for the multiplier of a loose bound would spread its huge cost over the other variables."""
+    """The multipliers of loose bounds on Y. Eliminating one would spread its huge cost over the others."""
     capped = capped_variables(lmi)
     return natural_units(lmi).loose_variables if capped.any() else capped
 
@@ -78,7 +88,8 @@ def eliminate_equalities(lmi: Lmi) -> Reduction | None:
     rows = np.flatnonzero(np.diff(G.indptr))
     G = G[rows]
     G.sort_indices()
-    # Over its first coefficient, a row equals its opposite; a random projection then sorts them together.
+    # Divided by its first coefficient, a row equals its opposite. Sorting by a random projection then makes
+    # the two neighbours.
     scales = G.data[G.indptr[:-1]]
     G.data = G.data / scales[owners(np.diff(G.indptr))]
     h = lmi.c[rows] / scales

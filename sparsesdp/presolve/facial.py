@@ -1,7 +1,11 @@
-"""Facial reduction: a semidefinite Aᵢ with bᵢ = 0 forces AᵢY = 0, so no Y is strictly feasible.
+"""Facial reduction, for problems in which one constraint leaves no strictly feasible Y.
 
-With V a sparse basis of the null space of those Aᵢ, Y = V Z Vᵀ. The reduced problem is VᵀB(x)V ⪰ 0, in which
-their variables no longer appear. Afterwards they are raised until B(x) is semidefinite to within a slack.
+If ±Aᵢ ⪰ 0 and bᵢ = 0, then ⟨Aᵢ,Y⟩ = 0 and Y ⪰ 0 force AᵢY = 0. So Y = V Z Vᵀ, where V is a sparse basis of
+the common null space of those Aᵢ. The reduced problem is VᵀB(x)V ⪰ 0, in which their variables no longer
+appear, because VᵀAᵢV = 0.
+
+Those variables cost nothing, so to restore x they are moved until B(x) is positive semidefinite outside the
+range of V too. That may hold only in the limit, so B is allowed a small part of the tolerance.
 """
 
 import numpy as np
@@ -43,7 +47,7 @@ class FacialReduction(VariableSelection):
         slack: Floats,
         backend: type[SparseCholesky],
     ) -> None:
-        """V is square, with empty columns at `lost`. Moving x along `ray` raises B off the face."""
+        """V is square, with empty columns at `lost`. Σ rayᵢAᵢ is positive semidefinite, and zero on V."""
         variables, rows = count(int(np.count_nonzero(ray)), "variable"), count(len(lost), "row")
         summary = f"facial reduction removed {variables} and {rows}"
         super().__init__(lmi, np.flatnonzero(ray == 0), summary)
@@ -52,7 +56,7 @@ class FacialReduction(VariableSelection):
         self.reduced = congruence(self.reduced, V[:, self._rows], sizes)
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
-        """By bisection on the power of two that the removed variables take."""
+        """Move x along the ray until B factors, finding the step to a factor of two by bisection."""
         lmi, x = self._lmi, super().restore_x(x, ray)
         cone, lift = Cone(lmi, self._backend, Ledger()), lmi.combine(self._ray)
         B = lmi.combine(x) if ray else lmi.slack(x)
@@ -112,7 +116,10 @@ def reduce_face(
 
 
 def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Bools]:
-    """The sign of each costless Aᵢ whose 2×2 minors let it be semidefinite; and which Aᵢ are diagonal."""
+    """For each Aᵢ, its sign if it may be semidefinite and bᵢ = 0, else 0; and whether it is diagonal.
+
+    Only the diagonal and the 2×2 principal minors are tested.
+    """
     owner, row, col = owners(np.diff(lmi.A.indptr)), lmi.row[lmi.A.indices], lmi.col[lmi.A.indices]
     on = row == col
     positive = np.bincount(owner[on & (lmi.A.data > 0)], minlength=lmi.m)
@@ -120,14 +127,17 @@ def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Bools]:
     signs = (lmi.b == 0) * (1.0 * (positive > 0) - (negative > 0))
     off = np.flatnonzero(~on & (signs != 0)[owner])
     if len(off):
-        # By roots, since squares of extreme entries would overflow or vanish.
+        # Square roots are compared, since squares of extreme entries would overflow or vanish.
         left, right = (np.sqrt(np.abs(lmi.A[owner[off], lmi.diagonal[end[off]]])) for end in (row, col))
         signs[owner[off[np.abs(lmi.A.data[off]) > (1 + 5 * EXACT) * left * right]]] = 0
     return signs, np.bincount(owner[~on], minlength=lmi.m) == 0
 
 
 def _null_basis(S: Floats) -> tuple[sparse.coo_array, Ints] | None:
-    """Of a semidefinite S: a square basis, and the pivot columns, which are empty. None if S is not."""
+    """A basis of S's null space, as a square matrix whose pivot columns are empty, and those columns.
+
+    Returns None if S is not positive semidefinite, or if its rank is unclear.
+    """
     k, root = len(S), np.sqrt(S.diagonal())
     if (v := rank_one_vector(S)) is not None:
         return heap_basis(v)

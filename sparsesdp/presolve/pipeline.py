@@ -32,9 +32,9 @@ RANK_ONE, DEPENDENT, CHORDAL = "the change of basis", "the search for dependence
 
 
 class Stage(NamedTuple):
-    name: str | None  # of an optional step
+    name: str | None  # None unless the step is optional
     step: Reduction
-    lmi: Lmi  # what it was applied to
+    lmi: Lmi  # the problem that the step was applied to
 
 
 class Presolved:
@@ -111,7 +111,7 @@ class Presolved:
         return Y
 
     def likely_no_x(self) -> Iterator[CliqueMatrix]:
-        """The certificates that the steps came across, in the user's terms."""
+        """The likely certificates of infeasibility that the steps found, mapped to the user's problem."""
         for depth, step in enumerate(self.steps):
             if step.no_x is not None:
                 yield self.restore_y(step.no_x, ray=True, depth=depth)
@@ -123,7 +123,11 @@ class Presolved:
 
 
 def _heaviest_first(lmi: Lmi) -> Reduction | None:
-    """Row i of Δ pairs Aᵢ with the later matrices, so the costly ones go first and meet each other once."""
+    """Sort the variables by falling number of entries in the large blocks.
+
+    Row i of the Schur complement Δ runs over the entries of every Aⱼ with j ≥ i. In this order, the matrices
+    with many entries are read by the fewest rows.
+    """
     in_large = np.repeat(lmi.sizes > rates.TINY_ORDER, np.abs(lmi.sizes))[lmi.row]
     entries = np.diff(np.concatenate(([0], np.cumsum(in_large[lmi.A.indices])))[lmi.A.indptr])
     if np.all(np.diff(entries) <= 0):

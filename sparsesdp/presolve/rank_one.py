@@ -1,6 +1,10 @@
 """Where one dense Aᵢ = ±vvᵀ fills an otherwise sparse block, a change of basis makes it a single entry.
 
-That restores the block's sparsity, and spares Δ the cancellation in vᵀWv.
+Let p index the largest entry of v. Column p of V is eₚ, and the other columns are a sparse basis of the
+vectors orthogonal to v. Then V is invertible and Vᵀv = vₚeₚ, so VᵀAᵢV = ±vₚ² eₚeₚᵀ. The other matrices gain a
+few entries, and Y = V Z Vᵀ (see `bases`).
+
+That restores the block's sparsity, and avoids the cancellation in Δᵢᵢ = (vᵀWv)², where W = B⁻¹.
 """
 
 from dataclasses import replace
@@ -21,7 +25,7 @@ class RankOneBasis(Reduction):
     def __init__(
         self, lmi: Lmi, V: sparse.csr_array, dense: Ints, singles: tuple[Ints, Ints, Floats]
     ) -> None:
-        """The `dense` entries of A become `singles`: (matrix, row, value) on the diagonal."""
+        """The entries `dense` of A.data give way to the diagonal entries `singles`: (matrix, row, value)."""
         self._lmi, self._V = lmi, V
         A = lmi.A.copy()
         A.data[dense] = 0

@@ -1,6 +1,7 @@
-"""Puts a problem in its natural units, by powers of two, which adds no rounding error.
+"""Scales a problem to its natural units (see `model.units`) by powers of two, which adds no rounding error.
 
-Newton's method does not notice scaling. The start B + rI, the ridge and the Krylov solvers do.
+Newton's method is invariant under scaling, but the starting point B + rI, the regularisation of the Schur
+complement and the Krylov solvers are not.
 """
 
 from dataclasses import replace
@@ -40,7 +41,7 @@ class Scaling(Reduction):
 
 @np.errstate(all="ignore")
 def equilibrate(lmi: Lmi) -> Reduction | None:
-    """Until the Aᵢ and C are of order 1, unless that overflows. The objective keeps the user's units."""
+    """Scale the Aᵢ and C to order 1, unless that overflows. The objective keeps the user's units."""
     units = natural_units(find_noise(lmi).outline)
     exponent = np.trunc(np.log2(units.c or 1.0) / 2)
     root = np.exp2(exponent) if 2 * abs(exponent) > TRUSTED else 1.0
