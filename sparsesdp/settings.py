@@ -19,9 +19,9 @@ CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    tol: float = 1e-7  # on each of the six DIMACS errors
+    tol: float = 1e-7  # the bound on each of the six DIMACS errors
     time_limit: float | None = None  # seconds
-    max_iterations: int = 1000  # Newton steps, the finish's included
+    max_iterations: int = 1000  # Newton steps, including those of the primal-dual method
     threads: int | None = None  # None: what the scheduler granted
     memory_limit: int | None = None  # bytes; None: what the machine, the cgroup and Slurm allow
     step: str = "sharpened"
@@ -34,8 +34,8 @@ class Settings:
     preconditioner: str = "auto"
     presolve: bool = True
     chordal: str = "auto"
-    backend: str = "auto"  # of the sparse Cholesky factorisation
-    finish: bool = True  # whether the primal-dual finish may take over
+    backend: str = "auto"  # the library for sparse Cholesky factorisations
+    finish: bool = True  # whether the primal-dual method may take over
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_every: float = 300.0  # seconds; 0 means every iteration
     verbose: int = 0  # 1 prints the log, 2 adds where the time went

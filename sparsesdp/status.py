@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """The first three are claims, and each is checked on the user's own data."""
+    """How a solve ended. The first three are reported only after a check on the user's own data."""
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
@@ -29,7 +29,7 @@ ADVICE = {
     Status.INTERRUPTED: "Stopped on request. With a checkpoint, the same command goes on from here.",
     Status.FAILED: "The method broke down far from a solution. Rescale the problem or bound its variables.",
 }
-# In place of the advice for `inaccurate`.
+# This replaces the advice for `inaccurate` when only the problem's units stand in the way.
 ONLY_UNITS = (
     "The answer is accurate beside the size of its terms, but in these units the DIMACS errors ask for more "
     "digits than it has. Rescale the problem so that its numbers are nearer to 1."

@@ -1,4 +1,4 @@
-"""Starts a task's worker, and accounts for it when it dies without a word."""
+"""Starts a task's worker process, and records the outcome if the worker dies without writing one."""
 
 import os
 import signal
@@ -14,7 +14,9 @@ POLL_SECONDS = 0.05  # far less than a worker takes to start
 
 class Attempt:
     def __init__(self, task: Task, *, lock: int | None = None) -> None:
-        """The worker shares the folder's `lock`, so no other batch starts while it outlives a killed one."""
+        """The worker inherits the folder's `lock`, which keeps other batches out even if this one
+        is killed.
+        """
         self.task, self._abandoned = task, False
         task.prepare()
         with open(task.folder / LOG, "ab") as log:
@@ -25,13 +27,16 @@ class Attempt:
                 stderr=log,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 pass_fds=() if lock is None else (lock,),
-                # Ctrl-C is for the batch, which passes it on. Each system ignores the other's way to say so.
+                # Ctrl-C must reach only the batch, which passes it on. The first option arranges that on
+                # POSIX, and the second on Windows.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
 
     def stop(self) -> None:
-        """Ask for a checkpoint and an exit. Unlike a signal, a closed pipe waits until the worker listens."""
+        """Ask the worker to checkpoint and exit. A closed pipe, unlike a signal, is safe while it
+        starts up.
+        """
         assert self._process.stdin
         self._process.stdin.close()
 
@@ -42,7 +47,7 @@ class Attempt:
         self._process.wait()
 
     def has_ended(self) -> bool:
-        """Once this is true, the task's row says how."""
+        """Whether the worker has exited. If so, the task's row holds the outcome."""
         code = self._process.poll()
         if code is None:
             return False

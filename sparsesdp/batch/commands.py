@@ -127,7 +127,7 @@ def _wait(folder: Folder, submission: Submission) -> None:
 
 
 def _conclude(folder: Folder, tasks: Collection[Task] = ()) -> Counter[str]:
-    """Sum up the rows of these tasks, or of the whole folder."""
+    """Print and return the count of each status, for these tasks or else for the whole folder."""
     files = {task.file for task in tasks}
     counts = Counter(row["status"] for row in folder.gather() if not files or row["file"] in files)
     listed = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())

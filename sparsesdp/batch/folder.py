@@ -37,7 +37,7 @@ class Folder:
     lock: int | None  # a descriptor, if the lock is one that other processes can share
 
     def place_of(self, file: Path) -> Path:
-        """A name that no other path shares, and that means nothing to a shell."""
+        """The folder for a problem's files. Its name is unique to the path, and safe in a shell."""
         stem = re.sub(r"[^A-Za-z0-9._-]+", "_", PROBLEM_SUFFIX.sub("", file.name)).lstrip(".-")
         digest = hashlib.sha256(os.fsencode(file)).hexdigest()
         return self.path / SOLVES / f"{stem[:KEPT_NAME] or '_'}-{digest[:KEPT_HASH]}"
@@ -52,7 +52,7 @@ class Folder:
 
 @contextmanager
 def opened(out: str, *, create: bool = True) -> Iterator[Folder]:
-    """The folder, locked. One that is foreign, newer or in use is refused, and left as it is."""
+    """Open and lock the folder. It is refused, untouched, if in use, of a newer format, or not a batch's."""
     if not out:
         raise InputError("--out must name a folder")
     path = Path(os.path.realpath(out))

@@ -15,7 +15,7 @@ except ImportError:  # Windows has none
 
 @contextmanager
 def locked(file: Path) -> Iterator[int | None]:
-    """Yields a descriptor if the lock lasts for as long as any process has that open."""
+    """Hold the lock. Yields a descriptor through which child processes can hold it too, or else None."""
     with _by_flock(file) if fcntl else _by_sqlite(file) as descriptor:
         yield descriptor
 

@@ -19,15 +19,16 @@ from sparsesdp.formats.atomic import atomic_write
 
 RECORD = f"{SLURM}/submission.json"
 ARRAY_SIZE = 1000  # Slurm's default MaxArraySize allows no more
-JOBS_AT_ONCE = 256  # of each array, unless the user chooses
+JOBS_AT_ONCE = 256  # how many jobs of each array run at once, unless the user chooses
 MAX_REQUEUES = 20  # so that an iteration longer than the wall time cannot use up an allocation
-WARNING_SECONDS = 300  # before the wall time, or half of a short one: for a safe point and a checkpoint
-PATIENCE = 0.75  # the part of that which the solve gets; the rest is for the requeue
+# A job is warned this long before its wall time (at most half of it), so that it can save a checkpoint.
+WARNING_SECONDS = 300
+PATIENCE = 0.75  # the share of the warning time that the solve gets; the rest is for the requeue
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Of each job."""
+    """What each job requests from Slurm."""
 
     partition: str | None = None
     wall_time: int = 60  # minutes
@@ -71,7 +72,7 @@ class Submission:
         return len(queue.split())
 
     def close(self, folder: Folder) -> None:
-        """Once no job is left, account for those that could not write their row."""
+        """Once no job is left, mark the rows that are still pending as errors, and remove the record."""
         cause = f"its Slurm job ended with no result (cancelled, out of memory, or a lost node); see {SLURM}/"
         for name in self.solves:
             place = folder.path / SOLVES / name
@@ -81,7 +82,7 @@ class Submission:
 
 
 def require_acceptable(folder: Folder, resources: Resources) -> None:
-    """Called before any result is cleared, so that a misspelt partition costs nothing."""
+    """Check that Slurm would accept the jobs. This runs before any old result is cleared."""
     importlib.import_module("submitit")
     if set(str(folder.path)) & set("%\\'\"\n"):  # sbatch reads these in the paths of its logs
         raise InputError(f"{folder.path}: Slurm needs a path without %, \\, quotes or line breaks")

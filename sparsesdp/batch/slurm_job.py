@@ -1,4 +1,4 @@
-"""What runs on a node for one task, and has it requeued at the wall time."""
+"""The Slurm job that runs one task on a node, and requeues itself before the wall time."""
 
 import math
 import signal

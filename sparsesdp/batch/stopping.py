@@ -1,4 +1,4 @@
-"""Signals, as a process that only watches others takes them."""
+"""Signal handling for a process that only supervises workers."""
 
 import signal
 from collections.abc import Iterator

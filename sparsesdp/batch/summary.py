@@ -39,7 +39,7 @@ def write_csv(rows: list[Row], path: Path) -> None:
 
 
 def printable(text: str) -> str:
-    """With escapes in place of line breaks, terminal controls and bytes that are not UTF-8."""
+    """The text with escapes in place of line breaks, terminal controls and bytes that are not UTF-8."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
@@ -48,6 +48,7 @@ def _worst(errors: list[Any] | None) -> float | None:
 
 
 def _inert(cell: Any) -> Any:
+    """Escape a cell's text so that a spreadsheet does not run it as a formula."""
     if not isinstance(cell, str):
         return cell
     text = printable(cell)

@@ -33,7 +33,7 @@ class Task:
 
     @property
     def status(self) -> str | None:
-        """How far this file has got under these settings; None when it was never taken on."""
+        """The status recorded for this version of the file and these settings; None if there is none."""
         row = read_row(self.folder)
         if row is None or row["sha256"] != self.sha256:
             return None
@@ -80,7 +80,7 @@ class Task:
 
 
 def read_row(folder: Path) -> Row | None:
-    """None when it is absent or damaged: either way the problem has to be solved again."""
+    """The task's row, or None if it is absent or damaged, in which case the problem is solved again."""
     try:
         row = json.loads((folder / ROW).read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):

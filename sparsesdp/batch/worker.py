@@ -72,7 +72,7 @@ def _read(task: Task) -> Problem:
 
 
 def _set_aside_if_unusable(task: Task, problem: Problem) -> None:
-    """Nobody is there to remove a checkpoint that the solver would refuse."""
+    """Rename a checkpoint that the solver would refuse, since a batch runs with nobody there to remove it."""
     checkpoint = task.folder / CHECKPOINT
     if checkpoint.exists():
         try:

@@ -35,7 +35,9 @@ def launched_world() -> Any:
 
 
 def run_together(comm: Any, command: Callable[[], int]) -> int:
-    """A rank that merely exited would leave the others waiting for it for ever."""
+    """Run the command on this rank, and abort the job if it raises, or the other ranks would wait
+    for ever.
+    """
     returned: list[int] = []
     try:
         status = run_plainly(partial(_keeping, returned, command))
@@ -45,7 +47,7 @@ def run_together(comm: Any, command: Callable[[], int]) -> int:
     if not returned:
         sys.stderr.flush()
         comm.Abort(status)
-    return int(comm.bcast(status))  # the leader's, once it has written the outputs
+    return int(comm.bcast(status))  # all ranks return rank 0's status, once it has written the outputs
 
 
 def _keeping(returned: list[int], command: Callable[[], int]) -> int:

@@ -67,7 +67,7 @@ def byte_count(text: str) -> int:
 
 
 def _add(group: Any, name: str, purpose: str, kind: Any = str, metavar: str | None = None) -> None:
-    """The choices and the default come from `Settings`, so the help cannot fall out of step."""
+    """Add a setting's flag. Its choices and default come from `Settings`, so the help stays in step."""
     choices, default = CHOICES.get(name), getattr(Settings, name)
     text = purpose + (f": {', '.join(choices)}" if choices else "")
     text += "" if default is None else f" (default: {default})"

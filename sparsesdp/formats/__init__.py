@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Reading and writing problems, solutions, reports and checkpoints."""

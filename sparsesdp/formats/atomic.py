@@ -14,8 +14,8 @@ from sparsesdp.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
-STANDARD_OUTPUT = "/dev/stdout"  # known by name, so that it serves on systems without such a file too
-KEPT_NAME = 40  # characters of a file's name in that of its temporary, which must fit the length limit too
+STANDARD_OUTPUT = "/dev/stdout"  # recognised by name, so it works on systems without such a file too
+KEPT_NAME = 40  # a temporary file keeps only this much of its target's name, to stay within the length limit
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def require_writable(path: FilePath) -> None:
 
 
 def _direct_target(path: FilePath) -> FilePath | int | None:
-    """What to open in place of a temporary file, if anything: a standard stream's descriptor, or the path."""
+    """The descriptor or path to write to directly, or None if a temporary file can replace the target."""
     if path == STANDARD_OUTPUT:
         return 1
     if os.path.isdir(path) or not os.path.basename(path):
@@ -80,7 +80,7 @@ def _direct_target(path: FilePath) -> FilePath | int | None:
 
 
 def _create_beside(target: Path) -> tuple[Path, int]:
-    """Unlike `tempfile`, this leaves the permissions to the umask."""
+    """Create a temporary file beside the target. Unlike `tempfile`, leave its permissions to the umask."""
     temporary = target.with_name(f".{target.name[:KEPT_NAME]}.{secrets.token_hex(6)}.tmp")
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
     return temporary, os.open(temporary, flags, 0o666)

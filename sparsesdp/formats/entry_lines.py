@@ -35,7 +35,7 @@ def read_entries(text: Text, sizes: Ints, matrices: range) -> Entries:
 
 
 def line_of_entry(text: Text, k: int) -> int:
-    """Entries carry no line numbers: only a message needs one, and it can afford to look."""
+    """The line number of entry k. Only messages need one, so it is searched for and not stored."""
     return text.line_holding(k, lambda line: bool(line.strip()))
 
 
@@ -72,7 +72,7 @@ def _whole(indices: np.ndarray) -> np.ndarray:
 
 
 def _explain(text: Text, first: int, chunk: str) -> NoReturn:
-    """Raise the error for the first line of a chunk that is no entry."""
+    """Raise the error for the first line of a chunk that is not a valid entry."""
     for line in lines_of(first, chunk):
         numbers = numbers_in(text, line._replace(words=line.words[:FIELDS]), "an entry")
         if len(line.words) != FIELDS:

@@ -104,7 +104,7 @@ def _without_label(line: Line, count: int) -> Line:
 
 
 def _could_be_first_entry(line: Line, before: Line) -> bool:
-    """Whether an objective that is five numbers short may have taken in the line after it."""
+    """Whether the objective's last line looks like a matrix entry, as it would if b were five short."""
     if len(line.words) != 5 or len(before.words) == 5 or line.words[0] not in ("0", "1"):
         return False
     return all(word.isdecimal() and word.strip("0") for word in line.words[1:4])

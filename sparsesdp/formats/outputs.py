@@ -1,4 +1,4 @@
-"""Output files: refused before the work if they cannot be had, and written independently after it."""
+"""Output files. Their paths are checked before the work, and one failed write does not stop the others."""
 
 import os
 import stat
@@ -41,7 +41,7 @@ def write_each(*outputs: tuple[str | None, Callable[[str], None]]) -> bool:
 
 
 def _identity(path: str) -> Hashable:
-    """Equal for two names of one file. A device or a pipe has nothing to lose, so it equals nothing."""
+    """A key that is equal for two names of one file. Devices and pipes may be shared, so theirs is unique."""
     try:
         status = os.stat(path)
     except OSError:

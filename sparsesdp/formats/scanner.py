@@ -1,7 +1,7 @@
-"""A compiled scanner for the numbers of large files. It declines all but the usual spelling.
+"""A compiled scanner for the numbers of large files. Unusual spellings are left to the slower parser.
 
 A value is digits·10^exponent. That product is formed in twice the working precision, with a bound on its
-error; in the rare case that the bound leaves the rounding open, Python's `float` decides.
+error. In the rare case that the bound leaves the rounding open, Python's `float` decides.
 """
 
 from fractions import Fraction
@@ -17,7 +17,7 @@ SHORTEST_LINE = len("0 1 1 1 1\n")
 
 FULL = 10**17  # one more digit still fits in 64 bits, but not two
 DROPPED_DIGITS_ERROR, PRODUCT_ERROR = 1.01 / FULL, 2.0**-98  # both relative
-MAX_EXPONENT = 250  # no part of the product overflows or underflows
+MAX_EXPONENT = 250  # within this, no part of the product overflows or underflows
 SPLITTER = 2.0**27 + 1
 
 _EXACT = [Fraction(10) ** exponent for exponent in range(-MAX_EXPONENT, MAX_EXPONENT + 1)]
@@ -53,7 +53,7 @@ def _decided(data: bytes, spans: Ints, value: Floats) -> Floats:
 
 @kernel(exact=True)
 def _scan_words(data: np.ndarray, powers: Floats, spans: Ints, value: Floats) -> int:
-    """Fill the arrays and count the numbers; −1 declines."""
+    """Fill the arrays and return the count of numbers, or −1 if the text is unusual."""
     at = count = 0
     while at < len(data):
         if data[at] != SPACE and data[at] != TAB and data[at] != NEWLINE:
@@ -68,7 +68,10 @@ def _scan_words(data: np.ndarray, powers: Floats, spans: Ints, value: Floats) ->
 
 @kernel(exact=True)
 def _scan_lines(data: np.ndarray, powers: Floats, indices: Ints, spans: Ints, value: Floats) -> int:
-    """Fill the arrays and count the entries; −1 declines. The final newline ends every inner loop."""
+    """Fill the arrays and return the count of entries, or −1 if the text is unusual.
+
+    The data must end in a newline, which stops every inner loop.
+    """
     at = count = field = 0
     while at < len(data):
         if data[at] == SPACE or data[at] == TAB:

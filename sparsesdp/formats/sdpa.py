@@ -33,7 +33,7 @@ def read_sdpa(source: Source, *, sum_duplicates: bool = False) -> Problem:
         text.warn(text.line_at(position), f"the {name} section is ignored, so only the relaxation is solved")
     for message in text.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
-    del text  # as large as the file, and the memory peaks in the next line
+    del text  # the text is as large as the file, and memory use peaks in the next line
     return Problem.from_lmi(entries.to_lmi(header.sizes, header.b))
 
 

@@ -104,7 +104,7 @@ def _decompress(data: bytes, name: str) -> bytes:
 
 
 def _read_all(stream: IO[Any], name: str, packed: IO[bytes] | None = None) -> bytes:
-    """`packed` is what the stream decompresses, if it does."""
+    """Read a stream within the size limits. If it decompresses, `packed` is its compressed source."""
     data = io.BytesIO()
     while piece := stream.read(PIECE_BYTES):
         data.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)

@@ -14,9 +14,10 @@ from sparsesdp.linalg.arrays import Floats
 from sparsesdp.runtime.limits import require_memory
 
 CHUNK_CHARACTERS = 2**18  # a chunk's lines and numbers stay in the cache
-MEMORY_PER_CHARACTER = 40  # of one line, once it is split into words
+MEMORY_PER_CHARACTER = 40  # bytes for each character of a line, once it is split into words
 SHOWN_CHARACTERS = 40
-# The characters from which the compiled scanner saves time: once numba is imported, and before.
+# The file sizes, in characters, from which the compiled scanner saves time: the first if numba is already
+# imported, and the second if not.
 SCAN_FROM, IMPORT_NUMBA_FROM = 2**19, 2**25
 
 # A mark that touches a number starts no comment: 1.5*^-3 and 1.#INF must not be read as 1.5 and 1.
@@ -26,7 +27,8 @@ SEPARATORS = dict.fromkeys(map(ord, ",;(){}[]"), " ")
 FORTRAN_EXPONENTS = dict.fromkeys(map(ord, "dD"), "e")
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-WORDY_LINE = re.compile(r'^[^\S\n]*+[^\s*"#]', re.MULTILINE)  # a quick test that some other lines pass too
+# Finds the lines that may hold words. It is quick, and lets some lines without any through.
+WORDY_LINE = re.compile(r'^[^\S\n]*+[^\s*"#]', re.MULTILINE)
 
 
 class Line(NamedTuple):
@@ -63,7 +65,7 @@ class Text:
 
     @property
     def repays_scanner(self) -> bool:
-        """Only the time depends on this: the scanner and NumPy give the same numbers, to the last bit."""
+        """Whether the compiled scanner is faster here. It gives the same numbers as NumPy, bit for bit."""
         return len(self.content) >= (SCAN_FROM if "numba" in sys.modules else IMPORT_NUMBA_FROM)
 
     def peek(self) -> Line | None:
@@ -137,7 +139,7 @@ def finite_numbers(clean: str) -> Floats | None:
 
 
 def numbers_in(text: Text, line: Line, what: str) -> Floats:
-    """All of a line's words as finite numbers, or an error that names the first that is none."""
+    """All of a line's words as finite numbers. The first word that is not one raises an error."""
     numbers = finite_numbers(" ".join(line.words).translate(FORTRAN_EXPONENTS))
     if numbers is None:
         word = next(word for word in line.words if not is_finite_number(word))
@@ -150,7 +152,7 @@ def is_finite_number(word: str) -> bool:
 
 
 def hint(line: Line, expected: int) -> str:
-    """What probably gave a line the wrong number of words."""
+    """A likely reason why a line has the wrong number of words, to append to a message; or ""."""
     if len(line.words) > expected == len(line.words) - len(DECIMAL_COMMA.findall(uncommented(line.raw))):
         return "; write a decimal point in place of a decimal comma, and no thousands separator"
     if len(line.words) < expected and "***" in line.raw:

@@ -19,7 +19,7 @@ from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.entries import Entries
 
 BATCH = 2**17  # numbers or lines held as text at a time
-LONG_RUN = 5000  # lines of one block; from here SciPy's compiled writer repays the cost of calling it
+LONG_RUN = 5000  # from this many lines of one block, SciPy's compiled writer is worth calling
 
 COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     # With no name or time in its header, the same problem gives the same bytes.
@@ -40,7 +40,7 @@ def output(path: FilePath) -> Iterator[IO[bytes]]:
 
 
 def write_vector(file: IO[bytes], vector: Floats | Ints, end: bytes = b"\n") -> None:
-    """One line."""
+    """Write the numbers on one line, separated by spaces."""
     for start in range(0, len(vector), BATCH):
         words = " ".join(map(repr, vector[start : start + BATCH].tolist()))
         file.write((f" {words}" if start else words).encode())

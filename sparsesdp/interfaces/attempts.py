@@ -1,4 +1,7 @@
-"""Solves a conic program: in its cheaper form, in the other if that fails, and for a point behind a ray."""
+"""Solves a conic program in the cheaper of its two forms (see `conic`), and in the other if that fails.
+
+If a solve finds an unbounded ray, a further one checks that the program has a feasible point at all.
+"""
 
 import time
 from collections.abc import Callable
@@ -15,7 +18,7 @@ from sparsesdp.settings import Settings
 from sparsesdp.status import ONLY_UNITS, Status
 
 NEARLY_OPTIMAL = 1e-4  # the largest error with which an answer is still worth returning
-CHEAP = 500  # variables, up to which the other form is worth a try even for the last digits
+CHEAP = 500  # with at most this many variables, the other form is tried even after a nearly optimal answer
 OF_ONE_PROBLEM = ("x0", "warm_start", "checkpoint")  # these options serve the first solve alone
 NAMES = {"x": "x", "y": "Y"}
 
@@ -36,7 +39,7 @@ class Attempt:
 
     @property
     def has_failed(self) -> bool:
-        """Whether there is nothing to return. An answer that only its units keep from `optimal` will do."""
+        """Whether no usable answer was found. One that misses `optimal` only by its units is usable."""
         return self.fell_short and not self.error <= NEARLY_OPTIMAL and self.result.message != ONLY_UNITS
 
 
@@ -46,7 +49,7 @@ class Attempts:
     def __init__(
         self, solve: Callable[..., Result], options: dict[str, Any], earlier: Attempt | None
     ) -> None:
-        """`earlier` is of a similar model, and gives a warm start if it can."""
+        """`earlier` is a solve of a similar model, used as a warm start if it fits."""
         self._solve, self._options, self._earlier = solve, options, earlier
         self._began = time.perf_counter()
         self.results: list[Result] = []
@@ -68,13 +71,13 @@ class Attempts:
             return first
         if second.result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
             return second
-        # One that a limit cut short has not failed, but it is no better for that.
+        # An attempt that a limit cut short ranks with the failed ones, and then the smaller error wins.
         return min(
             first, second, key=lambda attempt: (attempt.has_failed or not attempt.fell_short, attempt.error)
         )
 
     def feasibility(self, program: ConicProgram, form: str) -> Attempt:
-        """A ray proves only that the dual has no solution. The model itself may have none either."""
+        """Look for any feasible point. A ray proves the model unbounded only if there is one."""
         self.note("found a ray; looking for a feasible point")
         return self.best(XForm(replace(program, c=np.zeros_like(program.c), constant=0.0)), form)
 

@@ -32,7 +32,7 @@ class ConicProgram:
     h: Floats
     equalities: int  # the first rows of G and h
     cones: Cones
-    constant: float = 0.0  # of the objective
+    constant: float = 0.0  # added to the objective
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,11 @@ class XForm:
 
 
 class YForm:
-    """Each pivot solves one equation of Gᵀz = c, so z = Zw + z₀. The other equations stay as equalities."""
+    """The dual program as a `Problem`.
+
+    Each pivot of G solves one equation of Gᵀz = c for one entry of z, so z = Zw + z₀, where the new variables
+    w are the other entries. The equations without a pivot stay as equalities.
+    """
 
     def __init__(self, primal: XForm) -> None:
         self._primal, self._program = primal, (program := primal.without_noise())
@@ -158,7 +162,9 @@ class _Origin:
 
 
 def variables_by_form(program: ConicProgram) -> dict[str, int]:
-    """About how many are left once the equalities are eliminated; the blocks are the same in both."""
+    """About how many variables each form has once its equalities are eliminated. Both have the same
+    blocks.
+    """
     variables, cone_rows = len(program.c), len(program.h) - program.equalities
     equalities = _distinct_rows(program.G[: program.equalities])
     return {"x": variables - equalities, "y": cone_rows + equalities - variables}
@@ -173,8 +179,8 @@ def _distinct_rows(E: sparse.csr_array) -> int:
 def _pivots(program: ConicProgram, loose: Bools) -> tuple[Ints, Ints, Floats]:
     """Rows, columns and values of a diagonal submatrix of G, among the cone's rows.
 
-    A row serves if it has one entry, or shares no column with another of the cone's rows. A loose bound
-    does not: its variable would be the small difference of two huge numbers.
+    A row qualifies if it has one entry, or shares no column with another of the cone's rows. A loose bound
+    never does, because its variable would be the small difference of two huge numbers.
     """
     G = program.G[program.equalities :]
     lengths = np.diff(G.indptr)

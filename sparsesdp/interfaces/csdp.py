@@ -14,7 +14,8 @@ from sparsesdp.runtime.console import complain, run_plainly
 from sparsesdp.runtime.process import tune_process
 from sparsesdp.runtime.signals import stopping_on_signals
 
-# CSDP's statuses from 200 on. Below those, even Python's 1 for a crash would be taken for an answer.
+# These are CSDP's exit statuses for errors. Callers take a lower one for an answer, even Python's 1 for a
+# crash.
 BAD_USAGE, BAD_PROBLEM, BAD_INITIAL, BAD_OUTPUT, OUT_OF_MEMORY, INTERNAL_ERROR = 200, 201, 202, 204, 205, 206
 USAGE = f"""usage: sparsesdp-csdp PROBLEM [SOLUTION [INITIAL]]
 

@@ -12,7 +12,8 @@ from sparsesdp.errors import InputError, InputWarning
 FILE_NAME = "param.csdp"
 STEPS_PER_ITERATION = 4  # the barrier takes up to four cheaper steps for each primal-dual iteration
 LOOSEST_TOL = 0.1  # CSDP takes tolerances of 1 and more, and `solve` does not
-# CSDP reads no further than the number, so `maxiter=1;` is fine. What a decimal comma cuts short is not.
+# CSDP ignores what follows the number, so `maxiter=1;` is accepted. A number that a decimal comma would cut
+# short is refused.
 LEADING_NUMBER = re.compile(r"(?>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![,.\w]\S*\d)")
 # These steer CSDP's own method, or its tests for infeasibility, and have no counterpart here.
 IGNORED = (
@@ -23,7 +24,7 @@ IGNORED = (
 
 @dataclass(frozen=True)
 class Parameters:
-    """With CSDP's names and defaults."""
+    """The parameters that this solver uses, with CSDP's names and defaults."""
 
     axtol: float = 1e-8  # on Y's infeasibility
     atytol: float = 1e-8  # on x's infeasibility

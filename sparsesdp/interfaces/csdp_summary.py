@@ -41,7 +41,11 @@ HEADLINES = {
 
 
 def outcome_of(result: Result, parameters: Parameters) -> Outcome:
-    """A solve that missed the finest of the three tolerances may still meet each one on its own error."""
+    """CSDP's exit status for a result.
+
+    The solve aims at the finest of CSDP's three tolerances. If it misses that, each error may still meet its
+    own tolerance, which counts as solved.
+    """
     if result.status in OF_STATUS:
         return OF_STATUS[result.status]
     errors = np.abs(result.dimacs)

@@ -38,7 +38,7 @@ STATUSES = {
 BEHIND_A_RAY = {
     Status.OPTIMAL: keys.UNBOUNDED,
     Status.INFEASIBLE: keys.INFEASIBLE,
-}  # by the search for a point
+}  # CVXPY's status after a ray was found, by how the search for a feasible point ended
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class SparseSDP(ConicSolver):
         return "SPARSESDP"
 
     def import_solver(self) -> None:
-        """Importing this module has done so."""
+        """There is nothing to do: importing this module has imported the solver."""
 
     def cite(self, data: Any) -> str:
         return f"@misc{{sparsesdp, title = {{sparsesdp}}, note = {{Version {__version__}}}}}"
@@ -117,7 +117,9 @@ class SparseSDP(ConicSolver):
 
 
 def _conic_program(data: Any) -> tuple[ConicProgram, sparse.csr_array]:
-    """CVXPY's Ax + s = b without its idle rows, and the map from the remaining rows back to all of them."""
+    """CVXPY's Ax + s = b without infinite bounds or redundant Hermitian rows, and the map back to
+    all rows.
+    """
     dims, G, h = data[ConicSolver.DIMS], sparse.csr_array(-data[keys.A]), data[keys.B]
     second_order, semidefinite = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
     linear = dims.zero + dims.nonneg
@@ -137,7 +139,10 @@ def _conic_program(data: Any) -> tuple[ConicProgram, sparse.csr_array]:
 
 
 def _voice_doubts(primal: XForm, attempts: Attempts) -> None:
-    """Every complex model has equalities of rounding errors. An inequality of them deserves a warning."""
+    """Note the rows and variables that look like rounding errors, and warn if an inequality is ignored.
+
+    Ignored equalities get no warning, because every complex model has some.
+    """
     notes, rows = list(doubts(primal.problem, primal.noise)), primal.noise.rows
     for note in notes:
         attempts.note(note)

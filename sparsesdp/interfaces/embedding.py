@@ -17,7 +17,10 @@ from sparsesdp.model.completion import BlockView
 
 @dataclass(frozen=True)
 class Cones:
-    """Their coordinates come in this order. `triangles` maps the matrices' to upper triangles by rows."""
+    """The cones, in the order of their coordinates.
+
+    `triangles` maps the semidefinite cones' coordinates to their upper triangles, listed by rows.
+    """
 
     nonnegative: int
     second_order: Ints
@@ -76,7 +79,11 @@ class Embedding:
         return CliqueMatrix.diagonal(n, np.arange(count), z[:count]).join(self._stars(z[count:], n), squares)
 
     def _stars(self, z: Floats, n: int) -> CliqueMatrix:
-        """For each arrow, cliques of order 2 that share its first row. The diagonal follows uⱼ²."""
+        """The preimage of z in the second-order cones, as cliques of order 2 that share an arrow's first row.
+
+        The rest of the diagonal is shared out in proportion to uⱼ², so each clique is positive semidefinite
+        if z is in the cone.
+        """
         lengths, rotation = self._cones.second_order, self._rotation
         first, tails = starts_of(lengths)[:-1], lengths - 1 - np.abs(rotation)
         cone, u = owners(tails), z[ranges(first + lengths - tails, tails)]

@@ -41,7 +41,7 @@ class Run:
     label: str
     tol: float
     figures: dict[str, Floats]  # by iteration, for each of PANELS; NaN where there is none yet
-    finish_from: int | None  # the primal-dual finish's first iteration
+    finish_from: int | None  # the first iteration of the primal-dual method
 
     @classmethod
     def read(cls, path: FilePath, name: str) -> "Run":

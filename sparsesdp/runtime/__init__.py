@@ -1,1 +1,1 @@
-"""The machine and the process: cores, memory, threads, kernels, ranks, signals, and a solve's account."""
+"""The machine and the process: cores, memory, threads, compiled kernels, MPI ranks, signals and timings."""

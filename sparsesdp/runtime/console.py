@@ -14,7 +14,9 @@ EXTRA_OF_MODULE = {"matplotlib": "plot", "mpi4py": "mpi", "submitit": "slurm"}
 
 
 def run_plainly(command: Callable[[], int]) -> int:
-    """The command's exit status. Only a fault of our own ends in a traceback."""
+    """Run a command and return its exit status. Expected errors print one line; only a bug has a
+    traceback.
+    """
     try:
         with _plain_warnings():
             return command()
@@ -63,7 +65,10 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _flush_or_discard() -> None:
-    """After `| head` has left, Python's own last flush would fail and replace the exit status."""
+    """Flush standard output, or discard it if the reader has gone, as with `| head`.
+
+    Otherwise Python's own last flush would fail and replace the exit status.
+    """
     try:
         print(end="", flush=True)
     except OSError:

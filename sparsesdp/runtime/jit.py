@@ -1,7 +1,8 @@
-"""Kernels: loops that numba compiles, or that Python runs as they stand where that is sooner done.
+"""Kernels: loops that numba compiles, or that Python interprets where that finishes sooner.
 
-Importing numba takes half a second, and compiling a kernel for the first time several. So a small problem
-is solved by the interpreter, until the process has spent about as long on that as numba would have taken.
+Importing numba takes half a second, and compiling a kernel for the first time takes several seconds. So small
+problems are solved by the interpreter, until the process has spent about as long on them as numba would have
+taken.
 
 numba's cache misses a change to a callee in another file, so a kernel calls only kernels of its own file.
 """
@@ -16,7 +17,8 @@ from typing import Any, ClassVar, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-INTERPRETED_WORK = 4000  # multiplications a step, summed over all the solves that are interpreted
+# The budget for interpreting: multiplications per iteration, summed over all interpreted solves.
+INTERPRETED_WORK = 4000
 
 _interpreting = ContextVar("interpreting", default=False)
 _announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
@@ -44,7 +46,7 @@ class Kernel:
         return compiled(self._linked("compiled"), self._exact, _Process.say_compiling)
 
     def _linked(self, form: str) -> Any:
-        """A copy of the function, which finds the kernels that it calls in the same form."""
+        """A copy of the function whose calls to other kernels use the same form, compiled or interpreted."""
         old = self._function
         used = {name: old.__globals__.get(name) for name in old.__code__.co_names}
         callees = {name: getattr(it, form) for name, it in used.items() if isinstance(it, Kernel | Primitive)}
@@ -63,7 +65,10 @@ class Primitive:
 
 
 def kernel(*, exact: bool = False) -> Callable[[Function], Function]:
-    """An `exact` kernel rounds as written. Only those are ever interpreted, so no result depends on that."""
+    """Mark a function as a kernel. An `exact` one is compiled without reordering its arithmetic.
+
+    Only exact kernels are ever interpreted, so a result does not depend on whether numba was used.
+    """
 
     def wrap(function: Function) -> Function:
         return cast(Function, Kernel(function, exact))
@@ -93,7 +98,7 @@ class _Process:
 
 @contextmanager
 def interpreting_if_small(work: float) -> Iterator[None]:
-    """`work` is about how many multiplications a step of the solve takes."""
+    """Interpret the exact kernels if `work`, the solve's multiplications per iteration, fits the budget."""
     small = (
         _Process.interpreted_work + work <= INTERPRETED_WORK
         and f"{__package__}.kernel_cache" not in sys.modules

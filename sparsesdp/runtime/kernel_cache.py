@@ -16,7 +16,7 @@ REORDER_SUMS = {"reassoc", "contract", "nsz"}
 
 
 def compiled(function: Callable[..., Any], exact: bool, on_miss: Callable[[], Any]) -> Any:
-    """It is compiled at its first call with each kind of arguments, and `on_miss` is told just before."""
+    """Wrap a function for numba to compile on first use. `on_miss` is called before each compilation."""
     dispatcher: Any = numba.njit(fastmath=False if exact else REORDER_SUMS, error_model="numpy", nogil=True)(
         function
     )
@@ -72,7 +72,7 @@ class _FileForEachEntry(caching.IndexDataCacheFile):
 
 
 def _cache_in_temporary_folder() -> bool:
-    """Point numba at a private temporary folder, if one can be had. Its cache is code: trust only our own."""
+    """Point numba's cache at a temporary folder. It holds code, so the folder must be this user's alone."""
     try:
         folder = Path(tempfile.gettempdir()) / f"sparsesdp-kernels-{os.getuid()}"
         folder.mkdir(mode=0o700, exist_ok=True)

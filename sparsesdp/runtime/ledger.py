@@ -30,7 +30,7 @@ class Ledger:
         self.timings: defaultdict[str, float] = defaultdict(float)
         self.notes: list[str] = []
         self.reason_to_halt = reason_to_halt
-        self.winding_up = False  # then nothing halts the solve any more
+        self.winding_up = False  # once this is set, no limit or signal halts the solve
         self._announce = announce
         self._began = self._switched = time.perf_counter()
         self._activity = "other"
@@ -44,13 +44,13 @@ class Ledger:
         self._announce(text)
 
     def safe_point(self) -> None:
-        """Called wherever the work in hand may be dropped."""
+        """Raise `Halt` if the solve must stop. Call this wherever the work in hand can be dropped."""
         if not self.winding_up and (status := self.reason_to_halt(self.seconds)):
             raise Halt(status)
 
     @contextmanager
     def in_charge(self) -> Iterator[None]:
-        """Answer the `safe_point` of code that knows no ledger."""
+        """Direct the module's `safe_point()` to this ledger, for code that is not passed one."""
         token = _in_charge.set(self)
         try:
             yield

@@ -11,7 +11,7 @@ THREAD_VARIABLES = (
     *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
 )
 KIB, MIB = 2**10, 2**20
-ASSUMED_MEMORY = 16 * 2**30  # where the system does not say: a laptop's
+ASSUMED_MEMORY = 16 * 2**30  # a laptop's memory, assumed where the system does not report any
 
 
 def granted_threads() -> int:

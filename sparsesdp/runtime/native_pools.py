@@ -12,17 +12,17 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-WORTH_SECONDS = 0.02  # on one core, for each of a library's threads that a call is worth
+WORTH_SECONDS = 0.02  # a call gets one library thread for each such span of its predicted time on one core
 OPENBLAS_SETTERS = [f"{a}openblas_set_num_threads{z}" for a in ("", "scipy_") for z in ("", "64_", "_64")]
 
 
 def _is_per_thread(pool: Any) -> bool:
-    """Whether each thread has a size of its own for this library."""
+    """Whether this library's thread count is set for each calling thread, and not for the process."""
     return pool.internal_api == "mkl" or getattr(pool, "threading_layer", None) == "openmp"
 
 
 def _resize(pool: Any, count: int) -> None:
-    """OpenBLAS is told directly: threadpoolctl 3.8 obeys only the first thread that ever asked."""
+    """Set a pool's size. OpenBLAS is told directly: threadpoolctl 3.8 obeys only the first thread to ask."""
     direct = pool.internal_api == "openblas" and not _is_per_thread(pool)
     setters = [
         getattr(pool.dynlib, name) for name in OPENBLAS_SETTERS if direct and hasattr(pool.dynlib, name)
@@ -83,7 +83,7 @@ def host_limits() -> list[int]:
 
 @contextmanager
 def held() -> Iterator[None]:
-    """The last solve to end puts the sizes back."""
+    """Hold every BLAS to one thread during a solve. The last solve to end restores the sizes."""
     with _pools.lock:
         own = [(pool, pool.num_threads) for pool in _pools.of("blas") if _is_per_thread(pool)]
         _pools.holders.append(threading.get_ident())
@@ -100,14 +100,14 @@ def held() -> Iterator[None]:
 
 
 def hold_in_helper() -> None:
-    """For a thread that works only for solves."""
+    """Hold the per-thread BLAS pools to one thread for good, in a worker of the solver's own pool."""
     for pool in filter(_is_per_thread, _pools.of("blas")):
         _resize(pool, 1)
 
 
 @contextmanager
 def widened(count: int) -> Iterator[None]:
-    """More threads for a while, unless another solve is counting on one."""
+    """Give the BLAS `count` threads for a while, unless another solve is running and relies on one."""
     if count == 1 or len(_pools.holders) != 1:
         yield
         return
@@ -122,7 +122,7 @@ def widened(count: int) -> Iterator[None]:
 
 @contextmanager
 def without_openmp() -> Iterator[None]:
-    """CHOLMOD starts four OpenMP threads for every short loop, after which a forked child would hang."""
+    """Turn OpenMP off: CHOLMOD starts four threads for short loops, and a forked child would then hang."""
     runtimes = [
         pool.dynlib for pool in _pools.of("openmp") if hasattr(pool.dynlib, "omp_set_max_active_levels")
     ]

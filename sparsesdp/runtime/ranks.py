@@ -15,7 +15,7 @@ _yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class Ranks:
-    """With no communicator, a lone process."""
+    """The processes that share a solve. Without a communicator, there is just this one."""
 
     def __init__(self, comm: Any = None) -> None:
         self._comm = comm

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-DENSE_FLOPS = 35e9  # BLAS-3 and LAPACK in float64, a second
+DENSE_FLOPS = 35e9  # flops a second of BLAS-3 and LAPACK in float64
 VECTOR_FLOPS = 10e9  # a compiled loop that the compiler vectorises
 LOOP_FLOPS = 2e9  # a compiled loop with indirect indexing
-MEMORY_BYTES = 15e9  # streamed from memory
+MEMORY_BYTES = 15e9  # bytes a second, streamed from memory
 SPARSE_FLOPS = {"cholmod": 15e9, "qdldl": 2e9}  # a sparse Cholesky factorisation with large supernodes
 CALL_SECONDS = 5e-6  # one call into NumPy, SciPy or a kernel
 
@@ -19,15 +19,17 @@ SQUARE_OVERHEAD = 40  # flops' worth of bookkeeping for each tiny block
 
 
 def tiny_seconds(orders: np.ndarray) -> float:
-    """One batched product U H V over tiny blocks, the yardstick of their other operations."""
+    """The predicted time of one product U H V over tiny blocks. Their other operations are scaled from it."""
     return float(np.sum(2.0 * orders**3 + 20.0 * orders**2 + SQUARE_OVERHEAD)) / LOOP_FLOPS
 
 
 def dense_seconds(n: Any, flops: Any) -> Any:
-    """A LAPACK or BLAS-3 operation on matrices of order n, with a pass over them and its calls."""
+    """The predicted time of a LAPACK or BLAS-3 operation of order n, with memory traffic and call
+    overhead.
+    """
     return flops / DENSE_FLOPS + 32.0 * n * n / MEMORY_BYTES + 4 * CALL_SECONDS
 
 
 def eigen_seconds(orders: np.ndarray) -> float:
-    """All eigenvalues and eigenvectors of blocks of these orders."""
+    """The predicted time to find all eigenvalues and eigenvectors of blocks of these orders."""
     return 15 * float(np.sum(orders**3.0)) / DENSE_FLOPS

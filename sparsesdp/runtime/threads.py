@@ -16,9 +16,9 @@ from typing import Any
 
 from sparsesdp.runtime import native_pools
 
-PARALLEL_SECONDS = 5e-4  # on one core, for each thread that an operation is worth
+PARALLEL_SECONDS = 5e-4  # an operation gets one thread for each such span of its predicted time on one core
 PARTS_A_THREAD = 4
-MOST_THREADS = 1024  # of all solves in the process; they start only when they are needed
+MOST_THREADS = 1024  # shared by all solves in the process; threads start only when they are needed
 
 _granted = ContextVar("granted threads", default=1)
 
@@ -35,7 +35,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 
 def threads_for(seconds: float) -> int:
-    """For an operation that is predicted to take this long on one core."""
+    """How many threads to use for an operation that is predicted to take this long on one core."""
     return max(min(_granted.get(), int(seconds / PARALLEL_SECONDS)), 1)
 
 
@@ -65,7 +65,7 @@ def share(task: Callable[[int], object], parts: int, threads: int) -> None:
 
 
 def in_parts(kernel: Callable[..., None], seconds: float, *arguments: Any) -> None:
-    """Run kernel(part, parts, *arguments) for every part, of as many as its predicted time is worth."""
+    """Run kernel(part, parts, *arguments) for every part, on as many threads as `seconds` justifies."""
     if (threads := threads_for(seconds)) == 1:
         kernel(0, 1, *arguments)
     else:
