@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -100,9 +101,10 @@ class Judge:
 
     @timed("verify")
     def examine_presolve(self) -> None:
-        for Y in self._presolved.likely_no_x():
+        """The search ends at the first certificate that holds, since each is dear to restore and check."""
+        for Y in takewhile(lambda _: not self.verdict, self._presolved.likely_no_x()):
             self._consider_no_x(Y)
-        for ray in self._presolved.likely_no_y():
+        for ray in takewhile(lambda _: not self.verdict, self._presolved.likely_no_y()):
             self._consider_no_y(ray)
 
     def _consider_no_x(self, Y: CliqueMatrix) -> None:

@@ -15,7 +15,6 @@ from sparsesdp.settings import Settings
 
 if TYPE_CHECKING:
     from sparsesdp.model.problem import Problem
-    from sparsesdp.model.result import Plan
 
 FORMAT_VERSION = 1
 LISTED_SIZES = 8  # different block sizes, in the printed line
@@ -56,21 +55,20 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
     from sparsesdp.formats.sdpa import read_sdpa
     from sparsesdp.runtime.jit import announcing_compilation
     from sparsesdp.runtime.ledger import Ledger
-    from sparsesdp.runtime.machine import available_memory
     from sparsesdp.runtime.ranks import Ranks
     from sparsesdp.runtime.threads import using_threads
     from sparsesdp.solving.log import Log, describe_plan, describe_problem
     from sparsesdp.solving.planning import make_plan
 
-    log = Log(0 if args.json == output_path("-") else 1)
-    with announcing_compilation(log.note), using_threads(settings.threads or Ranks().resources[0]):
+    log, ranks = Log(0 if args.json == output_path("-") else 1), Ranks()
+    with announcing_compilation(log.note), using_threads(settings.threads or ranks.resources[0]):
         problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
         structure = _structure(problem)
         log.line(f"{describe_problem(problem)}\n{_describe_structure(structure)}")
-        available = settings.memory_limit or available_memory()
-        plan = make_plan(Judge(problem, settings.tol, Ledger(log.note)), settings, refuse=False).plan
-    fits = plan.memory_bytes <= available
-    log.line(f"{describe_plan(plan)}\n{_describe_fit(plan, available)}")
+        planned = make_plan(Judge(problem, settings.tol, Ledger(log.note)), settings, ranks)
+    plan, available, fits = planned.plan, planned.available_bytes, planned.fits
+    log.line(describe_plan(plan))
+    log.line(f"memory      {'fits' if fits else 'would not fit'} in the {available / 1e6:,.0f} MB available")
     facts = {"problem": structure, "plan": asdict(plan), "available_bytes": available, "fits": fits}
     return problem, {"format_version": FORMAT_VERSION} | facts
 
@@ -102,11 +100,6 @@ def _describe_structure(structure: dict[str, Any]) -> str:
         f"sizes       {'; '.join(sizes[:LISTED_SIZES])}{more}\n"
         f"pattern     B(x) fills {100 * structure['density']:.3g}% of its blocks"
     )
-
-
-def _describe_fit(plan: "Plan", available: int) -> str:
-    verdict = "fits" if plan.memory_bytes <= available else "would not fit"
-    return f"memory      {verdict} in the {available / 1e6:,.0f} MB available"
 
 
 def _write_json(facts: dict[str, Any], path: str) -> None:

@@ -41,7 +41,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "backend", "the sparse Cholesky library", metavar="NAME")
     for name, purpose in (
         ("presolve", "solve the problem as written"),
-        ("finish", "use no primal-dual finish"),
+        ("finish", "use the barrier method alone"),
     ):
         group.add_argument(f"--no-{name}", dest=name, action="store_false", default=None, help=purpose)
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sparsesdp.formats.atomic import atomic_write
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.result import Iteration
 
-FORMAT, VERSION = "sparsesdp checkpoint", 1
+FORMAT, VERSION = "sparsesdp checkpoint", 2
 
 
 @dataclass(frozen=True)
@@ -26,24 +26,27 @@ class Checkpoint:
     counts: dict[str, int]
     notes: tuple[str, ...]
     omitted: tuple[str, ...] = ()  # the steps of presolve that the solve has given up
+    trail: dict[str, Any] = field(default_factory=dict)  # the point that the next method would start from
+    inherited: bool = False  # whether this method started from such a point
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> None:
-    arrays = {name: value for name, value in checkpoint.state.items() if isinstance(value, np.ndarray)}
     header = {
         "format": FORMAT,
         "version": VERSION,
         "problem": checkpoint.problem,
         "layout": checkpoint.layout,
         "method": checkpoint.method,
-        "state": {name: value for name, value in checkpoint.state.items() if name not in arrays},
-        "arrays": list(arrays),
         "history": [asdict(iteration) for iteration in checkpoint.history],
         "counts": checkpoint.counts,
         "notes": checkpoint.notes,
         "omitted": checkpoint.omitted,
+        "inherited": checkpoint.inherited,
     }
-    members: dict[str, Any] = {f"state.{name}": value for name, value in arrays.items()}
+    members: dict[str, Any] = {}
+    for part, values in (("state", checkpoint.state), ("trail", checkpoint.trail)):
+        members |= {f"{part}.{name}": it for name, it in values.items() if isinstance(it, np.ndarray)}
+        header[part] = {name: it for name, it in values.items() if not isinstance(it, np.ndarray)}
     with atomic_write(path, "wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), x=checkpoint.x, **members)
 
@@ -65,21 +68,36 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
                 raise refusal(f"a checkpoint of format {header['version']}, from a newer sparsesdp")
             if header["problem"] != problem:
                 raise refusal("the checkpoint of a different problem")
-            arrays = {name: archive[f"state.{name}"] for name in header["arrays"]}
-            return Checkpoint(
+            parts = {"state": header["state"], "trail": header.get("trail", {})}
+            for part, _, name in (member.partition(".") for member in archive.files if "." in member):
+                parts[part][name] = archive[f"{part}.{name}"]
+            checkpoint = Checkpoint(
                 problem,
                 archive["x"],
                 header["layout"],
                 header["method"],
-                header["state"] | arrays,
-                tuple(Iteration(**record) for record in header["history"]),
-                header["counts"],
-                tuple(header["notes"]),
-                tuple(header.get("omitted", ())),
+                history=tuple(Iteration(**record) for record in header["history"]),
+                counts=header["counts"],
+                notes=tuple(header["notes"]),
+                omitted=tuple(header.get("omitted", ())),
+                inherited=header.get("inherited", False),
+                **parts,
             )
+            return _from_version_1(checkpoint) if header["version"] == 1 else checkpoint
     except InputError:
         raise
     except (PermissionError, IsADirectoryError) as error:
         raise refusal(f"cannot be read ({error.strerror})") from error
     except Exception as error:  # zipfile, zlib, NumPy and json each have errors of their own for damage
         raise refusal("damaged, or not a sparsesdp checkpoint") from error
+
+
+def _from_version_1(old: Checkpoint) -> Checkpoint:
+    """There the trail and `inherited` were part of the methods' own states."""
+    state = dict(old.state)
+    trail = {name: state.pop(f"handover_{name}", None) for name in ("x", "r", "eta")}
+    trail, inherited = (
+        {} if trail["x"] is None else trail | {"radius": state["radius"]},
+        not state.pop("cold", True),
+    )
+    return replace(old, state=state, trail=trail, inherited=inherited)

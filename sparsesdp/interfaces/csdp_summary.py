@@ -7,6 +7,7 @@ import numpy as np
 from sparsesdp.checks.eigenvalues import sparse_violation
 from sparsesdp.interfaces.csdp_parameters import Parameters
 from sparsesdp.model.result import Iteration, Result
+from sparsesdp.model.units import RELATIVE_SLACK
 from sparsesdp.status import Status
 
 PARTIAL_FACTOR = 1000  # a tolerance missed by less than this factor is a partial success
@@ -50,6 +51,9 @@ def outcome_of(result: Result, parameters: Parameters) -> Outcome:
         return OF_STATUS[result.status]
     errors = np.abs(result.dimacs)
     tolerances = np.repeat([parameters.axtol, parameters.atytol, parameters.objtol], 2)
+    # In small units the DIMACS errors would pass any answer.
+    if not max(result.relative_errors) <= RELATIVE_SLACK * max(*tolerances, PARTIAL_ERROR):
+        errors = np.maximum(errors, max(result.relative_errors))
     if np.all(errors <= tolerances):
         return Outcome.SOLVED
     if np.all(errors <= np.maximum(PARTIAL_FACTOR * tolerances, PARTIAL_ERROR)):

@@ -81,7 +81,7 @@ def convergence(runs: Sequence[Run]) -> Figure:
             axes.axhline(tol, color="0.4", linestyle=":", linewidth=1)
     legend.append(Line2D([], [], color="0.4", linestyle=":", linewidth=1, label="tolerance"))
     if any(run.finish_from for run in runs):
-        legend.append(Line2D([], [], color="0.4", linestyle="", marker="D", label="the finish takes over"))
+        legend.append(Line2D([], [], color="0.4", linestyle="", marker="D", label="primal-dual takes over"))
     figure.legend(handles=legend, loc="outside lower center", ncols=LEGEND_COLUMNS, frameon=False)
     return figure
 

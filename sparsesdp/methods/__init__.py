@@ -1,1 +1,1 @@
-"""The barrier method and its primal-dual finish."""
+"""The methods, as peers behind the interface in `base`. `registry` lists them."""

@@ -1,54 +1,35 @@
-"""What the methods share: their tools, their judge, and the record of a step."""
+"""The interface of a method: it says what it would cost, starts, steps, offers its best, and is saved."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
-
-import numpy as np
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.linalg.arrays import Floats
-from sparsesdp.newton.base import NewtonSolver
+from sparsesdp.methods.seeds import Seed, Trail
+from sparsesdp.newton.ladder import Ladder
 from sparsesdp.settings import Settings
 
 
 @dataclass(frozen=True)
-class Tools:
+class Cost:
+    """A prediction of what a method needs, apart from the Newton system."""
+
+    bytes: float
+    step_seconds: float  # on one core
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """What a method is built from. It passes each of its parts only what that part needs."""
+
     cone: Cone
-    newton: NewtonSolver
+    newton: Ladder
     judge: Judge
     settings: Settings
-    finish_fits: bool
-    newton_seconds: float  # predicted, for the Newton system of one step
-
-    @property
-    def finish_follows(self) -> bool:
-        """The paper's schedule is there to be compared, so nothing finishes for it."""
-        return self.finish_fits and self.settings.finish and self.settings.schedule == "adaptive"
-
-    def objective(self, x: Floats) -> float:
-        return float(self.cone.lmi.b @ x) + self.cone.lmi.offset
-
-    def relative(self, gap: float, x: Floats) -> float:
-        """A gap near x, as the judge will weigh it."""
-        return gap / self.judge.gap_scale(self.objective(x))
-
-    def y_residual(self, Y: Floats) -> float:
-        return float(np.linalg.norm(self.cone.traces(Y) - self.cone.lmi.b)) / self.b_scale
-
-    @cached_property
-    def b_scale(self) -> float:
-        return 2 * float(np.abs(self.cone.lmi.b).max()) or 1.0
-
-    @cached_property
-    def allowed_residual(self) -> float:
-        """Of Y, to be within the tolerance both in natural units and in the user's."""
-        return self.settings.tol * min(self.b_scale, self.judge.residual_scale)
-
-    @cached_property
-    def c_scale(self) -> float:
-        return 1 + float(np.abs(self.cone.lmi.c).max())
+    trail: Trail
+    is_last: bool  # whether no other method follows, so that giving up early gains nothing
 
 
 @dataclass(frozen=True)
@@ -63,17 +44,49 @@ class Progress:
     step: float
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    return (objective - bound) / (1 + abs(objective) + abs(bound))
-
-
-class Method(Protocol):
+class Method(ABC):
     """Takes steps, and shows the judge whatever may be an answer. It prints nothing and decides no status."""
 
-    name: str
+    name: ClassVar[str]
+    State: ClassVar[Any]  # a dataclass of arrays and numbers: all that the method remembers between steps
 
+    def __init__(self, workspace: Workspace, state: Any) -> None:
+        """Raises Stalled if no step can be taken from this state."""
+        self.state = state
+
+    @classmethod
+    @abstractmethod
+    def cost(cls, cone: Cone, settings: Settings) -> Cost | None:
+        """None if the method does not suit this problem or these settings."""
+
+    @classmethod
+    @abstractmethod
+    def start(cls, workspace: Workspace, seed: Seed | None) -> Self:
+        """From the given point, or else from one of its own choice."""
+
+    @abstractmethod
     def step(self) -> Progress:
-        """One Newton step; raises Stalled if there is none to take."""
+        """Raises Stalled if there is none to take."""
 
+    @abstractmethod
     def offer_best(self) -> None:
         """Show the judge the best pair x, Y so far, however poor."""
+
+    @property
+    def x(self) -> Floats:
+        """The present iterate."""
+        return self.state.x
+
+    @property
+    def offer_seconds(self) -> float:
+        """The predicted time of `offer_best` on one core, if it is more than that of a factorisation."""
+        return 0.0
+
+    def save(self) -> dict[str, Any]:
+        return vars(self.state)
+
+    @classmethod
+    def restore(cls, workspace: Workspace, saved: dict[str, Any]) -> Self | None:
+        """None if what was saved is not the state that this release keeps."""
+        known = saved.keys() == {field.name for field in fields(cls.State)}
+        return cls(workspace, cls.State(**saved)) if known else None

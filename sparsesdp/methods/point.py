@@ -1,18 +1,10 @@
-"""A strictly feasible point of the barrier, and directions from it."""
+"""A point x at which the shifted B is positive definite."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 from sparsesdp.blocks.cone import Cone, Factors
 from sparsesdp.linalg.arrays import Floats
-from sparsesdp.methods.barrier.bounds import Ray
-
-
-@dataclass(frozen=True)
-class Direction:
-    d: Floats
-    dr: float
-    ray: Ray
 
 
 @dataclass(frozen=True)
@@ -37,13 +29,9 @@ class Point:
     def g(self) -> Floats:
         return self.cone.traces(self.W)
 
-    def bare(self) -> "Point":
-        """The same point without W, to free that memory."""
-        return Point(self.cone, self.x, self.r, self.L)
-
-    def along(self, direction: Direction, alpha: float) -> "Point | None":
-        r = self.r + alpha * direction.dr
-        return Point.at(self.cone, self.x + alpha * direction.d, r if r > 1e-12 * self.r else 0.0)
+    def drop_inverse(self) -> None:
+        """Free the memory of W."""
+        vars(self).pop("W", None)
 
     def least_eigenvalue(self, d: Floats, dr: float = 0.0) -> float:
         """A close lower estimate of λmin(E) for the direction (d, dr)."""

@@ -1,5 +1,7 @@
-"""The interfaces of the Newton system's solvers."""
+"""The interfaces behind the ladder of Newton solvers."""
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from sparsesdp.linalg.arrays import Floats
@@ -11,25 +13,36 @@ class Stalled(Exception):
     """A solver or a method can make no more progress. The message says why."""
 
 
-class NewtonSolver(Protocol):
-    @property
-    def name(self) -> str:
-        """Of the way in which the last system was solved."""
+@dataclass(frozen=True)
+class Request:
+    """Solve Δd = rhs to a relative accuracy: of d in Δ's own norm, or if `euclidean`, of the residual."""
 
-    @property
-    def troubled(self) -> bool:
-        """Whether that Δ was numerically singular."""
+    hessian: Hessian
+    rhs: Floats
+    accuracy: float
+    euclidean: bool
+    tried: list["Rung"] = field(default_factory=list)  # the rungs that have failed on it so far
 
-    def update(self, hessian: Hessian) -> None:
-        """Take up a new Δ."""
 
-    def solve(self, rhs: Floats, accuracy: float) -> Solved:
-        """Solve Δd = rhs, to a relative accuracy in Δ's own norm."""
+class Rung(ABC):
+    """One way to solve the Newton system. It knows nothing of the others, and never turns to one."""
 
-    def correct(self, residual: Floats, accuracy: float) -> Floats:
-        """A d with a small Euclidean residual. It spares Δ's near null space, which would amplify noise."""
+    name: str
+    singular = False  # whether it found the last Δ that it looked at to be numerically singular
+    failure = ""  # why its last solve did not converge
 
-    def release(self, everything: bool = False) -> None:
+    def applies(self, request: Request) -> bool:
+        return True
+
+    @abstractmethod
+    def solve(self, request: Request) -> Solved: ...
+
+    def update(self) -> None:
+        """A new Δ has come."""
+        self.release(everything=False)
+
+    @abstractmethod
+    def release(self, everything: bool) -> None:
         """Let go of the present Δ; with `everything`, also of what might have served the next one."""
 
 

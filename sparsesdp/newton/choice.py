@@ -1,4 +1,24 @@
-"""Chooses how to solve the Newton system, from predicted time and the memory available."""
+"""Chooses the rungs by which the Newton system Δd = r is solved, from predicted time and memory.
+
+Δ is the Schur complement matrix of interior-point methods. Each solve goes to the first rung that applies,
+and on to the next if that does not converge.
+
+    rung              is on the ladder if               gives up after             once reached, drops
+    ----------------  --------------------------------  -------------------------  -------------------
+    cg, diagonal      Δ is dear to factor, or too big   100 iterations
+    cg, low-rank      the same                          100 iterations             the rung above
+    minres, split     the same, and it fits             half a factorisation       the rungs above
+    stand-ins         the same; for a Δ that the        half a factorisation
+                      strongest does not suit
+    earlier factor    Δ fits, and factoring it costs    half a factorisation
+                      a dozen products or more
+    float32 factor    the same, and Δ is dense          half a factorisation       the matrix-free rungs
+    Cholesky          Δ fits                            finding Δ singular         those, and float32
+    QR                it is cheap
+    rescue by CG      Δ fits
+
+Under MPI a dense Δ has one rung, CG on distributed rows.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,13 +27,14 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import analyse, coupling_pattern
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.newton import reuse
-from sparsesdp.newton.base import Factorisation, NewtonSolver
+from sparsesdp.newton.base import Factorisation, Rung
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
-from sparsesdp.newton.direct import DirectSolver
+from sparsesdp.newton.direct import Cholesky, Rescue, SquareRoot
 from sparsesdp.newton.distributed import DistributedSolver
-from sparsesdp.newton.iterative import IterativeSolver, Krylov
+from sparsesdp.newton.ladder import Ladder
 from sparsesdp.newton.low_rank import LowRankPreconditioned
+from sparsesdp.newton.matrix_free import Krylov, MatrixFree, StandIn
 from sparsesdp.newton.orthogonal import OrthogonalFactorisation
 from sparsesdp.newton.sparse import SparseFactorisation
 from sparsesdp.newton.split import SpectralSplit
@@ -28,15 +49,17 @@ ROOTS_BYTES = 60  # for each entry of a full matrix, to multiply through the roo
 ROOTS_COST, ROOTS_SECONDS = 10, 0.3  # their eigenvectors may cost so many factorisations of Δ, or so long
 SOLVES_A_STEP = 2
 REUSE_SAVING = 0.5  # a step with reused factors costs about this share of a factorisation
+QR_COST = 30  # in CG iterations with a factor: the most that QR may cost to be used in their place
+
+Table = dict[Rung, list[Rung]]  # each rung, with those that it drops
 
 
 @dataclass(frozen=True)
 class Choice:
-    solver: NewtonSolver
+    ladder: Ladder
     name: str
     formulas: dict[str, int]
     bytes: float
-    seconds: float  # predicted for a Newton step, on one core
 
 
 def choose_newton(
@@ -49,28 +72,58 @@ def choose_newton(
             shared = DistributedSolver(
                 cone, ranks, _roots_fit(cone, exact, memory - exact.bytes / ranks.size)
             )
-            return Choice(shared, "cg on distributed rows", shared.formulas, shared.bytes, shared.seconds)
+            ladder = Ladder(cone, {shared: []}, shared.seconds)
+            return Choice(ladder, "cg on distributed rows", shared.formulas, shared.bytes)
         cone.ledger.note("there is no dense Δ to share out, so every rank does the whole solve")
-    direct = _direct(cone, exact, settings, memory)
-    fits, worth = direct.bytes <= memory, REUSE_SAVING * exact.seconds / SOLVES_A_STEP / cone.product_seconds
-    if settings.newton == "direct" or (settings.newton == "auto" and fits and worth < CG_WORTHWHILE):
-        return direct
 
-    diagonal, split = DiagonalPreconditioned(cone), SpectralSplit(cone)
-    ladder: list[Krylov] = [diagonal, LowRankPreconditioned(cone, memory)]
-    if split.bytes <= memory or settings.preconditioner == "split":
-        ladder.append(split)
-    if settings.preconditioner != "auto":
-        ladder = [krylov for krylov in ladder if krylov.name == settings.preconditioner]
-    patience = (
-        REUSE_SAVING * exact.seconds / SOLVES_A_STEP if fits and settings.newton == "auto" else math.inf
+    direct, fits = f"{exact.name} Cholesky", exact.bytes <= memory
+    budget = REUSE_SAVING * exact.seconds / SOLVES_A_STEP  # what a solve costs where Δ is factored
+    cheap = budget / cone.product_seconds < CG_WORTHWHILE
+    if settings.newton == "direct" or (settings.newton == "auto" and fits and cheap):
+        ladder = Ladder(cone, _factoring_rungs(cone, exact, settings, memory, []), exact.seconds)
+        return Choice(ladder, direct, exact.formulas, exact.bytes)
+
+    budget, split = budget if fits and settings.newton == "auto" else math.inf, SpectralSplit(cone)
+    has_split = settings.preconditioner == "split" or (
+        settings.preconditioner == "auto" and split.bytes <= memory
     )
-    solver = IterativeSolver(cone.ledger, ladder, diagonal, direct.solver if fits else None, patience)
-    seconds = min(SOLVES_A_STEP * patience, TYPICAL_ITERATIONS * cone.product_seconds)
-    if patience < TYPICAL_ITERATIONS * split.iteration_seconds:  # so Δ will be factored before the end
-        return Choice(solver, f"cg, then {direct.name}", direct.formulas, direct.bytes, seconds)
-    needed = 200 * cone.lmi.m + (split.bytes if split in ladder else 0)
-    return Choice(solver, "cg" + (f", or {direct.name} if that stalls" if fits else ""), {}, needed, seconds)
+    table = _matrix_free_rungs(cone, settings, memory, split if has_split else None, budget, fits)
+    table |= _factoring_rungs(cone, exact, settings, memory, list(table)) if fits else {}
+    ladder = Ladder(cone, table, min(SOLVES_A_STEP * budget, TYPICAL_ITERATIONS * cone.product_seconds))
+    if budget < TYPICAL_ITERATIONS * split.iteration_seconds:  # so Δ will be factored before the end
+        return Choice(ladder, f"cg, then {direct}", exact.formulas, exact.bytes)
+    name = "cg" + (f", or {direct} if that stalls" if fits else "")
+    return Choice(ladder, name, {}, 200 * cone.lmi.m + has_split * split.bytes)
+
+
+def _matrix_free_rungs(
+    cone: Cone, settings: Settings, memory: float, split: Krylov | None, budget: float, fits: bool
+) -> Table:
+    diagonal = DiagonalPreconditioned(cone)
+    offered: list[Krylov] = [diagonal, LowRankPreconditioned(cone, memory), *filter(None, [split])]
+    wanted = [krylov for krylov in offered if settings.preconditioner in ("auto", krylov.name)]
+    table: Table = {}
+    for krylov in wanted:
+        table[MatrixFree(krylov, budget, on_trial=krylov is not wanted[-1])] = list(table)
+    for krylov in dict.fromkeys([*wanted[-2::-1], diagonal]):
+        table[StandIn(krylov, budget, before_factoring=fits)] = []
+    return table
+
+
+def _factoring_rungs(
+    cone: Cone, exact: Factorisation, settings: Settings, memory: float, cheaper: list[Rung]
+) -> Table:
+    table: Table = {}
+    latest, spare, qr = reuse.Latest(), memory - exact.bytes, OrthogonalFactorisation(cone)
+    if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.WORTHWHILE:
+        table[reuse.EarlierFactor(cone, latest)] = []
+        if isinstance(exact, DenseFactorisation):
+            table[rough := reuse.RoughFactor(cone, latest, exact.in_float32())] = cheaper
+            cheaper = [*cheaper, rough]
+    table[cholesky := Cholesky(cone, exact, latest, _roots_fit(cone, exact, spare))] = cheaper
+    if qr.bytes <= spare and qr.seconds < QR_COST * (exact.solve_seconds + 2 * cone.product_seconds):
+        table[SquareRoot(qr)] = []
+    return table | {Rescue(cholesky): []}
 
 
 def _factorisation(cone: Cone, backend: type[SparseCholesky]) -> Factorisation:
@@ -85,15 +138,3 @@ def _factorisation(cone: Cone, backend: type[SparseCholesky]) -> Factorisation:
 def _roots_fit(cone: Cone, exact: Factorisation, spare: float) -> bool:
     seconds = rates.eigen_seconds(cone.orders)
     return ROOTS_BYTES * cone.size <= spare and seconds < max(ROOTS_COST * exact.seconds, ROOTS_SECONDS)
-
-
-def _direct(cone: Cone, exact: Factorisation, settings: Settings, memory: float) -> Choice:
-    spare, qr = memory - exact.bytes, OrthogonalFactorisation(cone)
-    solver: NewtonSolver
-    solver = direct = DirectSolver(
-        cone, exact, qr if qr.bytes <= spare else None, _roots_fit(cone, exact, spare)
-    )
-    if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.WORTHWHILE:
-        rough = exact.in_float32() if isinstance(exact, DenseFactorisation) else None
-        solver = reuse.ReusingSolver(cone, direct, exact, rough)
-    return Choice(solver, f"{exact.name} Cholesky", exact.formulas, exact.bytes, exact.seconds)

@@ -5,6 +5,8 @@ entries among those rows is its part of a block-Jacobi preconditioner. A product
 sum of m numbers over the ranks.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -13,7 +15,7 @@ from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.newton.assembly import Assembly
-from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.base import Request, Rung, Stalled
 from sparsesdp.newton.diagonal import weak_accuracy
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.runtime import rates
@@ -28,7 +30,7 @@ KEPT_BYTES = 1 << 25  # but at least this
 TYPICAL_ITERATIONS = 200  # of a Newton step, for the predicted time
 
 
-class DistributedSolver:
+class DistributedSolver(Rung):
     name = "cg, distributed"
 
     def __init__(self, cone: Cone, ranks: Ranks, roots_fit: bool) -> None:
@@ -41,7 +43,7 @@ class DistributedSolver:
         self._diagonal = row_starts[self._mine] + self._mine
         self._hessian: Hessian | None = None
         self._cg: ConjugateGradients | None = None
-        self._rows, self._R, self.troubled = np.empty((0, m)), np.empty((0, 0)), False
+        self._rows, self._R = np.empty((0, m)), np.empty((0, 0))
 
         count = -(-m // ranks.size)  # rank 0's, so that all ranks predict alike
         self._kept_bytes = int(min(max(KEPT_SHARE * 8 * count * m, KEPT_BYTES), 16 * m * m))
@@ -50,35 +52,28 @@ class DistributedSolver:
         self.seconds = self._assembly.seconds + rates.dense_seconds(count, count**3 / 3)
         self.seconds += TYPICAL_ITERATIONS * 3 * self._pass_seconds
 
-    def update(self, hessian: Hessian) -> None:
-        if len(set(self._ranks.gather(float(hessian.U.sum())))) > 1:
-            raise RuntimeError("the ranks' iterates have drifted apart; run on nodes of one kind")
-        self._hessian, self._cg = hessian, None
-
-    def release(self, everything: bool = False) -> None:
+    def release(self, everything: bool) -> None:
         self._hessian = self._cg = None
         if everything:
             self._rows, self._R = self._rows[:0].copy(), np.empty((0, 0))
 
-    def solve(self, rhs: Floats, accuracy: float) -> Solved:
-        assert self._hessian
-        solved = self._iterate(rhs, weak_accuracy(accuracy, self._hessian), euclidean=False)
-        self.troubled = not solved.converged
-        return solved
-
-    def correct(self, residual: Floats, accuracy: float) -> Floats:
-        return self._iterate(residual, accuracy, euclidean=True).d
-
     @timed("krylov")
-    def _iterate(self, rhs: Floats, accuracy: float, euclidean: bool) -> Solved:
+    def solve(self, request: Request) -> Solved:
+        """No other rung could do better, so a solve that does not converge only marks Δ as singular."""
+        rhs, self._hessian = request.rhs, request.hessian
         if not self._cg:
             self._factor()
             self._cg = ConjugateGradients(self._apply, self._precondition, len(rhs), self._kept_bytes)
-        return self._cg.solve(rhs, accuracy, len(rhs) + EXTRA_ITERATIONS, euclidean)
+        accuracy = request.accuracy if request.euclidean else weak_accuracy(request.accuracy, request.hessian)
+        solved = self._cg.solve(rhs, accuracy, len(rhs) + EXTRA_ITERATIONS, request.euclidean)
+        self.singular = self.singular if request.euclidean else not solved.converged
+        return replace(solved, converged=True)
 
     @timed("factor Δ")
     def _factor(self) -> None:
         assert self._hessian
+        if len(set(self._ranks.gather(float(self._hessian.U.sum())))) > 1:
+            raise RuntimeError("the ranks' iterates have drifted apart; run on nodes of one kind")
         if not self._rows.size:
             self._rows = np.empty((len(self._mine), self._rows.shape[1]))
         for shift in SHIFTS:

@@ -1,4 +1,4 @@
-"""Δ as an operator."""
+"""Δ, the Schur complement matrix, as an operator: (Δv)ᵢ = ⟨Aᵢ, U H V⟩ with H = Σ vⱼAⱼ, which needs no Δ."""
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
@@ -7,7 +7,7 @@ from sparsesdp.runtime.ledger import timed
 
 
 class Hessian:
-    """Δᵢⱼ = tr(Aᵢ U Aⱼ V) + ridge · δᵢⱼ. The barrier has U = V = W; the finish has U = W and V = Y."""
+    """Δᵢⱼ = tr(Aᵢ U Aⱼ V) + ridge · δᵢⱼ. The barrier has U = V = W; the primal-dual method has V = Y."""
 
     def __init__(self, cone: Cone, U: Floats, V: Floats, ridge: float = 0.0, gap: float = 1.0) -> None:
         """`gap` is the relative gap so far, which tells roughly how ill-conditioned Δ has become."""

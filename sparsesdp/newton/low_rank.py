@@ -51,7 +51,7 @@ class LowRankPreconditioned(DiagonalPreconditioned):
         for block, part in self._large:
             w, Q = dense.eigenpairs(U[part].reshape(block.n, -1))
             w = np.maximum(w, 1e-18 * w[-1])
-            # In the finish V is Y, which near the central path has W's eigenvectors.
+            # In the primal-dual method V is Y, which near the central path has W's eigenvectors.
             y = np.abs(np.einsum("ij,ij->j", Q, dense.matmul(V[part].reshape(block.n, -1), Q)))
             rank = _rank(w, int(room // block.n))
             for k in range(block.n - rank, block.n):

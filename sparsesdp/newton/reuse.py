@@ -1,11 +1,12 @@
-"""Saves factorisations of Δ, by using a float32 factor, or an earlier one, to precondition CG."""
+"""The rungs that save factorisations of Δ: CG, preconditioned by an earlier factor or a float32 one.
+
+Δ changes little from one step to the next, and float32 halves a factorisation's time. Either factor leaves
+a condition number near 1, so CG on the exact products needs only a few iterations.
+"""
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
-from sparsesdp.newton.base import Factorisation
-from sparsesdp.newton.direct import DirectSolver
-from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.base import Factorisation, Request, Rung
 
 WORTHWHILE = 12  # CG iterations that a factorisation must cost before any of this pays
 REUSE_SHARE = 0.5  # of a factorisation's cost: a step whose CG iterations cost more renews the factor
@@ -18,79 +19,80 @@ def iterations_worth(factorisation: Factorisation, cone: Cone) -> int:
     return int(factorisation.seconds / (factorisation.solve_seconds + cone.product_seconds))
 
 
-class ReusingSolver:
-    def __init__(
-        self, cone: Cone, direct: DirectSolver, exact: Factorisation, rough: Factorisation | None
-    ) -> None:
-        """`rough` serves until it is no longer good enough; `direct` factors `exact` from then on."""
-        self._cone, self._direct, self._exact, self._rough = cone, direct, exact, rough
-        self._hessian: Hessian | None = None
-        self._held: Factorisation | None = None  # the one that has a factor worth using
+class Latest:
+    """The last factor that any rung made, for as long as it is worth using."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        self.factor: Factorisation | None = None
+        self.is_fresh = False  # whether it is of the present Δ
+        self.iterations = 0  # that it has needed for the present Δ
+
+    def renew(self, factor: Factorisation | None) -> None:
+        self.factor, self.is_fresh, self.iterations = factor, True, 0
+
+
+class _Preconditioned(Rung):
+    def __init__(self, cone: Cone, latest: Latest) -> None:
+        self._cone, self._latest = cone, latest
         self._cg: ConjugateGradients | None = None
-        self._fresh, self._spent = False, 0
-        self.name = (rough or exact).name
 
-    @property
-    def troubled(self) -> bool:
-        return self._direct.troubled
-
-    def update(self, hessian: Hessian) -> None:
-        if self._held and (
-            self.troubled or self._spent > REUSE_SHARE * iterations_worth(self._held, self._cone)
-        ):
-            self._held = None
-        self._hessian, self._cg, self._fresh, self._spent = hessian, None, False, 0
-        self._direct.update(hessian)
-
-    def release(self, everything: bool = False) -> None:
-        self._hessian = self._cg = None
-        self._direct.release(everything)
-        if everything:
-            self._held = None
-            if self._rough:
-                self._rough.release()
-
-    def solve(self, rhs: Floats, accuracy: float) -> Solved:
-        if solved := self._by_cg(rhs, accuracy, euclidean=False):
-            return solved
-        solved = self._direct.solve(rhs, accuracy)
-        self.name = self._direct.name
+    def _iterate(self, factor: Factorisation, request: Request) -> Solved:
+        counts, limit = self._cone.ledger.counts, iterations_worth(factor, self._cone) // 2
+        before, accuracy = (
+            counts["krylov_iterations"],
+            request.accuracy * (1 if request.euclidean else CAUTION),
+        )
+        self._cg = self._cg or ConjugateGradients(request.hessian.iterate, factor.solve, len(request.rhs))
+        solved = self._cg.solve(request.rhs, accuracy, limit, request.euclidean)
+        self._latest.iterations += counts["krylov_iterations"] - before
         return solved
 
-    def correct(self, residual: Floats, accuracy: float) -> Floats:
-        solved = self._by_cg(residual, accuracy, euclidean=True)
-        return solved.d if solved else self._direct.correct(residual, accuracy)
+    def release(self, everything: bool) -> None:
+        self._cg = None
+        if everything:
+            self._latest.forget()
 
-    def _by_cg(self, rhs: Floats, accuracy: float, euclidean: bool) -> Solved | None:
-        """None when it is time for the exact factor of this Δ."""
-        assert self._hessian
-        earlier = None if self._fresh else self._held
-        if earlier and (solved := self._iterate(earlier, rhs, accuracy, euclidean)):
-            self.name = f"cg, earlier {earlier.name}"
-            return solved
-        if self._rough:
-            if not self._fresh:
-                self._cone.ledger.safe_point()
-                self._cone.ledger.counts["delta_factorisations"] += 1
-                self._held = self._rough if self._rough.factor(self._hessian, ROUGH_SHIFT) else None
-                self._fresh, self._spent = True, 0
-            if self._held and (solved := self._iterate(self._rough, rhs, accuracy, euclidean)):
-                self.name = f"cg, {self._rough.name}"
-                return solved
-            self._cone.ledger.note("Δ has outgrown float32; factoring in float64 from here on")
+
+class EarlierFactor(_Preconditioned):
+    name = "cg, earlier factor"
+
+    def update(self) -> None:
+        super().update()
+        latest = self._latest
+        if latest.factor and latest.iterations > REUSE_SHARE * iterations_worth(latest.factor, self._cone):
+            latest.forget()
+        latest.is_fresh, latest.iterations = False, 0
+
+    def applies(self, request: Request) -> bool:
+        return bool(self._latest.factor) and not self._latest.is_fresh
+
+    def solve(self, request: Request) -> Solved:
+        assert self._latest.factor
+        self.name = f"cg, earlier {self._latest.factor.name}"
+        return self._iterate(self._latest.factor, request)
+
+
+class RoughFactor(_Preconditioned):
+    failure = "Δ has outgrown float32"
+
+    def __init__(self, cone: Cone, latest: Latest, rough: Factorisation) -> None:
+        super().__init__(cone, latest)
+        self._rough, self.name = rough, f"cg, {rough.name}"
+
+    def solve(self, request: Request) -> Solved:
+        if not self._latest.is_fresh:
+            self._latest.forget()
+            self._cone.ledger.safe_point()
+            self._cone.ledger.counts["delta_factorisations"] += 1
+            self._latest.renew(self._rough if self._rough.factor(request.hessian, ROUGH_SHIFT) else None)
+        if not self._latest.factor:
+            return Solved(0 * request.rhs, 0 * request.rhs, converged=False)
+        return self._iterate(self._rough, request)
+
+    def release(self, everything: bool) -> None:
+        super().release(everything)
+        if everything:
             self._rough.release()
-            self._rough = None
-        self._held, self._fresh, self._spent = self._exact, True, 0
-        return None
-
-    def _iterate(self, factor: Factorisation, rhs: Floats, accuracy: float, euclidean: bool) -> Solved | None:
-        assert self._hessian
-        counts, limit = self._cone.ledger.counts, iterations_worth(factor, self._cone) // 2
-        before = counts["krylov_iterations"]
-        self._cg = self._cg or ConjugateGradients(self._hessian.iterate, factor.solve, len(rhs))
-        solved = self._cg.solve(rhs, accuracy if euclidean else CAUTION * accuracy, limit, euclidean)
-        self._spent += counts["krylov_iterations"] - before
-        if solved.converged:
-            return solved
-        self._cg = None  # the next try has another factor
-        return None

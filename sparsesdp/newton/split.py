@@ -36,7 +36,7 @@ class SpectralSplit:
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
-        """False in the finish, whose U and V share no eigenvectors."""
+        """False if U and V differ, since they then share no eigenvectors."""
         if hessian.U is not hessian.V:
             return False
         system = AugmentedSystem(hessian, self._squared_norms)

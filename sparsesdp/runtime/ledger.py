@@ -30,6 +30,7 @@ class Ledger:
         self.timings: defaultdict[str, float] = defaultdict(float)
         self.notes: list[str] = []
         self.reason_to_halt = reason_to_halt
+        self.reserved_seconds = 0.0  # of a time limit, for what has to be done after the stop
         self.winding_up = False  # once this is set, no limit or signal halts the solve
         self._announce = announce
         self._began = self._switched = time.perf_counter()
@@ -45,7 +46,7 @@ class Ledger:
 
     def safe_point(self) -> None:
         """Raise `Halt` if the solve must stop. Call this wherever the work in hand can be dropped."""
-        if not self.winding_up and (status := self.reason_to_halt(self.seconds)):
+        if not self.winding_up and (status := self.reason_to_halt(self.seconds + self.reserved_seconds)):
             raise Halt(status)
 
     @contextmanager

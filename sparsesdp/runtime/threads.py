@@ -36,7 +36,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 def threads_for(seconds: float) -> int:
     """How many threads to use for an operation that is predicted to take this long on one core."""
-    return max(min(_granted.get(), int(seconds / PARALLEL_SECONDS)), 1)
+    return max(int(min(_granted.get(), seconds / PARALLEL_SECONDS)), 1)
 
 
 def share(task: Callable[[int], object], parts: int, threads: int) -> None:

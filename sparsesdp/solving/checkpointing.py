@@ -2,27 +2,19 @@
 
 import hashlib
 import os
-from dataclasses import fields
 from functools import cached_property
-from typing import Any
 
+from sparsesdp.blocks.cone import Cone
 from sparsesdp.formats.atomic import require_writable
 from sparsesdp.formats.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from sparsesdp.methods.barrier.method import Barrier
-from sparsesdp.methods.barrier.state import BarrierState, starting_state
-from sparsesdp.methods.base import Tools
-from sparsesdp.methods.primal_dual.method import FinishState, PrimalDual
+from sparsesdp.methods.seeds import Seed
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Iteration
-from sparsesdp.newton.base import Stalled
 from sparsesdp.presolve.pipeline import Presolved
-from sparsesdp.runtime.ledger import Ledger, timed
+from sparsesdp.runtime.ledger import timed
 from sparsesdp.settings import Settings
+from sparsesdp.solving.route import Route
 
-METHODS: dict[str, tuple[Any, Any]] = {
-    "barrier": (Barrier, BarrierState),
-    "primal-dual": (PrimalDual, FinishState),
-}
 UNKNOWN_ERROR = 1e-2  # how far from optimal a checkpoint's x is taken to be when its gap is not known
 
 
@@ -36,37 +28,38 @@ def find_checkpoint(lmi: Lmi, settings: Settings) -> Checkpoint | None:
 
 
 class Checkpointer:
-    def __init__(self, tools: Tools, presolved: Presolved, writes: bool) -> None:
-        """Of several ranks, one `writes`."""
-        self._tools, self._presolved = tools, presolved
-        self._path = tools.settings.checkpoint if writes else None
-        self.ledger: Ledger = tools.cone.ledger
+    def __init__(self, lmi: Lmi, presolved: Presolved, cone: Cone, settings: Settings, writes: bool) -> None:
+        """`lmi` is the user's problem. Of several ranks, one `writes`."""
+        self._lmi, self._presolved, self._cone, self.ledger = lmi, presolved, cone, cone.ledger
+        self._path, self._every = settings.checkpoint if writes else None, settings.checkpoint_every
         self._saved_at = 0.0
 
     @cached_property
     def _layout(self) -> str:
         """A method's state means the same wherever this hash does."""
-        cone = self._tools.cone
+        cone = self._cone
         return hashlib.sha256(cone.lmi.digest.encode() + cone.place.astype("<i8").tobytes()).hexdigest()
 
-    def save_if_due(self, method: Barrier | PrimalDual, history: list[Iteration]) -> None:
-        if self.ledger.seconds - self._saved_at >= self._tools.settings.checkpoint_every:
-            self.save(method, history)
+    def save_if_due(self, route: Route, history: list[Iteration]) -> None:
+        if self.ledger.seconds - self._saved_at >= self._every:
+            self.save(route, history)
 
     @timed("checkpoint")
-    def save(self, method: Barrier | PrimalDual, history: list[Iteration]) -> None:
+    def save(self, route: Route, history: list[Iteration]) -> None:
         if self._path is None:
             return
         checkpoint = Checkpoint(
-            problem=self._tools.judge.lmi.digest,
-            x=self._presolved.restore_x(method.state.x),
+            problem=self._lmi.digest,
+            x=self._presolved.restore_x(route.method.x),
             layout=self._layout,
-            method=method.name,
-            state=vars(method.state),
+            method=route.method.name,
+            state=route.method.save(),
             history=tuple(history),
             counts=dict(self.ledger.counts),
             notes=tuple(self.ledger.notes),
             omitted=self._presolved.omitted,
+            trail=vars(route.trail.seed) if route.trail.seed else {},
+            inherited=route.inherited,
         )
         try:
             write_checkpoint(checkpoint, self._path)
@@ -74,25 +67,15 @@ class Checkpointer:
             self.ledger.note(f"the checkpoint could not be saved: {error}")
         self._saved_at = self.ledger.seconds
 
-    def resume(self, checkpoint: Checkpoint) -> Barrier | PrimalDual:
+    def resume(self, checkpoint: Checkpoint, route: Route) -> None:
         self.ledger.counts.update(checkpoint.counts)
         self.ledger.notes[:0] = [note for note in checkpoint.notes if note not in self.ledger.notes]
         self.ledger.note(f"resumed from iteration {len(checkpoint.history)}")
-        if method := self._as_saved(checkpoint):
-            return method
-        self.ledger.note("the checkpoint was made under another plan, so the barrier restarts from its x")
+        trail = Seed(**checkpoint.trail) if checkpoint.trail else None
+        if checkpoint.layout == self._layout and route.resume(
+            checkpoint.method, checkpoint.state, trail, checkpoint.inherited
+        ):
+            return
+        self.ledger.note("the checkpoint was made under another plan, so the solve restarts from its x")
         gap = checkpoint.history[-1].gap if checkpoint.history else None
-        x = self._presolved.reduce_x(checkpoint.x)
-        return Barrier(self._tools, starting_state(self._tools.cone, x, abs(gap or UNKNOWN_ERROR)))
-
-    def _as_saved(self, checkpoint: Checkpoint) -> Barrier | PrimalDual | None:
-        """None when the saved state is of another plan or another release."""
-        if checkpoint.layout != self._layout or checkpoint.method not in METHODS:
-            return None
-        method, state = METHODS[checkpoint.method]
-        if checkpoint.state.keys() != {field.name for field in fields(state)}:
-            return None
-        try:
-            return method(self._tools, state(**checkpoint.state))
-        except Stalled:  # another machine rounds differently, and the point lay at the cone's edge
-            return None
+        route.begin(Seed(self._presolved.reduce_x(checkpoint.x), abs(gap or UNKNOWN_ERROR)))

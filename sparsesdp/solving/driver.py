@@ -1,112 +1,98 @@
-"""Runs the methods in turn: the barrier, the finish from the barrier's path, and the finish from scratch."""
+"""Steps the methods of a route, one after another, until the judge has a verdict or none is left."""
 
+import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from sparsesdp.methods.barrier.method import Barrier
-from sparsesdp.methods.base import Progress, relative_gap
-from sparsesdp.methods.primal_dual import method as primal_dual
-from sparsesdp.methods.primal_dual.method import PrimalDual
+from sparsesdp.checks.judge import Judge
+from sparsesdp.methods.base import Progress
 from sparsesdp.model.result import Iteration
 from sparsesdp.newton.base import Stalled
-from sparsesdp.runtime.ledger import Halt, Ledger
+from sparsesdp.newton.ladder import Ladder
+from sparsesdp.runtime.ledger import Halt
+from sparsesdp.runtime.threads import threads_for
+from sparsesdp.settings import Settings
 from sparsesdp.solving.checkpointing import Checkpointer
+from sparsesdp.solving.route import Route
 from sparsesdp.status import Status
 
 HOPELESS = 0.5  # a best error above this is `failed` rather than `inaccurate`
 NOTABLE = 1e-4  # unless its relative errors are below this, and so only the units are to blame
 OVERFLOW = "its numbers left the range of floating point"
-NEAR = 5.0  # times the tolerance: a finish that came this near is at the limit of precision, from any start
+NEAR = 5.0  # times the tolerance: a method that came this near is at the limit of precision, from any start
 RUINOUS_LOSS = 100.0  # no method makes up for a step of presolve whose undoing raises the error this much
 
 
+@dataclass(frozen=True)
 class Driver:
-    def __init__(
-        self,
-        method: Barrier | PrimalDual,
-        history: list[Iteration],
-        checkpointer: Checkpointer,
-        observe: Callable[[Iteration], None],
-    ) -> None:
-        self.method, self._history = method, history
-        self._checkpointer, self._observe = checkpointer, observe
-        self._tools = method.tools
-        self._ledger: Ledger = method.tools.cone.ledger
+    route: Route
+    newton: Ladder
+    judge: Judge
+    settings: Settings
+    history: list[Iteration]
+    checkpointer: Checkpointer
+    observe: Callable[[Iteration], None]
 
     def run(self) -> Status:
-        judge = self._tools.judge
+        judge = self.judge
         try:
             status = self._iterate()
         except Halt as halt:
             status = halt.status
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
-        self._ledger.winding_up = status is not None
-        self._tools.newton.release(everything=True)
-        self._checkpointer.save(self.method, self._history)
+        judge.ledger.winding_up = status is not None
+        self.newton.release(everything=True)
+        self.checkpointer.save(self.route, self.history)
         if not judge.verdict and status:
-            self.method.offer_best()
+            self.route.method.offer_best()
         assert judge.best or judge.certificate
         hopeless = judge.best and judge.best.worst > HOPELESS and max(judge.best.relative) > NOTABLE
         return judge.verdict or status or (Status.FAILED if hopeless else Status.INACCURATE)
 
     def _iterate(self) -> Status | None:
         """None when there is a verdict, or no method left to try."""
-        counts = self._ledger.counts
-        while not self._tools.judge.verdict:
-            self._ledger.safe_point()
-            if len(self._history) >= self._tools.settings.max_iterations:
+        ledger = self.judge.ledger
+        while not self.judge.verdict:
+            ledger.reserved_seconds = self.route.method.offer_seconds / threads_for(math.inf)
+            ledger.safe_point()
+            if len(self.history) >= self.settings.max_iterations:
                 return Status.ITERATION_LIMIT
-            krylov = counts["krylov_iterations"]
+            krylov = ledger.counts["krylov_iterations"]
             try:
-                progress = self.method.step()
+                progress = self.route.method.step()
             except (Stalled, ArithmeticError, np.linalg.LinAlgError) as error:
                 if self._hand_over(str(error) if isinstance(error, Stalled) else OVERFLOW):
                     continue
                 return None
-            self._history.append(self._record(progress, counts["krylov_iterations"] - krylov))
-            self._checkpointer.save_if_due(self.method, self._history)
-            self._observe(self._history[-1])
+            self.history.append(self._record(progress, ledger.counts["krylov_iterations"] - krylov))
+            self.checkpointer.save_if_due(self.route, self.history)
+            self.observe(self.history[-1])
         return None
 
     def _record(self, progress: Progress, krylov: int) -> Iteration:
         figures = {name: None if value is None else float(value) for name, value in vars(progress).items()}
+        objective, bound = progress.objective, progress.bound
         return Iteration(
-            number=len(self._history) + 1,
-            phase=self.method.name,
-            gap=None if progress.bound is None else float(relative_gap(progress.objective, progress.bound)),
-            newton=self._tools.newton.name,
+            number=len(self.history) + 1,
+            phase=self.route.method.name,
+            gap=None if bound is None else float((objective - bound) / (1 + abs(objective) + abs(bound))),
+            newton=self.newton.name,
             krylov=krylov,
-            seconds=self._ledger.seconds,
+            seconds=self.judge.ledger.seconds,
             **figures,  # type: ignore[arg-type]
         )
 
     def _hand_over(self, reason: str) -> bool:
         """Whether another method takes over."""
-        tools, method, note = self._tools, self.method, self._ledger.note
-        tools.newton.release(everything=True)
-        method.offer_best()
-        if tools.judge.verdict:
+        judge, stopped = self.judge, f"the {self.route.method.name} method stopped: {reason}"
+        self.newton.release(everything=True)
+        self.route.method.offer_best()
+        if judge.verdict:
             return False
-        stopped = f"the {'barrier' if isinstance(method, Barrier) else 'finish'} stopped: {reason}"
-        if tools.judge.culprit(RUINOUS_LOSS):
-            note(stopped)
-            return False
-        near = tools.judge.best and tools.judge.best.worst <= NEAR * tools.settings.tol
-        if not tools.finish_follows or (isinstance(method, PrimalDual) and (method.state.cold or near)):
-            note(stopped + ("" if tools.finish_fits else "; the primal-dual finish would not fit in memory"))
-            return False
-        starts = [("starts afresh", partial(primal_dual.from_scratch, tools))]
-        if isinstance(method, Barrier) and method.state.handover_x is not None:
-            starts.insert(0, ("takes over", partial(primal_dual.from_barrier, tools, method.state)))
-        for manner, start in starts:
-            try:
-                self.method = PrimalDual(tools, start())
-            except (Stalled, ArithmeticError):
-                continue
-            note(f"{stopped}; the primal-dual finish {manner}")
-            return True
-        note(f"{stopped}; the primal-dual finish has no point to start from")
-        return False
+        near = bool(judge.best and judge.best.worst <= NEAR * self.settings.tol)
+        sequel = None if judge.culprit(RUINOUS_LOSS) else self.route.hand_over(may_retry=not near)
+        judge.ledger.note(f"{stopped}; {sequel}" if sequel else stopped)
+        return sequel is not None

@@ -30,6 +30,7 @@ def describe_plan(plan: Plan) -> str:
     lines = [
         *(f"presolve    {summary}" for summary in plan.presolve),
         f"blocks      {listed(plan.blocks)} (m = {plan.m:,}, n = {plan.n:,})",
+        f"route       {', then '.join(plan.route) or 'none'}",
         f"newton      {plan.newton}{formulas}",
         f"machine     back end {plan.backend}, {plan.threads} thread{'s' * (plan.threads > 1)}{ranks}",
         f"predicted   {plan.memory_bytes / 1e6:,.0f} MB, {plan.iteration_seconds:.2g} s an iteration",

@@ -1,16 +1,17 @@
-"""Everything that is decided before the first iteration."""
+"""Everything that is decided before the first iteration: presolve, the Newton solver, and the route."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.methods.base import Tools
+from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Plan
 from sparsesdp.newton.choice import choose_newton
+from sparsesdp.newton.ladder import Ladder
 from sparsesdp.presolve.pipeline import Presolved
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
@@ -18,70 +19,66 @@ from sparsesdp.settings import Settings
 PROCESS_BYTES = 190e6  # Python with NumPy, SciPy and numba loaded
 BYTES_PER_NONZERO = 160  # of the data: the copies that presolve and the kernels keep
 PARALLEL_EFFICIENCY = 0.8
-FINISH_MATRICES = 11  # full matrices that the primal-dual finish holds at its peak
 
 
 @dataclass(frozen=True)
 class Planned:
     plan: Plan
     presolved: Presolved
-    judge: Judge
-    tools: Tools | None  # None when presolve leaves nothing to solve
+    newton: Ladder | None  # None when presolve leaves nothing to solve
+    available_bytes: int
+    too_large: tuple[str, ...] = ()  # the methods that would be on the route if they fitted
+
+    @property
+    def fits(self) -> bool:
+        return self.plan.memory_bytes <= self.available_bytes
+
+    def require_fit(self, settings: Settings) -> None:
+        if not self.fits:
+            needed, available = self.plan.memory_bytes, self.available_bytes
+            advice = "; newton cg would need less" if settings.newton == "direct" else ""
+            raise TooLargeError(
+                f"this solve needs about {needed:,} bytes; {available:,} are available{advice}"
+            )
 
 
-def make_plan(
-    judge: Judge,
-    settings: Settings,
-    ranks: Ranks | None = None,
-    omitted: Collection[str] = (),
-    refuse: bool = True,
-) -> Planned:
-    """With `refuse`, a problem that is predicted not to fit raises TooLargeError."""
-    lmi, ledger, ranks = judge.lmi, judge.ledger, ranks or Ranks()
-    backend, (threads, memory) = choose_backend(settings.backend), ranks.resources
-    threads, memory = int(settings.threads or threads), settings.memory_limit or memory
+def make_plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str] = ()) -> Planned:
+    """Without the `omitted` steps of presolve. The plan is made even if it does not fit."""
+    ledger, backend = judge.ledger, choose_backend(settings.backend)
     with ledger.timing("presolve"):
         presolved = Presolved(judge.examiner.noise, settings, backend, omitted)
-    reduced = presolved.lmi
-    held = PROCESS_BYTES + BYTES_PER_NONZERO * sum(part.A.nnz + len(part.c) for part in (lmi, reduced)) / 2
-    tools, blocks, formulas, newton, seconds = None, {}, {}, "none", 0.0
-    if reduced.m:
-        with ledger.timing("plan"):
-            cone = Cone(reduced, backend, ledger)
-            held += cone.bytes
-            choice = choose_newton(cone, settings, backend, memory - held, ranks)
-        newton, formulas, seconds = choice.name, choice.formulas, choice.seconds + cone.step_seconds
-        finish_fits = held - cone.bytes + choice.bytes + 8 * FINISH_MATRICES * cone.size <= memory
-        tools, blocks = Tools(cone, choice.solver, judge, settings, finish_fits, choice.seconds), cone.kinds()
-        held += choice.bytes
-    if refuse and held > memory:
-        advice = "; newton cg would need less" if settings.newton == "direct" else ""
-        raise TooLargeError(
-            f"this solve needs about {held:,.0f} bytes, but only {memory:,} are available{advice}"
-        )
-    plan = Plan(
-        m=reduced.m,
-        n=reduced.n,
-        presolve=presolved.summaries,
-        blocks=blocks,
-        formulas=formulas,
-        newton=newton,
-        backend=backend.name,
-        threads=threads,
-        ranks=ranks.size,
-        memory_bytes=int(held),
-        iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (threads - 1))),
+    reduced, memory = presolved.lmi, int(settings.memory_limit or ranks.resources[1])
+    held = PROCESS_BYTES + BYTES_PER_NONZERO * sum(lmi.A.nnz + len(lmi.c) for lmi in (judge.lmi, reduced)) / 2
+    plan = replace(no_plan(reduced, settings, ranks), presolve=presolved.summaries, memory_bytes=int(held))
+    if not reduced.m:
+        return Planned(plan, presolved, None, memory)
+
+    with ledger.timing("plan"):
+        cone = Cone(reduced, backend, ledger)
+        costs = {name: cost for name, method in METHODS.items() if (cost := method.cost(cone, settings))}
+        first, *later = costs
+        choice = choose_newton(cone, settings, backend, memory - held - costs[first].bytes, ranks)
+    too_large = tuple(name for name in later if held + choice.bytes + costs[name].bytes > memory)
+    seconds = choice.ladder.seconds + costs[first].step_seconds
+    plan = replace(
+        plan,
+        route=tuple(name for name in costs if name not in too_large),
+        blocks=cone.kinds(),
+        formulas=choice.formulas,
+        newton=choice.name,
+        memory_bytes=int(held + choice.bytes + costs[first].bytes),
+        iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (plan.threads - 1))),
     )
-    judge.follow(presolved)
-    return Planned(plan, presolved, judge, tools)
+    return Planned(plan, presolved, choice.ladder, memory, too_large)
 
 
 def no_plan(lmi: Lmi, settings: Settings, ranks: Ranks) -> Plan:
-    """For a solve that is stopped before it has one."""
+    """What is known before anything is decided."""
     return Plan(
         m=lmi.m,
         n=lmi.n,
         presolve=(),
+        route=(),
         blocks={},
         formulas={},
         newton="none",

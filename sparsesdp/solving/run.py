@@ -9,8 +9,8 @@ from sparsesdp.checks.doubts import doubts
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.formats.checkpoint import Checkpoint
-from sparsesdp.methods.barrier.method import Barrier
-from sparsesdp.methods.barrier.state import starting_state
+from sparsesdp.methods.base import Workspace
+from sparsesdp.methods.seeds import Seed, Trail
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Iteration
@@ -21,6 +21,7 @@ from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.driver import Driver
 from sparsesdp.solving.log import Log, describe_plan
 from sparsesdp.solving.planning import Planned, make_plan, no_plan
+from sparsesdp.solving.route import Route
 from sparsesdp.solving.starts import Start
 from sparsesdp.status import Status
 
@@ -77,24 +78,28 @@ class Run:
 
     def _adopt(self, omitted: tuple[str, ...]) -> Planned:
         planned = make_plan(self.judge, self.settings, self.ranks, omitted)
+        planned.require_fit(self.settings)
+        self.judge.follow(planned.presolved)
         self.plan = planned.plan
         self.log.line(describe_plan(self.plan))
+        for name in planned.too_large:
+            self.ledger.note(f"the {name} method would not fit in memory")
         return planned
 
     def _solve(self, planned: Planned, checkpoint: Checkpoint | None) -> Status:
-        judge, tools, presolved, start = self.judge, planned.tools, planned.presolved, self.start
+        judge, newton, presolved, start = self.judge, planned.newton, planned.presolved, self.start
         judge.examine_presolve()
         error = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
-        if not tools:
+        if not newton:
             judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
-        if judge.verdict or not tools:
+        if judge.verdict or not newton:
             return judge.verdict or Status.INACCURATE
-        checkpointer = Checkpointer(tools, presolved, self.ranks.leads)
+        route = Route(planned.plan.route, Workspace(newton.cone, newton, judge, self.settings, Trail(), True))
+        checkpointer = Checkpointer(judge.lmi, presolved, newton.cone, self.settings, self.ranks.leads)
         if checkpoint:
             if start:
                 self.ledger.note("the checkpoint takes the place of the given start")
-            method = checkpointer.resume(checkpoint)
+            checkpointer.resume(checkpoint, route)
         else:
-            x = presolved.reduce_x(start.x) if start else None
-            method = Barrier(tools, starting_state(tools.cone, x, error))
-        return Driver(method, self.history, checkpointer, self.observe).run()
+            route.begin(Seed(presolved.reduce_x(start.x), error) if start else None)
+        return Driver(route, newton, judge, self.settings, self.history, checkpointer, self.observe).run()

@@ -115,7 +115,9 @@ def test_accuracy_out_of_reach_is_a_partial_success(ours):
 
 @pytest.mark.parametrize(("gap", "code"), [(1e-5, 0), (1e-2, 3), (0.5, 7), (np.nan, 7)])
 def test_each_tolerance_judges_its_own_error(gap, code):
-    result = SimpleNamespace(status=Status.INACCURATE, dimacs=(1e-9, 0, 0, 0, -gap, gap))
+    result = SimpleNamespace(
+        relative_errors=(0,), status=Status.INACCURATE, dimacs=(1e-9, 0, 0, 0, -gap, gap)
+    )
     assert csdp_summary.outcome_of(result, Parameters(objtol=1e-4)) == code
 
 
@@ -152,3 +154,8 @@ def test_names_in_any_case_and_numbers_with_a_tail_are_read(ours):
 def test_the_first_line_of_a_solution_ends_with_a_space(ours):
     ours("solvable solution")
     assert Path("solution").read_text().splitlines()[0].endswith(" ")
+
+
+def test_a_wrong_answer_in_small_units_is_no_success():
+    result = SimpleNamespace(status=Status.INACCURATE, dimacs=(1e-9,) * 6, relative_errors=(0, 0, 0, 0.1))
+    assert csdp_summary.outcome_of(result, Parameters()) == 7

@@ -41,7 +41,7 @@ def test_auto_turns_to_cg_when_delta_cannot_fit(cramped):
 
 
 def test_a_stalled_krylov_solve_goes_direct_and_says_so(monkeypatch):
-    monkeypatch.setattr("sparsesdp.newton.iterative.ITERATIONS", 12)
+    monkeypatch.setattr("sparsesdp.newton.matrix_free.ITERATIONS", 12)
     result = solve(families.theta(40, 200), newton="cg", preconditioner="diagonal")
     assert result.status == "optimal"
     assert result.counts["delta_factorisations"] > 0

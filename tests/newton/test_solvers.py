@@ -1,7 +1,5 @@
 """Every way to solve Δd = r is held to the same behaviour."""
 
-import math
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -12,12 +10,13 @@ from sparsesdp.blocks.coupling import analyse
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
-from sparsesdp.newton.direct import DirectSolver
+from sparsesdp.newton.direct import Cholesky, SquareRoot
 from sparsesdp.newton.hessian import Hessian
-from sparsesdp.newton.iterative import IterativeSolver
+from sparsesdp.newton.ladder import Ladder
 from sparsesdp.newton.low_rank import LowRankPreconditioned
+from sparsesdp.newton.matrix_free import MatrixFree
 from sparsesdp.newton.orthogonal import OrthogonalFactorisation
-from sparsesdp.newton.reuse import ReusingSolver
+from sparsesdp.newton.reuse import EarlierFactor, Latest, RoughFactor
 from sparsesdp.newton.sparse import SparseFactorisation
 from sparsesdp.newton.split import SpectralSplit
 from sparsesdp.runtime.ledger import Halt, Ledger
@@ -26,28 +25,32 @@ from sparsesdp.runtime.threads import using_threads
 N, ACCURACY = 36, 1e-5
 
 
+def direct(cone, factorisation, *later):
+    return Ladder(cone, {rung: [] for rung in (Cholesky(cone, factorisation, Latest(), True), *later)})
+
+
 def by_sparse_cholesky(cone):
     pattern = sparse.csr_array(np.triu(np.ones((cone.lmi.m, cone.lmi.m), bool)))
-    factorisation = SparseFactorisation(cone, pattern, analyse(pattern, choose_backend()))
-    return DirectSolver(cone, factorisation, None, True)
+    return direct(cone, SparseFactorisation(cone, pattern, analyse(pattern, choose_backend())))
 
 
 def reusing(cone, float32):
-    exact = DenseFactorisation(cone)
+    exact, latest = DenseFactorisation(cone), Latest()
     rough = exact.in_float32()
     exact.seconds = rough.seconds = 1.0  # as if Δ were large
-    return ReusingSolver(cone, DirectSolver(cone, exact, None, True), exact, rough if float32 else None)
+    factoring = RoughFactor(cone, latest, rough) if float32 else Cholesky(cone, exact, latest, True)
+    return Ladder(cone, {EarlierFactor(cone, latest): [], factoring: []})
 
 
 def iterative(cone, krylov):
-    return IterativeSolver(cone.ledger, [krylov], krylov, None, math.inf)
+    return Ladder(cone, {MatrixFree(krylov): []})
 
 
 # By the name that each must give after its second Δ.
 SOLVERS = {
-    "dense": lambda cone: DirectSolver(cone, DenseFactorisation(cone), None, True),
+    "dense": lambda cone: direct(cone, DenseFactorisation(cone)),
     "sparse": by_sparse_cholesky,
-    "qr": lambda cone: DirectSolver(cone, OrthogonalFactorisation(cone), None, True),
+    "qr": lambda cone: direct(cone, OrthogonalFactorisation(cone)),
     "cg, earlier float32": lambda cone: reusing(cone, float32=True),
     "cg, earlier dense": lambda cone: reusing(cone, float32=False),
     "cg, diagonal": lambda cone: iterative(cone, DiagonalPreconditioned(cone)),
@@ -84,7 +87,7 @@ def test_solves_and_corrects(cone, name, same, ridge):
         solver.update(hessian)
         solved, exact = solver.solve(rhs, ACCURACY), np.linalg.solve(delta, rhs)
         error = solved.d - exact
-        assert solved.converged and not solver.troubled
+        assert solved.converged and not solver.singular
         assert error @ delta @ error <= ACCURACY**2 * (exact @ rhs)
         assert norm(solved.image - delta @ solved.d) <= 1e-8 * norm(rhs)
         assert norm(delta @ solver.correct(rhs, ACCURACY) - rhs) <= ACCURACY * norm(rhs)
@@ -116,13 +119,12 @@ def test_the_diagonal_and_the_products_need_no_delta(cone, same):
 
 def test_qr_rescues_a_delta_that_is_singular_in_float64(cone):
     qr, rhs = OrthogonalFactorisation(cone), np.ones(cone.lmi.m)
-    qr.seconds = 0.0
-    solver, (hessian, _) = DirectSolver(cone, DenseFactorisation(cone), qr, True), system(cone, 1e9)
+    solver, (hessian, _) = direct(cone, DenseFactorisation(cone), SquareRoot(qr)), system(cone, 1e9)
     solver.update(hessian)
     d = solver.solve(rhs, ACCURACY).d
     w, Q = np.linalg.eigh(hessian.U.reshape(N, N))
     F, A = Q * np.sqrt(w), cone.full_A.toarray().reshape(-1, N, N)
     _, singular, basis = np.linalg.svd((F.T @ A @ F).reshape(len(A), -1).T, full_matrices=False)
-    assert solver.troubled and solver.name == "qr"
+    assert solver.singular and solver.name == "qr"
     exact = basis @ rhs / singular  # in coordinates where Δ's norm is the plain one
     assert np.linalg.norm(singular * (basis @ d) - exact) <= ACCURACY * np.linalg.norm(exact)

@@ -62,3 +62,10 @@ def test_a_solve_stopped_near_its_end_has_an_error_near_its_gap(newton):
     result = solve(families.theta(70, 1000), newton=newton, callback=lambda step: (step.gap or 1) < 1e-5)
     assert result.status == "interrupted"
     assert result.worst_error < 1e-4
+
+
+def test_a_time_limit_leaves_time_to_form_Y(monkeypatch):
+    monkeypatch.setattr("sparsesdp.runtime.rates.DENSE_FLOPS", 1.0)
+    result = solve(PROBLEM, time_limit=1000, newton="direct", threads=1)
+    assert result.status == "time_limit"
+    assert [step.bound is not None for step in result.history[-2:]] == [False, True]

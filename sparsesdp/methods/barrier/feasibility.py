@@ -1,30 +1,74 @@
-"""Directions that drive the shift r out of B = Σ xᵢAᵢ − C + rI.
+"""Phase one: drives the shift r out of B = Σ xᵢAᵢ − C + rI, which lets any x serve as a start.
 
-Each is a Newton direction in (x, r) for some price on r, so the step rules hold for it. The price is never
-named: choosing how fast r falls chooses it.
+Treat r as one more variable, whose matrix is I and which has some price in the objective. For a given change
+dr, the best d is the usual direction minus dr times `System.identity_fit`. So choosing how fast r falls
+amounts to choosing its price. The result is a Newton direction in (x, r), and the step rules hold for it.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.checks.judge import Judge
 from sparsesdp.linalg.krylov import Solved
+from sparsesdp.methods.barrier import recovery
 from sparsesdp.methods.barrier.bounds import Ray
-from sparsesdp.methods.barrier.system import CENTRING, System
-from sparsesdp.methods.point import Direction
+from sparsesdp.methods.barrier.state import BarrierState
+from sparsesdp.methods.barrier.system import CENTRING, Direction, System
+from sparsesdp.methods.point import Point
+from sparsesdp.newton.ladder import Ladder
 
 OBJECTIVE_SHARE = 0.5  # of the nearest τ. At 1 the objective pins x to the boundary; at 0, x wanders far off
-BRISK, SLOW = 1.2, 2.0  # of `strain`: up to the first r may rush; from the second, x needs centring
+EASY, HARD = 1.2, 2.0  # of `shift_resistance`: up to the first r may rush; from the second, x needs centring
 RUSH = 6.0  # times the way to the boundary that a unit step then goes; the step rule damps it
+SHIFT_LAG = 30.0  # how far r may fall behind η before steps are spent on r alone
+CLEAR_FALL, STUCK = 0.1, 0.01  # shares of r that a unit step would remove
 
 
-def strain(system: System) -> float:
-    """|λmin(E)| for removing all of r, while x makes up for as much of it as it can."""
+@dataclass(frozen=True)
+class PhaseOne:
+    """Stands in for the schedule while r is too large."""
+
+    state: BarrierState
+    newton: Ladder
+    judge: Judge
+    tolerable_shift: Callable[[Point], float]
+
+    def is_needed(self, point: Point) -> bool:
+        return point.r > (SHIFT_LAG if self.state.eta else 1) * self.tolerable_shift(point)
+
+    def newton_direction(self, point: Point) -> tuple[float, Direction, None]:
+        cone, system = point.cone, System(point, self.newton, self.state.radius**-2)
+        tau, resistance = OBJECTIVE_SHARE * system.nearest_tau, shift_resistance(system)
+        centring = system.newton_for(tau)
+        if resistance > HARD:
+            centring = centring.plus(CENTRING - 1, centring)
+        direction = with_falling_shift(system, centring, (RUSH if resistance <= EASY else 1.0) / resistance)
+        if -direction.dr > CLEAR_FALL * point.r:
+            self.state.waited = 0
+        elif -direction.dr < STUCK * point.r and cone.lmi.inner(cone.lmi.c, point.W[cone.place]) > 0:
+            # When r cannot fall, W nearly proves that there is no x.
+            Y = point.W.copy()
+            recovery.refine(Y, system, np.zeros(cone.lmi.m), goal=0.0)
+            self.judge.offer_no_x(cone.cliques(Y))
+        return 1 / tau if tau else 0.0, direction, None
+
+    def after_step(self, change: float) -> None:
+        """η stays as it is."""
+
+
+def shift_resistance(system: System) -> float:
+    """One over the share of r that can go before B is singular, if x makes up for as much as it can."""
     point = system.point
-    return max(-point.least_eigenvalue(point.r * system.lift.d, -point.r), 0.5)
+    return max(-point.least_eigenvalue(point.r * system.identity_fit.d, -point.r), 0.5)
 
 
 def with_falling_shift(system: System, solved: Solved, rate: float) -> Direction:
     """The direction in which, beside `solved`, a unit step would remove `rate` times r."""
     point, cone, n = system.point, system.point.cone, system.n
     dr, diagonal = -point.r * rate, cone.lmi.diagonal
-    both = solved.plus(-dr, system.lift)
+    both = solved.plus(-dr, system.identity_fit)
     t1 = float(point.g @ both.d + dr * point.W[cone.place[diagonal]].sum())
     t2 = float(
         both.d @ (both.image + 2 * dr * cone.lmi.traces(system.squared))
@@ -32,12 +76,3 @@ def with_falling_shift(system: System, solved: Solved, rate: float) -> Direction
     )
     t2 = max(t2, t1**2 / n, 1e-12)  # the terms cancel where I lies in the span of the Aᵢ
     return Direction(both.d, dr, Ray(n, t1, t2, t2))
-
-
-def feasibility_direction(system: System) -> tuple[Direction, float]:
-    """For a step whose main aim is a smaller r; with the τ that it uses."""
-    tau, resistance = OBJECTIVE_SHARE * system.nearest_tau, strain(system)
-    centring = system.newton_for(tau)
-    if resistance > SLOW:
-        centring = centring.plus(CENTRING - 1, centring)
-    return with_falling_shift(system, centring, (RUSH if resistance <= BRISK else 1.0) / resistance), tau

@@ -1,4 +1,8 @@
-"""Forms the Y that a Newton direction certifies: Y = η W (B − H) W, with H = Σ dᵢAᵢ."""
+"""Forms the Y that a Newton direction certifies: Y = η W (B − H) W, with H = Σ dᵢAᵢ.
+
+Its traces are ⟨Aᵢ,Y⟩ = η(g − Δd)ᵢ, which is bᵢ when d solves the Newton system. It is congruent to B − H, so
+it is semidefinite exactly when B(x − d) is. Its gap ⟨B,Y⟩ is η(n − gᵀd).
+"""
 
 import numpy as np
 
@@ -7,6 +11,7 @@ from sparsesdp.linalg.krylov import ConjugateGradients
 from sparsesdp.methods.barrier.system import System
 from sparsesdp.newton.hessian import Hessian
 
+RESIDUAL_GOAL = 0.03  # of the residual that the tolerance allows
 ROUNDS = 6
 LEAST_GAIN = 0.5  # refinement ends when a round leaves more than this share of the residual
 POLISHING = 150  # CG iterations at most
@@ -36,12 +41,11 @@ def polished(hessian: Hessian, rhs: Floats, d: Floats, goal: float, seconds: flo
 def accurate_matrix(system: System, d: Floats, eta: float, goal: float) -> Floats:
     """Y with a residual within the goal, as far as that can be had. The ridge's share of it is left."""
     newton, hessian = system.newton, system.hessian
-    residual = system.pull - system.b / eta - hessian.apply(d)
+    residual = system.g - system.b / eta - hessian.apply(d)
     if (size := eta * float(np.linalg.norm(residual))) > goal:
         d = d + newton.correct(residual, _accuracy(goal, size))
-    newton.release(
-        everything=True
-    )  # Y takes Δ's memory; in the rare case that it needs refining, Δ comes back
+    # Y takes Δ's memory. In the rare case that it needs refining, Δ comes back.
+    newton.release(everything=True)
     newton.update(hessian)
     Y = certified_matrix(hessian, d, eta)
     refine(Y, system, system.b + eta * system.ridge * (system.point.x + d), goal)

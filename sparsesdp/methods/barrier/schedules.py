@@ -1,96 +1,150 @@
-"""How η falls. A schedule turns the Newton system into a direction, and may propose it as a certificate."""
+"""How η falls. A schedule chooses η and Newton's direction for it, and says when a Y is worth forming."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from sparsesdp.linalg.arrays import Floats
-from sparsesdp.methods.barrier.feasibility import strain, with_falling_shift
-from sparsesdp.methods.barrier.state import BarrierState
-from sparsesdp.methods.barrier.system import System
-from sparsesdp.methods.base import Tools
-from sparsesdp.methods.point import Direction, Point
+import numpy as np
 
-PUSH = 1.0  # before the first certificate, τ exceeds the nearest by this much Newton decrement
-CREEPING = 3  # steps without a certificate
-TO_BOUNDARY = 0.9  # of the ratio test that improves a certificate
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.accuracy import Accuracy
+from sparsesdp.methods.barrier import recovery
+from sparsesdp.methods.barrier.certifier import Candidate
+from sparsesdp.methods.barrier.feasibility import shift_resistance, with_falling_shift
+from sparsesdp.methods.barrier.state import BarrierState
+from sparsesdp.methods.barrier.system import Direction, System
+from sparsesdp.methods.point import Point
+from sparsesdp.methods.seeds import Seed, Trail
+from sparsesdp.newton.ladder import Ladder
+from sparsesdp.settings import Settings
+
+FIRST_DECREMENT = 1.0  # before the first bound, τ exceeds the nearest by this much Newton decrement
+JAMMED = 3  # steps without a new bound, after which x is taken to be stuck at the boundary
+CLEAR_DESCENT = 0.02  # of the objective, in one step
+TO_BOUNDARY = 0.9  # of the ratio test that improves a bound
 CUT = 3.0  # the next η is the certified gap over this many n; deeper cuts only take more steps each
-CLEAR_CUT = 0.99  # a certificate that leaves more of η than this is no progress
+CLEAR_CUT = 0.99  # a bound that leaves more of η than this is no progress
 LAST_GAP = 0.5  # η stops falling where the central path's gap is this share of the goal
-GOOD_GAP = 0.9  # and a certificate with this share of the goal goes to the judge
-TROUBLED_GAP = 30.0  # or with this share, once Δ is numerically singular and later ones may be worse
+GOOD_GAP = 0.9  # and a Y with this share of the goal goes to the judge
+SINGULAR_GAP = 30.0  # or with this share, once Δ is numerically singular and later ones may be worse
 SHIFT_SHARE = 1e-3  # of the relative gap: an r below this may stay for now
-HANDOVER_GAP = 1e-4  # relative; up to here Δ is well enough conditioned for the finish to start
+WELL_CONDITIONED_GAP = 1e-4  # relative; down to here another method can take over
+
+Choice = tuple[float, Direction, Candidate | None]  # η first
 
 
 @dataclass(frozen=True)
-class Proposal:
-    """A direction whose Y is worth forming; `final` if it is expected to be optimal."""
+class Schedule(ABC):
+    state: BarrierState
+    newton: Ladder
+    accuracy: Accuracy
+    settings: Settings
+    trail: Trail
 
-    d: Floats
-    eta: float
-    final: bool
+    @abstractmethod
+    def newton_direction(self, point: Point) -> Choice: ...
 
+    @abstractmethod
+    def after_step(self, change: float) -> None:
+        """Called with how far the objective moved."""
 
-Decision = tuple[Direction, float, Proposal | None]  # with the η of the direction
+    def tolerable_shift(self, point: Point) -> float:
+        """The r that the tolerance on B allows."""
+        return SHIFT_SHARE * self.state.goal * self.accuracy.tol + 1e-15 * self.accuracy.c_scale
 
+    def _path_gap(self, point: Point) -> float:
+        """The relative gap on the central path at the present η; 1 before there is one."""
+        return min(self.accuracy.relative(point.cone.lmi.n * self.state.eta, point.x), 1.0) or 1.0
 
-def path_gap(state: BarrierState, tools: Tools) -> float:
-    """The relative gap on the central path at the present η; 1 before there is one."""
-    return min(tools.relative(tools.cone.lmi.n * state.eta, state.x), 1.0) or 1.0
-
-
-def tolerable_shift(state: BarrierState, tools: Tools) -> float:
-    """Where no x is strictly feasible r can only tend to 0, and taking it there early would ruin Δ."""
-    gap = path_gap(state, tools) if tools.settings.schedule == "adaptive" and tools.cone.lmi.b.any() else 0.0
-    return SHIFT_SHARE * max(gap, state.goal * tools.settings.tol) + 1e-15 * tools.c_scale
-
-
-def adaptive(system: System, state: BarrierState, tools: Tools) -> Decision:
-    """Keeps η until B(x − d) ⪰ 0 certifies a Y, and then cuts it in proportion to the certified gap."""
-    point, n = system.point, system.n
-    tau = 1 / state.eta if state.eta else system.nearest_tau + PUSH / math.sqrt(max(system.stiffness, 0) or 1)
-    solved = system.newton_for(tau)
-    mirror = Point.at(point.cone, point.x - solved.d, point.r)
-    if mirror is None:
-        return system.corrector(tau, creeping=state.waited > CREEPING), 1 / tau, None
-
-    objective, gap = tools.objective(point.x), system.gap(solved.d, tau)
-    scale = tools.judge.gap_scale(objective)
-    goal, eta, proposal = state.goal * tools.settings.tol * scale, 1 / tau, None
-    if gap <= goal * (TROUBLED_GAP if system.newton.troubled else GOOD_GAP):
-        proposal = Proposal(solved.d, eta, final=gap <= GOOD_GAP * goal)
-    if eta > LAST_GAP * goal / n:
-        # B(x − d) stays definite for a range of larger τ, and the far end gives the best bound.
-        more = tau * TO_BOUNDARY / max(-mirror.least_eigenvalue(tau * system.tangent.d), 1e-2)
-        gap = min(gap, system.gap(system.newton_for(tau + more).d, tau + more))
-        eta = min(eta, max(gap / CUT, LAST_GAP * goal) / n)
-
-    state.certified_x, state.certified_r, state.certified_eta = point.x, point.r, 1 / tau
-    state.certified_d = solved.d
-    if state.handover_x is None or (gap > HANDOVER_GAP * scale and not system.newton.troubled):
-        state.handover_x, state.handover_r, state.handover_eta = point.x, point.r, 1 / tau
-    if not eta > CLEAR_CUT * state.eta > 0:
-        state.waited = 0
-    state.eta, state.bound = eta, objective - gap
-    predictor = system.newton_for(1 / eta)
-    if point.r > tolerable_shift(state, tools):  # r falls in step with η
-        rate = max(1 / (eta * tau) - 1, 1.0) / strain(system)
-        return with_falling_shift(system, predictor, rate), eta, proposal
-    return system.direction(predictor, 1 / eta), eta, proposal
+    def _candidate(self, system: System, d: Floats | None, eta: float, final: bool) -> Candidate | None:
+        """The Y of the direction d, if one is given."""
+        if not system.b.any():  # every feasible x is optimal
+            return Candidate(np.zeros(system.point.cone.size), self.state.eta or eta, final=True)
+        if d is None:
+            return None
+        goal = recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual
+        return Candidate(recovery.accurate_matrix(system, d, eta, goal), self.state.eta, final)
 
 
-def fixed(system: System, state: BarrierState, tools: Tools) -> Decision:
-    """The paper's: η₀ at first, then `after_fixed_step`. The Y of its last point goes to the judge."""
-    state.eta, state.waited = state.eta or tools.settings.eta0, 0
-    solved = system.solve(1 / state.eta)
-    proposal = Proposal(solved.d, state.eta, final=True) if state.ended else None
-    return system.direction(solved, 1 / state.eta), state.eta, proposal
+class Fixed(Schedule):
+    """The paper's: η starts at η₀, and is cut by σ after every step. The Y of the last point is judged."""
+
+    def newton_direction(self, point: Point) -> Choice:
+        state, system = self.state, System(point, self.newton, 0.0, self._path_gap(point))
+        state.eta, state.waited = state.eta or self.settings.eta0, 0
+        solved = system.solve(1 / state.eta)
+        direction = system.direction(solved, 1 / state.eta)
+        return (
+            state.eta,
+            direction,
+            self._candidate(system, solved.d if state.ended else None, state.eta, True),
+        )
+
+    def after_step(self, change: float) -> None:
+        state, settings, n = self.state, self.settings, self.newton.cone.lmi.n
+        if n * state.eta > settings.epsilon:
+            state.eta *= settings.sigma
+        else:
+            state.ended = abs(change) <= n * settings.rho * state.eta
 
 
-def after_fixed_step(state: BarrierState, tools: Tools, moved: float) -> None:
-    """The paper's steps 6 and 7, given how far the objective moved."""
-    n, settings = tools.cone.lmi.n, tools.settings
-    if n * state.eta > settings.epsilon:
-        state.eta *= settings.sigma
-    else:
-        state.ended = abs(moved) <= n * settings.rho * state.eta
+class Adaptive(Schedule):
+    """Keeps η until B(x − d) ⪰ 0 proves a lower bound, and then cuts it in proportion to the gap."""
+
+    def newton_direction(self, point: Point) -> Choice:
+        state, system = self.state, System(point, self.newton, self.state.radius**-2, self._path_gap(point))
+        if state.eta:
+            tau = 1 / state.eta
+        else:
+            tau = system.nearest_tau + FIRST_DECREMENT / math.sqrt(max(system.b_squared, 0) or 1)
+        d = system.newton_for(tau).d
+        if not (mirror := Point.at(point.cone, point.x - d, point.r)):
+            direction = system.corrector(tau, jammed=state.waited > JAMMED)
+            return 1 / tau, direction, self._candidate(system, None, 1 / tau, False)
+
+        goal = state.goal * self.accuracy.tol * self.accuracy.gap_scale(self.accuracy.objective(point.x))
+        gap = system.gap(d, tau)
+        due = gap <= goal * (SINGULAR_GAP if self.newton.singular else GOOD_GAP)
+        eta = self._cut(system, mirror, d, tau, goal)
+        direction = self._predictor(system, tau, eta)
+        return eta, direction, self._candidate(system, d if due else None, 1 / tau, gap <= GOOD_GAP * goal)
+
+    def _cut(self, system: System, mirror: Point, d: Floats, tau: float, goal: float) -> float:
+        """Record the bound that d proves, and return the next η. `mirror` is the point x − d."""
+        state, point, eta, gap = self.state, system.point, 1 / tau, system.gap(d, tau)
+        if eta > LAST_GAP * goal / system.n:
+            # B(x − d) stays definite for a range of larger τ, and the far end gives the best bound.
+            more = tau * TO_BOUNDARY / max(-mirror.least_eigenvalue(tau * system.tangent.d), 1e-2)
+            gap = min(gap, system.gap(system.newton_for(tau + more).d, tau + more))
+            eta = min(eta, max(gap / CUT, LAST_GAP * goal) / system.n)
+        state.certified_x, state.certified_r, state.certified_eta = point.x, point.r, 1 / tau
+        state.certified_d = d
+        early = self.accuracy.relative(gap, point.x) > WELL_CONDITIONED_GAP and not self.newton.singular
+        self.trail.mark(Seed(point.x, eta=1 / tau, r=point.r, radius=state.radius), early)
+        if not eta > CLEAR_CUT * state.eta > 0:
+            state.waited = 0
+        state.eta, state.bound = eta, self.accuracy.objective(point.x) - gap
+        return eta
+
+    def _predictor(self, system: System, tau: float, eta: float) -> Direction:
+        """Newton's direction for the new η. A shift r that is still there falls in step with it."""
+        solved = system.newton_for(1 / eta)
+        if system.point.r > self.tolerable_shift(system.point):
+            return with_falling_shift(
+                system, solved, max(1 / (eta * tau) - 1, 1.0) / shift_resistance(system)
+            )
+        return system.direction(solved, 1 / eta)
+
+    def after_step(self, change: float) -> None:
+        """Before the first bound, a falling objective shows that x is on its way to the path."""
+        before = self.accuracy.objective(self.state.x) - change
+        if not self.state.eta and -change > CLEAR_DESCENT * abs(before):
+            self.state.waited = min(self.state.waited, JAMMED)
+
+    def tolerable_shift(self, point: Point) -> float:
+        """Where no x is strictly feasible r can only tend to 0, and taking it there early would ruin Δ."""
+        gap = self._path_gap(point) if point.cone.lmi.b.any() else 0.0
+        return SHIFT_SHARE * max(gap, self.state.goal * self.accuracy.tol) + 1e-15 * self.accuracy.c_scale
+
+
+SCHEDULES: dict[str, type[Schedule]] = {"adaptive": Adaptive, "fixed": Fixed}

@@ -8,11 +8,11 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.point import Point
+from sparsesdp.methods.seeds import Seed
 
 RADIUS = 1e3  # of the ridge at first, in units of C's size
 SHIFT = 10.0  # r for a cold start, in the same units
 WARM_SHIFT = 3.0  # r for a warm start, in units of C's size times the start's worst DIMACS error
-RIDGE_LOAD = 1.5  # ‖x‖²/R² is kept below this many n; along a costless ray it settles below n
 
 
 @dataclass
@@ -21,28 +21,22 @@ class BarrierState:
     r: float
     radius: float
     eta: float = 0.0  # 0 until the schedule has chosen one
-    waited: int = 0  # steps since the last certificate, or the last clear fall of r
+    waited: int = 0  # steps since the last new bound, or the last clear fall of r
     ended: bool = False  # the fixed schedule's stopping test has been met
     bound: float | None = None
     goal: float = 1.0  # the share of the tolerance that the gap aims at
     refusals: int = 0  # candidates that were meant to be optimal, and were not
-    certified_x: Floats | None = None  # the last certificate; its Y is formed only on demand
+    certified_x: Floats | None = (
+        None  # the point and direction of the last bound; its Y is formed only on demand
+    )
     certified_d: Floats | None = None
     certified_r: float = 0.0
     certified_eta: float = 0.0
-    handover_x: Floats | None = None  # a well-centred point, early enough for the finish to start from
-    handover_r: float = 0.0
-    handover_eta: float = 0.0
 
 
-def widened_radius(radius: float, x: Floats, n: int) -> float:
-    """R follows x outwards, so the ridge never costs the objective much more than the barrier does."""
-    return max(radius, float(np.linalg.norm(x)) / (RIDGE_LOAD * n) ** 0.5)
-
-
-def starting_state(cone: Cone, x: Floats | None = None, error: float = 0.0) -> BarrierState:
-    """From x = 0, or from a given x whose worst DIMACS error says how far to back away from the boundary."""
-    lmi = cone.lmi
+def starting_state(cone: Cone, seed: Seed | None) -> BarrierState:
+    """From the seed or from x = 0, with a shift r that keeps B well inside the cone."""
+    lmi, (x, error) = cone.lmi, (seed.x, seed.error) if seed else (None, 0.0)
     largest = 1 + float(np.abs(lmi.c).max())
     size = 1 + largest * float(np.sqrt(np.bincount(lmi.row, (lmi.c / largest) ** 2).max()))
     start = np.zeros(lmi.m) if x is None else x

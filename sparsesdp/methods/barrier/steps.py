@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 
 from sparsesdp.methods.barrier.bounds import OneLogarithm, TwoLogarithms
-from sparsesdp.methods.point import Direction, Point
+from sparsesdp.methods.barrier.system import Direction
+from sparsesdp.methods.point import Point
 from sparsesdp.newton.base import Stalled
 
 Step = tuple[float, Point]
@@ -22,7 +23,7 @@ def majorant(bound: Bound, point: Point, direction: Direction) -> Step:
     """The minimiser of the bound whose node is β, which needs no eigenvalue."""
     alpha = _capped(bound(direction.ray, direction.ray.beta).minimiser(), point, direction)
     for _ in range(HALVINGS):
-        if reached := point.along(direction, alpha):
+        if reached := direction.step_from(point, alpha):
             return alpha, reached
         point.cone.ledger.counts["fallbacks"] += 1
         alpha /= 2
@@ -35,7 +36,7 @@ def sharpened(point: Point, direction: Direction) -> Step:
     node = max(least - NODE_MARGIN * abs(least), direction.ray.beta)
     if node < direction.ray.mean or node == direction.ray.beta:
         alpha = _capped(TwoLogarithms(direction.ray, node).minimiser(), point, direction)
-        if reached := point.along(direction, alpha):
+        if reached := direction.step_from(point, alpha):
             return alpha, reached
     point.cone.ledger.counts["fallbacks"] += 1
     return majorant(TwoLogarithms, point, direction)
@@ -46,7 +47,7 @@ def minorant(bound: Bound, point: Point, direction: Direction) -> Step:
     alpha = bound(direction.ray, direction.ray.gamma).minimiser()
     if alpha < math.inf:
         alpha = _capped(alpha, point, direction)
-        reached = point.along(direction, alpha)
+        reached = direction.step_from(point, alpha)
         if reached and _change(point, direction, alpha, reached) < 0:
             return alpha, reached
     point.cone.ledger.counts["fallbacks"] += 1
@@ -58,7 +59,7 @@ def armijo(point: Point, direction: Direction) -> Step:
     longest, p = _capped(math.inf, point, direction), direction.ray.p
     low, high, alpha, best = 0.0, math.inf, min(1.0, longest), None
     for _ in range(SEARCHES):
-        reached = point.along(direction, alpha)
+        reached = direction.step_from(point, alpha)
         if not reached or (change := _change(point, direction, alpha, reached)) > -GOLDSTEIN * p * alpha:
             high = alpha
         elif change < -(1 - GOLDSTEIN) * p * alpha and alpha < longest:

@@ -1,31 +1,48 @@
-"""The barrier's Newton system at one point."""
+"""The barrier's Newton system at one point.
 
+With τ = 1/η, the direction is d(τ) = Δ⁻¹(g − τb). So two solves give it for every τ. The squared Newton
+decrement dᵀΔd is least at τ = gᵀΔ⁻¹b / bᵀΔ⁻¹b, which names the nearest point of the central path. There d
+leaves bᵀx as it is, and only centres. Here g includes the ridge's gradient.
+"""
+
+from dataclasses import dataclass
 from functools import cached_property
 
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Solved
 from sparsesdp.methods.barrier.bounds import Ray
-from sparsesdp.methods.point import Direction, Point
-from sparsesdp.newton.base import NewtonSolver, Stalled
+from sparsesdp.methods.point import Point
+from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.ladder import Ladder
 
 ACCURACY = 0.1  # of a direction, in Δ's norm: the step rules hold for any direction, so this can be loose
-LIFT_ACCURACY = 1e-2  # tighter, since what `lift` leaves of I is what counts
+FIT_ACCURACY = 1e-2  # tighter, since what the fit leaves of I is what counts
 CENTRING = 3.0  # full centring steps that a damped corrector should hold
 
 
-class System:
-    """With τ = 1/η, the direction solves Δd = g − ridge·x − τb, so it is affine in τ."""
+@dataclass(frozen=True)
+class Direction:
+    d: Floats
+    dr: float
+    ray: Ray
 
-    def __init__(self, point: Point, newton: NewtonSolver, ridge: float, gap: float = 1.0) -> None:
+    def step_from(self, point: Point, alpha: float) -> Point | None:
+        """None if that is outside the cone."""
+        r = point.r + alpha * self.dr
+        return Point.at(point.cone, point.x + alpha * self.d, r if r > 1e-12 * point.r else 0.0)
+
+
+class System:
+    def __init__(self, point: Point, newton: Ladder, ridge: float, gap: float = 1.0) -> None:
         self.point, self.newton, self.ridge = point, newton, ridge
         self.n, self.b = point.cone.lmi.n, point.cone.lmi.b
-        self.pull = point.g - ridge * point.x
+        self.g = point.g - ridge * point.x
         self.hessian = Hessian(point.cone, point.W, point.W, ridge, gap)
         newton.update(self.hessian)
 
     def solve(self, tau: float) -> Solved:
-        return self.newton.solve(self.pull - tau * self.b, ACCURACY)
+        return self.newton.solve(self.g - tau * self.b, ACCURACY)
 
     @cached_property
     def tangent(self) -> Solved:
@@ -33,14 +50,14 @@ class System:
         return self.newton.solve(self.b, ACCURACY)
 
     @property
-    def stiffness(self) -> float:
+    def b_squared(self) -> float:
         """bᵀΔ⁻¹b. Moving τ by t from `nearest_tau` adds t² times this to the squared Newton decrement."""
         return float(self.b @ self.tangent.d)
 
     @cached_property
     def nearest_tau(self) -> float:
         """Of the point on the central path that seems nearest."""
-        return max(float(self.pull @ self.tangent.d) / self.stiffness, 0.0) if self.stiffness > 0 else 0.0
+        return max(float(self.g @ self.tangent.d) / self.b_squared, 0.0) if self.b_squared > 0 else 0.0
 
     @cached_property
     def centring(self) -> Solved:
@@ -56,24 +73,26 @@ class System:
         return self.hessian.sandwich(self.point.cone.identity)
 
     @cached_property
-    def lift(self) -> Solved:
+    def identity_fit(self) -> Solved:
         """The d whose Σ dᵢAᵢ is nearest to I in the barrier's metric. It raises B's least eigenvalues."""
-        return self.newton.solve(self.point.cone.lmi.traces(self.squared), LIFT_ACCURACY)
+        return self.newton.solve(self.point.cone.lmi.traces(self.squared), FIT_ACCURACY)
 
-    def corrector(self, tau: float, creeping: bool) -> Direction:
+    def corrector(self, tau: float, jammed: bool) -> Direction:
         """Newton's direction with more of its centring part, for a point that is not yet near the path.
 
         A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the
-        same eigenvalue of B, until x sticks to the boundary and can only creep along it. If it creeps all the
-        same, some `lift` goes in too.
+        same eigenvalue of B, until x jams against the boundary. If it has jammed all the same, some
+        `identity_fit` goes in too, which moves it inwards.
         """
         solved = self.newton_for(tau)
         if tau > self.nearest_tau:
             damping = -self.point.least_eigenvalue(solved.d - self.centring.d)
             solved = solved.plus(max(CENTRING * damping - 1, 0.0), self.centring)
-        if creeping and (size := float(self.lift.d @ self.lift.image)) > 0:
-            lifted = solved.plus(max(-self.point.least_eigenvalue(solved.d), 0.0) / size**0.5, self.lift)
-            solved = lifted if (self.pull - tau * self.b) @ lifted.d > 0 else solved
+        if jammed and (size := float(self.identity_fit.d @ self.identity_fit.image)) > 0:
+            freed = solved.plus(
+                max(-self.point.least_eigenvalue(solved.d), 0.0) / size**0.5, self.identity_fit
+            )
+            solved = freed if (self.g - tau * self.b) @ freed.d > 0 else solved
         return self.direction(solved, tau)
 
     def gap(self, d: Floats, tau: float) -> float:
@@ -82,7 +101,7 @@ class System:
 
     def direction(self, solved: Solved, tau: float) -> Direction:
         """Near the path a sum of inexact solutions can be all error; a solve of its own always descends."""
-        downhill = self.pull - tau * self.b
+        downhill = self.g - tau * self.b
         if not downhill @ solved.d > 0:
             solved = self.solve(tau)
         d = solved.d

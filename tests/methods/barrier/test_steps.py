@@ -8,12 +8,13 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.methods.barrier.bounds import OneLogarithm, Ray, TwoLogarithms
 from sparsesdp.methods.barrier.steps import GOLDSTEIN, RULES
-from sparsesdp.methods.point import Direction, Point
+from sparsesdp.methods.barrier.system import Direction
+from sparsesdp.methods.point import Point
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime.ledger import Ledger
 from sparsesdp.settings import CHOICES
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 SHORT, LONG = np.array([-0.1, 0.03, 0.06, 0.08]), np.array([-4.0, 0.5, 2.0, 3.0])
 
 

@@ -1,0 +1,70 @@
+"""Shows the judge the barrier's candidates, and aims at a smaller gap when one is refused."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.checks.judge import Judge
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.accuracy import Accuracy
+from sparsesdp.methods.barrier import recovery
+from sparsesdp.methods.barrier.state import BarrierState
+from sparsesdp.methods.point import Point
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.ladder import Ladder
+
+
+@dataclass(frozen=True)
+class Candidate:
+    Y: Floats
+    eta: float
+    final: bool  # whether it is meant to be optimal
+
+
+@dataclass(frozen=True)
+class Certifier:
+    state: BarrierState
+    cone: Cone
+    newton: Ladder
+    judge: Judge
+    accuracy: Accuracy
+
+    def submit(self, candidate: Candidate | None, point: Point) -> float | None:
+        """Returns the residual of the candidate's Y."""
+        # Δ and W go first, since the judge and the next point need their memory.
+        self.newton.release(everything=candidate is not None)
+        point.drop_inverse()
+        if not candidate:
+            return None
+        state, tol = self.state, self.accuracy.tol
+        measured = self.judge.offer(state.x, self.cone.cliques(candidate.Y))
+        residual = self.accuracy.y_residual(candidate.Y)
+        if self.judge.verdict:
+            return residual
+        if state.ended:
+            raise Stalled("the fixed schedule met its stopping test, which is no proof of optimality")
+        state.refusals += candidate.final
+        of_ridge = candidate.eta * np.linalg.norm(state.x) / state.radius**2 / self.accuracy.b_scale
+        if state.refusals and (of_ridge > 0.5 * residual or max(measured.dimacs[:2]) <= tol):
+            # Y is as good as this η allows, so the remedy is a smaller η.
+            state.goal *= max(0.5 * tol / measured.worst, 1e-3)
+        return residual
+
+    def offer_last(self) -> None:
+        """The present x, with the Y of the last bound; Y is zero if there has been none."""
+        self.judge.offer(self.state.x, self._last_Y())
+
+    def _last_Y(self) -> CliqueMatrix:
+        state, cone = self.state, self.cone
+        x, d, eta = state.certified_x, state.certified_d, state.certified_eta
+        if x is None or d is None or not (point := Point.at(cone, x, state.certified_r)):
+            return CliqueMatrix.zero(cone.lmi.n)
+        hessian, goal = (
+            Hessian(cone, point.W, point.W),
+            recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual,
+        )
+        d = recovery.polished(hessian, point.g - cone.lmi.b / eta, d, goal / eta, self.newton.seconds)
+        return cone.cliques(recovery.certified_matrix(hessian, d, eta))

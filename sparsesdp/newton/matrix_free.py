@@ -1,0 +1,73 @@
+"""The rungs that never form Δ: Krylov solvers on its products, each with one preconditioner."""
+
+import math
+from typing import Protocol
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.krylov import Solved
+from sparsesdp.newton.base import Request, Rung
+from sparsesdp.newton.hessian import Hessian
+
+ITERATIONS = 5000  # of one solve, before the strongest preconditioner is said to stall
+TRIAL_ITERATIONS = 100  # the same for a weaker one
+SMALL_ORDER = 700  # up to this m, CG keeps all its directions and must end within m iterations
+CORRECTION_ALLOWANCE = 5  # a correction of Y is rare and must be accurate, so it may take this much longer
+
+
+class Krylov(Protocol):
+    name: str
+    method: str
+    least_iterations: int  # that a solve must be able to afford, for a try to make sense
+    setup_seconds: float  # this and the next are predicted, on one core
+    iteration_seconds: float
+
+    def prepare(self, hessian: Hessian) -> bool:
+        """Whether it suits this Δ."""
+
+    def solve(self, rhs: Floats, accuracy: float, limit: int, euclidean: bool) -> Solved: ...
+
+    def release(self) -> None: ...
+
+
+class MatrixFree(Rung):
+    def __init__(self, krylov: Krylov, budget: float = math.inf, on_trial: bool = False) -> None:
+        """A solve may take `budget` seconds, as predicted. One `on_trial` has a stronger rung after it."""
+        self._krylov, self._budget, self.on_trial = krylov, budget, on_trial
+        self.name, self._prepared = f"{krylov.method}, {krylov.name}", False
+
+    @property
+    def _affordable(self) -> float:
+        return max((self._budget - self._krylov.setup_seconds) / self._krylov.iteration_seconds, 0.0)
+
+    def applies(self, request: Request) -> bool:
+        if not self._prepared and self._affordable >= self._krylov.least_iterations:
+            self._prepared = self._krylov.prepare(request.hessian)
+        return self._prepared
+
+    def solve(self, request: Request) -> Solved:
+        m = len(request.rhs)
+        most = max(TRIAL_ITERATIONS, 2 * m if m <= SMALL_ORDER else 0) if self.on_trial else ITERATIONS
+        limit = int(min(max(self._affordable, 10), most)) * (CORRECTION_ALLOWANCE if request.euclidean else 1)
+        self.failure = f"{self.name} did not converge in {limit} iterations"
+        return self._krylov.solve(request.rhs, request.accuracy, limit, request.euclidean)
+
+    def release(self, everything: bool) -> None:
+        self._prepared = False
+        self._krylov.release()
+
+
+class StandIn(MatrixFree):
+    """A weaker preconditioner with the full allowance, for a Δ that the strongest does not suit."""
+
+    def __init__(self, krylov: Krylov, budget: float, before_factoring: bool) -> None:
+        super().__init__(krylov, budget)
+        self._before_factoring = before_factoring
+
+    def applies(self, request: Request) -> bool:
+        """Not after another has had the full allowance, nor after any has failed if Δ can be factored."""
+        enough = any(
+            self._before_factoring or not rung.on_trial
+            for rung in request.tried
+            if isinstance(rung, MatrixFree)
+        )
+        return not enough and super().applies(request)
