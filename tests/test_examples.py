@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [page for name in ("README.md", "docs/python.md", "docs/cvxpy.md") for page in ROOT.glob(name)]
+PAGES = [
+    page
+    for name in ("README.md", "docs/python.md", "docs/cvxpy.md", "docs/tutorial.md")
+    for page in ROOT.glob(name)
+]
 
 
 @pytest.fixture
