@@ -47,6 +47,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
     for part, values in (("state", checkpoint.state), ("trail", checkpoint.trail)):
         members |= {f"{part}.{name}": it for name, it in values.items() if isinstance(it, np.ndarray)}
         header[part] = {name: it for name, it in values.items() if not isinstance(it, np.ndarray)}
+    header["members"] = list(members)  # a damaged directory can hide a member without any error
     with atomic_write(path, "wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), x=checkpoint.x, **members)
 
@@ -69,7 +70,8 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
             if header["problem"] != problem:
                 raise refusal("the checkpoint of a different problem")
             parts = {"state": header["state"], "trail": header.get("trail", {})}
-            for part, _, name in (member.partition(".") for member in archive.files if "." in member):
+            members = header.get("members", archive.files)
+            for part, _, name in (member.partition(".") for member in members if "." in member):
                 parts[part][name] = archive[f"{part}.{name}"]
             checkpoint = Checkpoint(
                 problem,
