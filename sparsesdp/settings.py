@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from sparsesdp.errors import InputError
 
 CHOICES = {
+    "method": ("auto", "barrier", "primal-dual"),
     "step": ("sharpened", "majorant", "minorant", "two-log-majorant", "two-log-minorant", "armijo"),
     "schedule": ("adaptive", "fixed"),
     "newton": ("auto", "direct", "cg"),
@@ -24,6 +25,7 @@ class Settings:
     max_iterations: int = 1000  # Newton steps, including those of the primal-dual method
     threads: int | None = None  # None: what the scheduler granted
     memory_limit: int | None = None  # bytes; None: what the machine, the cgroup and Slurm allow
+    method: str = "auto"
     step: str = "sharpened"
     schedule: str = "adaptive"
     eta0: float = 1.0  # this and the next three belong to the fixed schedule

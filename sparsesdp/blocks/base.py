@@ -11,15 +11,12 @@ from sparsesdp.model.lmi import Lmi
 
 
 class Assembler(Protocol):
-    """Adds one block's share of the Schur complement Δᵢⱼ = tr(Aᵢ U Aⱼ V), for j ≥ i, to a flat array.
-
-    The barrier method has U = V = B⁻¹. The primal-dual method has B⁻¹ for one and Y for the other.
-    """
+    """Adds one block's share of the Schur complement Δᵢⱼ = tr(Aᵢ W Aⱼ W), for j ≥ i, to a flat array."""
 
     formulas: dict[str, int]  # how many Aᵢ use each formula
     seconds: float  # the predicted time on one core
 
-    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None: ...
+    def add(self, W: Floats, out: np.ndarray) -> None: ...
 
 
 class Block(ABC):
@@ -57,33 +54,37 @@ class Block(ABC):
         full[self.place] = full[self.mirror] = H
         return full
 
+    @abstractmethod
     def factor(self, B: Floats) -> Any | None:
         """The Cholesky factor L of a matrix on the pattern; None if it is not positive definite."""
-        return self.factor_full(self.scatter(B))
-
-    def least_eigenvalue(self, L: Any, H: Floats) -> float:
-        """A close lower estimate of λmin(L⁻¹HL⁻ᵀ), for a factor from `factor` and H on the pattern."""
-        return self.least_eigenvalue_full(L, self.scatter(H))
 
     @abstractmethod
-    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        """The symmetric part of U H V on the pattern, for full U and V.
+    def least_eigenvalue(self, L: Any, H: Floats) -> float:
+        """A close lower estimate of λmin(L⁻¹HL⁻ᵀ), for a factor from `factor` and H on the pattern."""
+
+    @abstractmethod
+    def sandwich(self, W: Floats, H: Floats) -> Floats:
+        """W H W on the pattern, for a full W.
 
         Only the diagonal and the positions where some Aᵢ has an entry count: H must be zero elsewhere, and
         the result need not be computed there.
         """
 
     @abstractmethod
-    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
-        """Add all of the symmetric part of U H V to a full matrix."""
+    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
+        """Add all of W H W to a full matrix."""
 
     @abstractmethod
-    def factor_full(self, M: Floats) -> Floats | None:
-        """Overwrite a full matrix with its Cholesky factor; None if it is not positive definite."""
+    def congruence(self, R: Floats, H: Floats) -> Floats:
+        """The full RᵀH R, for H as in `sandwich` and a full R that need not be symmetric."""
 
     @abstractmethod
-    def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
-        """As `least_eigenvalue`, for a factor from `factor_full` and a full M."""
+    def sample(self, F: Floats, K: Floats) -> Floats:
+        """The symmetric matrix F Kᵀ on the pattern, as far as that counts in `sandwich`."""
+
+    @abstractmethod
+    def least_eigenvalue_of(self, M: Floats) -> float:
+        """A close lower estimate of λmin of a full matrix."""
 
     @abstractmethod
     def pivots(self, L: Any) -> Floats:

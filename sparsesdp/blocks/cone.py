@@ -1,7 +1,7 @@
 """All blocks of a problem as one cone. Matrices are on the pattern or full, as in `Block`."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy import sparse
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.dense import DenseBlock
 from sparsesdp.blocks.sparse import SparseBlock
-from sparsesdp.blocks.stacks import Stacks
+from sparsesdp.blocks.stacks import Stacks, join
 from sparsesdp.blocks.tiny import TinyBlocks
 from sparsesdp.linalg.arrays import Floats, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky
@@ -19,6 +19,7 @@ from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import Ledger, timed
+from sparsesdp.runtime.threads import share_jobs
 
 SPARSE_ORDER = 150  # below this the sparse adapter's calls alone cost more than LAPACK
 SPARSE_SHARE = 0.1  # a pattern denser than this has too much fill to be worth analysing
@@ -42,6 +43,8 @@ class Cone:
         self.place = np.concatenate([block.place + part.start for block, part in self.parts])
         self.orders = np.concatenate([block.orders for block in self.blocks])
         self.stacks = Stacks(self.orders)
+        self._products = [Stacks(block.orders).product_seconds for block in self.blocks]
+        self.full_diagonal = np.sort(self.place[lmi.diagonal])  # in a full matrix
         self.identity = (lmi.row == lmi.col).astype(float)  # on the pattern
         self.bytes = sum(8 * block.size * MATRICES_HELD[block.kind] for block in self.blocks)
 
@@ -66,10 +69,6 @@ class Cone:
         self.ledger.counts["b_factorisations"] += 1
         return _all_or_none(block.factor(B[block.span]) for block in self.blocks)
 
-    @timed("factor Y")
-    def factor_full(self, M: Floats) -> Factors | None:
-        return _all_or_none(block.factor_full(M[part].copy()) for block, part in self.parts)
-
     def log_det(self, L: Factors) -> float:
         return 2 * sum(float(np.log(block.pivots(f)).sum()) for block, f in zip(self.blocks, L, strict=True))
 
@@ -77,8 +76,8 @@ class Cone:
     def invert(self, L: Factors) -> Floats:
         self.ledger.safe_point()
         W = np.empty(self.size)
-        for (block, part), factor in zip(self.parts, L, strict=True):
-            block.invert(factor, W[part])
+        seconds = [block.invert_seconds for block in self.blocks]
+        share_jobs(lambda k: self.blocks[k].invert(L[k], W[self.parts[k][1]]), seconds)
         return W
 
     @timed("eigenvalue bounds")
@@ -86,20 +85,30 @@ class Cone:
         return min(block.least_eigenvalue(f, H[block.span]) for block, f in zip(self.blocks, L, strict=True))
 
     @timed("eigenvalue bounds")
-    def least_eigenvalue_full(self, L: Factors, M: Floats) -> float:
-        return min(
-            block.least_eigenvalue_full(f, M[part]) for (block, part), f in zip(self.parts, L, strict=True)
-        )
+    def least_eigenvalue_of(self, M: Floats) -> float:
+        return min(block.least_eigenvalue_of(M[part]) for block, part in self.parts)
+
+    @timed("scaled products")
+    def congruence(self, R: Floats, H: Floats) -> Floats:
+        return join(self._each(lambda block, part: block.congruence(R[part], H[block.span]), self._products))
+
+    @timed("scaled products")
+    def sample(self, F: Floats, K: Floats) -> Floats:
+        return join(self._each(lambda block, part: block.sample(F[part], K[part]), self._products))
+
+    def _each(self, function: Callable[[Block, slice], Any], seconds: list[float]) -> list[Any]:
+        """The function's value for each block and its part of a full matrix, which takes about so long."""
+        return share_jobs(lambda k: function(*self.parts[k]), seconds)
 
     @timed("matrix-free products")
-    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        return np.concatenate([block.sandwich(U[part], H[block.span], V[part]) for block, part in self.parts])
+    def sandwich(self, W: Floats, H: Floats) -> Floats:
+        seconds = [block.sandwich_seconds for block in self.blocks]
+        return join(self._each(lambda block, part: block.sandwich(W[part], H[block.span]), seconds))
 
     @timed("form Y")
-    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
+    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
         self.ledger.safe_point()
-        for block, part in self.parts:
-            block.add_sandwich(U[part], H[block.span], V[part], out[part])
+        self._each(lambda block, part: block.add_sandwich(W[part], H[block.span], out[part]), self._products)
 
     def scatter(self, H: Floats) -> Floats:
         return np.concatenate([block.scatter(H[block.span]) for block in self.blocks])

@@ -1,7 +1,7 @@
 """One large block, factored by LAPACK."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -42,20 +42,22 @@ class DenseBlock(Block):
     def _lanczos_start(self) -> Floats:
         return np.random.default_rng(0).standard_normal(self.n)
 
-    def factor_full(self, M: Floats) -> Floats | None:
+    def factor(self, B: Floats) -> Any | None:
+        M = self.scatter(B)
         return M if dense.cholesky_in_place(self._square(M)) else None
 
     def least_eigenvalue(self, L: Any, H: Floats) -> float:
-        if self.n < LANCZOS_ORDER or self._sandwich.is_dense:
-            return super().least_eigenvalue(L, H)
+        if self.n < LANCZOS_ORDER:
+            E = lapack.dsygst(self._square(self.scatter(H)).T, self._square(L).T, lower=1)[0]
+            return self.least_eigenvalue_of(E.T.ravel())
+        if self._sandwich.is_dense:
+            return self._lanczos(L, partial(blas.dsymv, 1.0, self._square(self.scatter(H)).T))
         return self._lanczos(L, self._sandwich.matrix(H[self.active]).__matmul__)
 
-    def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
-        M = self._square(M).T
+    def least_eigenvalue_of(self, M: Floats) -> float:
         if self.n >= LANCZOS_ORDER:
-            return self._lanczos(L, lambda v: blas.dsymv(1.0, M, v))
-        E = lapack.dsygst(M, self._square(L).T, lower=1)[0]
-        return dense.least_eigenvalue(E.T) if np.isfinite(E).all() else -np.inf
+            return least_eigenvalue_estimate(partial(blas.dsymv, 1.0, self._square(M).T), self._lanczos_start)
+        return dense.least_eigenvalue(self._square(M).copy()) if np.isfinite(M).all() else -np.inf
 
     def _lanczos(self, L: Floats, apply_H: Callable[[Floats], Floats]) -> float:
         L = self._square(L).T
@@ -69,13 +71,21 @@ class DenseBlock(Block):
     def invert(self, L: Any, out: Floats) -> None:
         dense.invert(self._square(L), self._square(out))
 
-    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
+    def sandwich(self, W: Floats, H: Floats) -> Floats:
         out = np.zeros(len(H))
-        out[self.active] = self._sandwich.entries(self._square(U), H[self.active], self._square(V))
+        out[self.active] = self._sandwich.entries(self._square(W), H[self.active])
         return out
 
-    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
-        self._sandwich.add_all(self._square(U), H[self.active], self._square(V), self._square(out))
+    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
+        self._sandwich.add_all(self._square(W), H[self.active], self._square(out))
+
+    def congruence(self, R: Floats, H: Floats) -> Floats:
+        return self._sandwich.congruence(self._square(R), H[self.active]).ravel()
+
+    def sample(self, F: Floats, K: Floats) -> Floats:
+        out = np.zeros(len(self.i))
+        out[self.active] = self._sandwich.sample(self._square(F), self._square(K))
+        return out
 
     def dense_assembler(self, row_starts: Ints) -> Assembler:
         return LargeAssembler(self, row_starts, np.arange(len(row_starts)))

@@ -1,13 +1,13 @@
 """A large block's share of the Schur complement Δ.
 
-Row i holds ⟨Aⱼ, U Aᵢ V⟩ for j ≥ i, by whichever of three formulas is predicted to be cheapest:
+Row i holds ⟨Aⱼ, W Aᵢ W⟩ for j ≥ i, by whichever of three formulas is predicted to be cheapest:
 
     entrywise  Sum over all pairs of an entry of Aᵢ and one of Aⱼ. This suits matrices with few entries.
-               If each Aᵢ = eᵢeᵢᵀ, it gives the elementwise product U∘V.
-    cover      Write Aᵢ = Σₜ (eₜaₜᵀ + aₜeₜᵀ) over a few rows t that cover its entries. Then U Aᵢ V is a short
+               If each Aᵢ = eᵢeᵢᵀ, it gives the elementwise product W∘W.
+    cover      Write Aᵢ = Σₜ (eₜaₜᵀ + aₜeₜᵀ) over a few rows t that cover its entries. Then W Aᵢ W is a short
                sum of outer products, needed only where some Aⱼ has an entry. Several Aᵢ are handled at
                once, one in each SIMD lane.
-    product    Multiply U Aᵢ V out, by BLAS or by a sparse product. This suits Aᵢ that touch every row.
+    product    Multiply W Aᵢ W out, by BLAS or by a sparse product. This suits Aᵢ that touch every row.
 """
 
 import numpy as np
@@ -16,7 +16,6 @@ from scipy import sparse
 from sparsesdp.blocks import hessian_kernels
 from sparsesdp.blocks.base import Block
 from sparsesdp.blocks.hessian_kernels import LANES
-from sparsesdp.blocks.sandwich import same
 from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import in_parts
@@ -74,9 +73,9 @@ class LargeAssembler:
         self._entrywise_seconds, self._cover_seconds = entrywise[self._entrywise].sum(), together[pays].sum()
         self.seconds = float(self._cover_seconds + other[mine].sum())
 
-    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
+    def add(self, W: Floats, out: np.ndarray) -> None:
         n, A = self._block.n, self._A
-        shared = (U.reshape(n, n), V.reshape(n, n), same(U, V), self._row_starts, out)
+        shared = (W.reshape(n, n), self._row_starts, out)
         if len(self._entrywise):
             data = (self._entrywise, *self._entries, self._targets, *shared)
             in_parts(hessian_kernels.add_entrywise, self._entrywise_seconds, *data)
@@ -86,7 +85,7 @@ class LargeAssembler:
         for i in self._product:
             matrix, entries = np.zeros(A.shape[1]), slice(A.indptr[i], A.indptr[i + 1])
             matrix[A.indices[entries]] = A.data[entries]
-            traces = A @ (self._weight * self._block.sandwich(U, matrix, V))
+            traces = A @ (self._weight * self._block.sandwich(W, matrix))
             out[self._row_starts[i] + self._columns[i:]] += traces[i:]
 
 
@@ -103,9 +102,9 @@ class ScatteredAssembler:
         corner = numbered[variables][:, variables].tocoo()
         self._sources, self._targets = corner.row.astype(np.int64) * self._count + corner.col, corner.data - 1
 
-    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
+    def add(self, W: Floats, out: np.ndarray) -> None:
         corner = np.zeros(self._count**2)
-        self._corner.add(U, V, corner)
+        self._corner.add(W, corner)
         out[self._targets] += corner[self._sources]
 
 

@@ -62,9 +62,7 @@ def add_entrywise(
     cols: Ints,
     values: Floats,
     targets: Ints,
-    U: Floats,
-    V: Floats,
-    same: bool,
+    W: Floats,
     row_starts: Ints,
     out: np.ndarray,
 ) -> None:
@@ -72,17 +70,10 @@ def add_entrywise(
         i = chosen[turn]
         first, last, start = index(starts[i]), index(len(values)), index(row_starts[i])
         for own in range(starts[i], starts[i + 1]):
-            r, c, value = rows[own], cols[own], values[own]
-            if same:
-                for entry in range(first, last):
-                    s, t = rows[entry], cols[entry]
-                    pairs = U[r, s] * U[c, t] + U[r, t] * U[c, s]
-                    out[start + targets[entry]] += 2 * value * values[entry] * pairs
-            else:
-                for entry in range(first, last):
-                    s, t = rows[entry], cols[entry]
-                    pairs = U[r, s] * V[c, t] + U[r, t] * V[c, s] + V[r, s] * U[c, t] + V[r, t] * U[c, s]
-                    out[start + targets[entry]] += value * values[entry] * pairs
+            r, c, value = rows[own], cols[own], 2 * values[own]
+            for entry in range(first, last):
+                s, t = rows[entry], cols[entry]
+                out[start + targets[entry]] += value * values[entry] * (W[r, s] * W[c, t] + W[r, t] * W[c, s])
 
 
 @kernel()
@@ -98,51 +89,47 @@ def add_covered(
     position_rows: Ints,
     position_cols: Ints,
     columns: Ints,
-    U: Floats,
-    V: Floats,
-    same: bool,
+    W: Floats,
     row_starts: Ints,
     out: np.ndarray,
 ) -> None:
     """The cover formula. Each row of `groups` lists matrices, padded with −1, and each matrix has a lane.
 
-    F accumulates U Aᵢ V, symmetrised, at the positions that some Aⱼ uses.
+    F accumulates W Aᵢ W at the positions that some Aⱼ uses.
     """
-    n, m = len(U), len(columns)
+    n, m = len(W), len(columns)
     F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
     line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
     for group in range(part, len(groups), parts):
         for p in range(len(F)):
             for lane in range(LANES):
                 F[p, lane] = 0.0
-        for side in range(1 if same else 2):
-            left, right = (V, U) if side else (U, V)
-            remaining, earliest = 0, m
+        remaining, earliest = 0, m
+        for lane in range(LANES):
+            i = groups[group, lane]
+            if i >= 0:
+                cursor[lane], earliest = starts[i], min(earliest, i)
+                remaining += starts[i + 1] - starts[i]
+        while remaining:
+            # The next covering row t of each lane: X = W eₜ and T = W aₜ.
             for lane in range(LANES):
-                i = groups[group, lane]
-                if i >= 0:
-                    cursor[lane], earliest = starts[i], min(earliest, i)
-                    remaining += starts[i + 1] - starts[i]
-            while remaining:
-                # The next covering row t of each lane: X = U eₜ and T = V aₜ.
-                for lane in range(LANES):
-                    i, t = groups[group, lane], rows[0]
-                    for k in range(n):
-                        line[k] = 0.0
-                    if i >= 0 and cursor[lane] < starts[i + 1]:
-                        t = rows[cursor[lane]]
-                        while cursor[lane] < starts[i + 1] and rows[cursor[lane]] == t:
-                            c, value = cols[cursor[lane]], values[cursor[lane]]
-                            for k in range(n):
-                                line[k] += value * right[c, k]
-                            cursor[lane] += 1
-                            remaining -= 1
-                    for k in range(n):
-                        X[k, lane], T[k, lane] = left[t, k], line[k]
-                for p in range(len(F)):
-                    r, c = position_rows[p], position_cols[p]
-                    _add_product(F, p, X, r, T, c)
-                    _add_product(F, p, X, c, T, r)
+                i, t = groups[group, lane], rows[0]
+                for k in range(n):
+                    line[k] = 0.0
+                if i >= 0 and cursor[lane] < starts[i + 1]:
+                    t = rows[cursor[lane]]
+                    while cursor[lane] < starts[i + 1] and rows[cursor[lane]] == t:
+                        c, value = cols[cursor[lane]], values[cursor[lane]]
+                        for k in range(n):
+                            line[k] += value * W[c, k]
+                        cursor[lane] += 1
+                        remaining -= 1
+                for k in range(n):
+                    X[k, lane], T[k, lane] = W[t, k], line[k]
+            for p in range(len(F)):
+                r, c = position_rows[p], position_cols[p]
+                _add_product(F, p, X, r, T, c)
+                _add_product(F, p, X, c, T, r)
         for j in range(earliest, m):
             for lane in range(LANES):
                 sums[lane] = 0.0
@@ -151,4 +138,4 @@ def add_covered(
             for lane in range(LANES):
                 i = groups[group, lane]
                 if 0 <= i <= j:
-                    out[index(row_starts[i] + columns[j])] += sums[lane] * (2 if same else 1)
+                    out[index(row_starts[i] + columns[j])] += 2 * sums[lane]

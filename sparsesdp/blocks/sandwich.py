@@ -1,31 +1,26 @@
-"""The product U H V of dense symmetric U and V with a sparse symmetric H, in a large block.
+"""Products of a sparse symmetric H with dense matrices, in a large block.
 
-It applies the Schur complement without forming it: with H = Σ dⱼAⱼ,
+W H W applies the Schur complement without forming it: with H = Σ dⱼAⱼ,
 
-    (Δd)ᵢ = Σⱼ tr(Aᵢ U Aⱼ V) dⱼ = ⟨Aᵢ, U H V⟩.
+    (Δd)ᵢ = Σⱼ tr(Aᵢ W Aⱼ W) dⱼ = ⟨Aᵢ, W H W⟩.
 
-So U H V is needed only where some Aᵢ has an entry. T = HV costs n multiplications for each entry of H, and
-each wanted entry is then a row of U times a column of T. That is O(n·nnz) in all, against O(n³) for the two
-dense products, which are used when H is full enough. Forming Y needs every entry: see `add_all`.
+So it is needed only where some Aᵢ has an entry. T = HW costs n multiplications for each entry of H, and each
+wanted entry is then a row of W times a column of T. That is O(n·nnz) in all, against O(n³) for the two dense
+products, which are used when H is full enough. Forming Y needs every entry: see `add_all`.
 """
 
 import numpy as np
 from scipy import sparse
 
 from sparsesdp.linalg import dense
-from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import kernel
 from sparsesdp.runtime.threads import in_parts
 
-LANES = 32  # columns of V that a thread multiplies by H at once
+LANES = 32  # columns of W that a thread multiplies by H at once
 PANEL = 512  # rows of the whole product formed at once, which bounds the memory it borrows
-DENSE_SHARE = 0.05  # if H is fuller than this, SciPy's sparse products lose to BLAS
-
-
-def same(U: np.ndarray, V: np.ndarray) -> bool:
-    """Whether two views show one matrix, which halves the work of a symmetrised product."""
-    return np.may_share_memory(U, V)
+DENSE_SHARE = 0.1  # if H is fuller than this, sparse products lose to BLAS
 
 
 class Sandwich:
@@ -39,6 +34,8 @@ class Sandwich:
         self._H = sparse.csr_array((sources + 1.0, where), shape=(n, n))
         self._sources = self._H.data.astype(np.int64) - 1
         self._structure = (self._H.indptr.astype(np.int64), self._H.indices.astype(np.uint32))
+        self._own_places = i * n + j
+        self._places = owners(np.diff(self._H.indptr)) * n + self._H.indices
         self._by_column = np.argsort(j, kind="stable")
         self._wanted = (np.searchsorted(j[self._by_column], np.arange(n + 1)), i[self._by_column])
 
@@ -46,7 +43,7 @@ class Sandwich:
         by_kernel = 2.0 * n * (len(sources) + len(i)) / rates.VECTOR_FLOPS + rates.dense_seconds(n, 0)
         if len(i) == n:
             by_kernel = 8.0 * n * n / rates.MEMORY_BYTES
-        by_blas = rates.dense_seconds(n, 4.0 * n**3)
+        by_blas = rates.dense_seconds(n, 3.2 * n**3)
         self._use_blas, self.seconds = by_blas < by_kernel, min(by_blas, by_kernel)
 
     def matrix(self, H: Floats) -> sparse.csr_array:
@@ -54,69 +51,102 @@ class Sandwich:
         self._H.data = H[self._sources]
         return self._H
 
-    def entries(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        """The symmetric part of U H V at H's own positions."""
+    def _dense(self, H: Floats) -> Floats:
+        M = np.zeros((self._n, self._n))
+        M.ravel()[self._places] = H[self._sources]
+        return M
+
+    def entries(self, W: Floats, H: Floats) -> Floats:
+        """W H W at H's own positions."""
         if self._use_blas:
-            full = dense.matmul(dense.matmul(U, self.matrix(H).toarray()), V)
-            return (full[self._i, self._j] + full[self._j, self._i]) / 2
+            return self.sample(dense.matmul(W, self._dense(H)), W)
         if len(H) == self._n:  # H is diagonal
             diagonal, out = np.empty((2, self._n))
             diagonal[self._i] = H
-            in_parts(_diagonal_of_product, self.seconds, U, diagonal, V, out)
+            in_parts(_diagonal_of_product, self.seconds, W, diagonal, out)
             return out[self._i]
-        values, sums = H[self._sources], np.zeros(len(H))
-        orders = [(U, V)] if same(U, V) else [(U, V), (V, U)]
-        for left, right in orders:
-            in_parts(
-                _add_entries, self.seconds, left, *self._structure, values, right, *self._wanted, sums, LANES
-            )
-        out = np.empty(len(H))
-        out[self._by_column] = sums / len(orders)
+        sums, out = np.empty((2, len(H)))
+        in_parts(_entries, self.seconds, W, *self._structure, H[self._sources], *self._wanted, sums, LANES)
+        out[self._by_column] = sums
         return out
 
-    def add_all(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
-        """Add the symmetric part of U H V to a symmetric matrix, working on one triangle."""
-        matrix = self.matrix(H).toarray() if self.is_dense else self.matrix(H)
-        orders = [(U, V)] if same(U, V) else [(U, V), (V, U)]
+    def congruence(self, R: Floats, H: Floats) -> Floats:
+        """RᵀH R, for any square R."""
+        if self.is_dense:
+            return dense.symmetric_product(R.T, dense.matmul(self._dense(H), R))
+        HR, seconds = np.empty_like(R), 2.0 * self._n * len(self._sources) / rates.VECTOR_FLOPS
+        in_parts(_multiply, seconds, *self._structure, H[self._sources], R, HR)
+        return dense.symmetric_product(R.T, HR)
+
+    def sample(self, F: Floats, K: Floats) -> Floats:
+        """The symmetric F Kᵀ at H's positions."""
+        if self.is_dense:
+            return dense.symmetric_product(F, K.T).ravel()[self._own_places]
+        out, seconds = np.empty(len(self._i)), 2.0 * self._n * len(self._i) / rates.VECTOR_FLOPS
+        in_parts(_dot_rows, seconds, F, self._i, K, self._j, out)
+        return out
+
+    def add_all(self, W: Floats, H: Floats, out: Floats) -> None:
+        """Add W H W to a symmetric matrix, working on one triangle."""
+        matrix = self._dense(H) if self.is_dense else self.matrix(H)
         for first in range(0, self._n, PANEL):
             panel = slice(first, first + PANEL)
-            for left, right in orders:
-                half = dense.matmul(left[panel], matrix) if self.is_dense else (matrix @ left[panel].T).T
-                out[panel, first:] += dense.matmul(half, right[first:].T, 1 / len(orders))
+            half = dense.matmul(W[panel], matrix) if self.is_dense else (matrix @ W[panel].T).T
+            out[panel, first:] += dense.matmul(half, W[first:].T)
         dense.mirror_upper(out)
 
 
 @kernel()
-def _diagonal_of_product(part: int, parts: int, U: Floats, h: Floats, V: Floats, out: Floats) -> None:
+def _multiply(part: int, parts: int, starts: Ints, columns: Ints, values: Floats, R: Floats, out: Floats) -> None:
+    n = len(R)
+    for row in range(n * part // parts, n * (part + 1) // parts):
+        for k in range(n):
+            out[row, k] = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            column, value = columns[entry], values[entry]
+            for k in range(n):
+                out[row, k] += value * R[column, k]
+
+
+@kernel()
+def _dot_rows(part: int, parts: int, F: Floats, i: Ints, K: Floats, j: Ints, out: Floats) -> None:
+    for entry in range(len(out) * part // parts, len(out) * (part + 1) // parts):
+        left, right, total = i[entry], j[entry], 0.0
+        for k in range(len(F)):
+            total += F[left, k] * K[right, k]
+        out[entry] = total
+
+
+@kernel()
+def _diagonal_of_product(part: int, parts: int, W: Floats, h: Floats, out: Floats) -> None:
     for row in range(len(h) * part // parts, len(h) * (part + 1) // parts):
         total = 0.0
         for k in range(len(h)):
-            total += U[row, k] * h[k] * V[row, k]
+            total += W[row, k] * h[k] * W[row, k]
         out[row] = total
 
 
 @kernel()
-def _add_entries(
+def _entries(
     part: int,
     parts: int,
-    U: Floats,
+    W: Floats,
     starts: Ints,
     columns: Ints,
     values: Floats,
-    V: Floats,
     wanted_starts: Ints,
     wanted_rows: Ints,
     out: Floats,
     lanes: int,
 ) -> None:
-    """Add the wanted entries of U H V to `out`, forming T = HV for `lanes` columns at a time."""
-    n = len(U)
+    """Write the wanted entries of W H W, forming T = HW for `lanes` columns at a time."""
+    n = len(W)
     for left in range(part * lanes, n, parts * lanes):
         width = min(lanes, n - left)
         X, T, sums = np.empty((n, width)), np.empty((width, n + 1)), np.empty(width)
         for k in range(n):
             for lane in range(width):
-                X[k, lane] = V[k, np.uint64(left + lane)]
+                X[k, lane] = W[k, np.uint64(left + lane)]
         for k in range(n):
             for lane in range(width):
                 sums[lane] = 0.0
@@ -130,5 +160,5 @@ def _add_entries(
             for entry in range(wanted_starts[left + lane], wanted_starts[left + lane + 1]):
                 row, total = wanted_rows[entry], 0.0
                 for k in range(n):
-                    total += U[row, k] * T[lane, k]
-                out[entry] += total
+                    total += W[row, k] * T[lane, k]
+                out[entry] = total

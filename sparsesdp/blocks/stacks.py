@@ -1,11 +1,16 @@
 """Full matrices as stacks of equal squares, for the spectral work that NumPy does in batches."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.threads import share_jobs
 
-BLAS_ORDER = 48  # from here a product goes to SciPy's threaded BLAS, a square at a time
+PIECE_SECONDS = 5e-4  # of one product: a longer stack is cut into pieces, which threads can share
 
 
 class Stacks:
@@ -14,6 +19,37 @@ class Stacks:
         first = np.flatnonzero(np.diff(orders, prepend=0))
         edges = starts_of(orders**2)[np.append(first, len(orders))]
         self.parts = [(int(orders[k]), slice(edges[run], edges[run + 1])) for run, k in enumerate(first)]
+        self.size, self.n = int(edges[-1]), int(orders.sum())
+        self._pieces: list[tuple[int, slice, slice]] = []  # each with its order, its entries and its rows
+        self._seconds, row = [], 0
+        for order, part in self.parts:
+            each = rates.stacked_seconds(order)
+            stride = max(int(PIECE_SECONDS / each), 1) * order**2
+            for start in range(part.start, part.stop, stride):
+                size = min(stride, part.stop - start)
+                self._pieces.append((order, slice(start, start + size), slice(row, row := row + size // order)))
+                self._seconds.append(each * size / order**2)
+        self.product_seconds = sum(self._seconds) + 4 * rates.CALL_SECONDS * len(self._pieces)
+
+    def each(self, function: Callable[..., Any], *arrays: Floats, products: float = 1.0) -> list[Any]:
+        """Call a function on every piece of these full matrices or vectors of length n.
+
+        It gets views of shape (count, order, order) or (count, order, 1), and costs about so many products.
+        """
+
+        def job(k: int) -> Any:
+            order, entries, rows = self._pieces[k]
+            views = (
+                M[entries].reshape(-1, order, order) if len(M) == self.size else M[rows].reshape(-1, order, 1)
+                for M in arrays
+            )
+            return function(*views)
+
+        return share_jobs(job, [products * seconds for seconds in self._seconds])
+
+    def map(self, function: Callable[..., Any], *arrays: Floats, products: float = 1.0) -> Floats:
+        """As `each`, with the results joined into one flat array."""
+        return join(self.each(function, *arrays, products=products))
 
     def split(self, M: np.ndarray) -> list[np.ndarray]:
         """Views of shape (count, order, order)."""
@@ -21,7 +57,7 @@ class Stacks:
 
     def spectra(self, M: Floats) -> list[tuple[Floats, Floats]]:
         """Each stack's eigenvalues, rising and kept positive, and its eigenvectors as columns."""
-        pairs = map(_eigh, self.split(M))
+        pairs = map(dense.eigenpairs, self.split(M))
         return [(np.maximum(values, 1e-20 * values[:, -1:]), vectors) for values, vectors in pairs]
 
 
@@ -31,25 +67,9 @@ def join(stacks: list[np.ndarray]) -> np.ndarray:
 
 def into_basis(F: np.ndarray, M: np.ndarray, K: np.ndarray) -> np.ndarray:
     """FᵀM K for each square."""
-    return _times(_times(F.mT, M), K)
+    return dense.matmul(dense.matmul(F.mT, M), K)
 
 
 def out_of_basis(F: np.ndarray, M: np.ndarray, K: np.ndarray) -> np.ndarray:
     """F M Kᵀ for each square."""
-    return _times(F, _times(M, K.mT))
-
-
-def _eigh(stack: Floats) -> tuple[Floats, Floats]:
-    if stack.shape[1] < BLAS_ORDER:
-        return np.linalg.eigh(stack)
-    pairs = [dense.eigenpairs(square) for square in stack]
-    return np.stack([values for values, _ in pairs]), np.stack([vectors for _, vectors in pairs])
-
-
-def _times(X: np.ndarray, Z: np.ndarray) -> np.ndarray:
-    if Z.shape[2] == 1:
-        return X * Z
-    if Z.shape[2] < BLAS_ORDER:
-        return X @ Z
-    products = [dense.matmul(x, z) for x, z in zip(X, Z, strict=True)]
-    return products[0][None] if len(products) == 1 else np.stack(products)
+    return dense.matmul(F, dense.matmul(M, K.mT))

@@ -14,7 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks.base import Assembler, Block
+from sparsesdp.blocks.stacks import Stacks
 from sparsesdp.blocks.tiny_hessian import TinyAssembler
+from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
@@ -31,32 +33,47 @@ class TinyBlocks(Block):
     def __init__(self, lmi: Lmi, first_row: int, orders: Ints) -> None:
         super().__init__(lmi, first_row, orders)
         self._diagonal = self.place[self.i == self.j]
+        self._stacks, self._room = Stacks(orders), int(orders.max()) ** 2
         self.factor_seconds = rates.tiny_seconds(orders) / 4
         self.invert_seconds = rates.tiny_seconds(orders) / 2
-        self.sandwich_seconds = rates.tiny_seconds(orders)
+        self.sandwich_seconds = 2 * self._stacks.product_seconds
 
-    def factor_full(self, M: Floats) -> Floats | None:
+    def factor(self, B: Floats) -> Floats | None:
+        M = self.scatter(B)
         return M if _factor_all(self.orders, self.corners, M) else None
 
-    def least_eigenvalue_full(self, L: Floats, M: Floats) -> float:
-        return _least_eigenvalue(self.orders, self.corners, L, M, self.orders.max() ** 2)
+    def least_eigenvalue(self, L: Floats, H: Floats) -> float:
+        E = self.scatter(H)
+        _divide_all(self.orders, self.corners, L, E, np.empty(self._room))
+        return self.least_eigenvalue_of(E)
+
+    def least_eigenvalue_of(self, M: Floats) -> float:
+        return _least_eigenvalue(self.orders, self.corners, M, np.empty(self._room))
 
     def pivots(self, L: Floats) -> Floats:
         return L[self._diagonal]
 
     def invert(self, L: Floats, out: Floats) -> None:
-        _invert_all(self.orders, self.corners, L, out, np.empty(self.orders.max() ** 2))
+        _invert_all(self.orders, self.corners, L, out, np.empty(self._room))
 
-    def sandwich(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        return self._product(U, H, V)[self.place]
+    def sandwich(self, W: Floats, H: Floats) -> Floats:
+        return self._product(W, H)[self.place]
 
-    def add_sandwich(self, U: Floats, H: Floats, V: Floats, out: Floats) -> None:
-        out += self._product(U, H, V)
+    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
+        out += self._product(W, H)
 
-    def _product(self, U: Floats, H: Floats, V: Floats) -> Floats:
-        M, out = self.scatter(H), np.empty(self.size)
-        _multiply_all(self.orders, self.corners, U, M, V, out, np.empty(self.orders.max() ** 2))
-        return out
+    def _product(self, W: Floats, H: Floats) -> Floats:
+        return self._stacks.map(
+            lambda W, H: dense.symmetric_product(W, dense.matmul(H, W)), W, self.scatter(H), products=2
+        )
+
+    def congruence(self, R: Floats, H: Floats) -> Floats:
+        return self._stacks.map(
+            lambda R, H: dense.symmetric_product(R.mT, dense.matmul(H, R)), R, self.scatter(H), products=2
+        )
+
+    def sample(self, F: Floats, K: Floats) -> Floats:
+        return self._stacks.map(lambda F, K: dense.matmul(F, K.mT), F, K)[self.place]
 
     def dense_assembler(self, row_starts: Ints) -> Assembler:
         return TinyAssembler(self, row_starts, np.zeros(0, np.int64))
@@ -108,57 +125,50 @@ def _invert_all(orders: Ints, corners: Ints, L: Floats, W: Floats, Z: Floats) ->
 
 
 @kernel(exact=True)
-def _multiply_all(
-    orders: Ints, corners: Ints, U: Floats, M: Floats, V: Floats, out: Floats, T: Floats
-) -> None:
-    for square in range(len(orders)):
-        at, k = corners[square], orders[square]
-        for i in range(k):
-            for j in range(k):
-                T[i * k + j] = _dot(U, at + i * k, M, at + j * k, k)
-        for i in range(k):
-            for j in range(i + 1):
-                both = _dot(T, i * k, V, at + j * k, k) + _dot(T, j * k, V, at + i * k, k)
-                out[at + i * k + j] = out[at + j * k + i] = both / 2
-
-
-@kernel(exact=True)
-def _exceeds(E: Floats, k: int, bound: float, trial: Floats) -> bool:
-    """Whether every eigenvalue of E lies above the bound."""
-    for i in range(k):
-        for j in range(i + 1):
-            trial[i * k + j] = E[i * k + j]
-        trial[i * k + i] -= bound
-    return _factor(trial, np.int64(0), k)  # a literal 0 would compile _factor a second time
-
-
-@kernel(exact=True)
-def _least_eigenvalue(orders: Ints, corners: Ints, L: Floats, H: Floats, room: int) -> float:
-    """A lower bound on λmin(L⁻¹HL⁻ᵀ) over all squares.
-
-    A square is bisected only if it lowers the bound so far, so most cost at most one trial factorisation.
-    """
-    T, E, least = np.empty(room), np.empty(room), math.inf
+def _divide_all(orders: Ints, corners: Ints, L: Floats, H: Floats, T: Floats) -> None:
+    """Overwrite H with L⁻¹HL⁻ᵀ."""
     for square in range(len(orders)):
         at, k = corners[square], orders[square]
         for j in range(k):
             for i in range(k):
                 T[j * k + i] = (H[at + j * k + i] - _dot(L, at + i * k, T, j * k, i)) / L[at + i * k + i]
-        low, high = math.inf, least
         for j in range(k):
             for i in range(k):
-                E[j * k + i] = (T[i * k + j] - _dot(L, at + i * k, E, j * k, i)) / L[at + i * k + i]
-            centre, radius = E[j * k + j], 0.0
+                H[at + j * k + i] = (T[i * k + j] - _dot(L, at + i * k, H, at + j * k, i)) / L[at + i * k + i]
+
+
+@kernel(exact=True)
+def _exceeds(E: Floats, at: int, k: int, bound: float, trial: Floats) -> bool:
+    """Whether every eigenvalue of this square of E lies above the bound."""
+    for i in range(k):
+        for j in range(i + 1):
+            trial[i * k + j] = E[at + i * k + j]
+        trial[i * k + i] -= bound
+    return _factor(trial, np.int64(0), k)  # a literal 0 would compile _factor a second time
+
+
+@kernel(exact=True)
+def _least_eigenvalue(orders: Ints, corners: Ints, E: Floats, trial: Floats) -> float:
+    """A lower bound on λmin(E) over all squares.
+
+    A square is bisected only if it lowers the bound so far, so most cost at most one trial factorisation.
+    """
+    least = math.inf
+    for square in range(len(orders)):
+        at, k = corners[square], orders[square]
+        low, high = math.inf, least
+        for j in range(k):
+            centre, radius = E[at + j * k + j], 0.0
             for i in range(k):
-                radius += abs(E[j * k + i])
+                radius += abs(E[at + j * k + i])
             if not radius < math.inf:
                 return -math.inf
             low, high = min(low, centre + abs(centre) - radius), min(high, centre)  # Gershgorin
-        if low >= least or (high == least and _exceeds(E, k, least, T)):
+        if low >= least or (high == least and _exceeds(E, at, k, least, trial)):
             continue
         while high - low > BRACKET * max(1.0, abs(high)):
             middle = (low + high) / 2
-            if _exceeds(E, k, middle, T):
+            if _exceeds(E, at, k, middle, trial):
                 low = middle
             else:
                 high = middle

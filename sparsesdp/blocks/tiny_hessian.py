@@ -1,6 +1,6 @@
 """The tiny blocks' share of the Schur complement Δ.
 
-For row i, F = U Aᵢ V is formed on each square that Aᵢ touches, and ⟨Aⱼ, F⟩ is added to Δᵢⱼ for j ≥ i.
+For row i, F = W Aᵢ W is formed on each square that Aᵢ touches, and ⟨Aⱼ, F⟩ is added to Δᵢⱼ for j ≥ i.
 """
 
 import numpy as np
@@ -33,8 +33,8 @@ class TinyAssembler:
         entries = np.bincount(touched, minlength=len(block.orders))
         self.seconds = float(np.sum(entries[visits] + 6.0 * block.orders[visits] ** 2)) / rates.LOOP_FLOPS
 
-    def add(self, U: Floats, V: Floats, out: np.ndarray) -> None:
-        in_parts(_add_rows, self.seconds, *self._arguments, U, V, out, self._largest)
+    def add(self, W: Floats, out: np.ndarray) -> None:
+        in_parts(_add_rows, self.seconds, *self._arguments, W, out, self._largest)
 
 
 @kernel(exact=True)
@@ -46,8 +46,7 @@ def _add_rows(
     by_position: tuple,
     row_starts: Ints,
     columns: Ints,
-    U: Floats,
-    V: Floats,
+    W: Floats,
     out: np.ndarray,
     largest: int,
 ) -> None:
@@ -56,7 +55,7 @@ def _add_rows(
     user_starts, users, user_values = by_position
     m, is_sparse = len(entry_starts) - 1, len(columns) > 0
     place = np.empty(m if is_sparse else 0, np.int64)
-    # Aᵢ V has nonzero rows only on Aᵢ's support; T holds them, and slot says where.
+    # Aᵢ W has nonzero rows only on Aᵢ's support; T holds them, and slot says where.
     T, support, slot = np.empty((largest, largest)), np.empty(largest, np.int64), np.full(largest, -1)
     for batch in range(part * BATCH, m, parts * BATCH):
         for i in range(batch, min(batch + BATCH, m)):
@@ -78,7 +77,7 @@ def _add_rows(
                                 T[count, t] = 0.0
                             count += 1
                         for t in range(k):
-                            T[index(slot[r]), t] += values[entry] * V[index(at + c * k + t)]
+                            T[index(slot[r]), t] += values[entry] * W[index(at + c * k + t)]
                         r, c = c, r
                     entry += 1
                 for p in range(first_position[square], first_position[square + 1]):
@@ -87,10 +86,9 @@ def _add_rows(
                         continue
                     r, c, F = row_of[p], col_of[p], 0.0
                     for s in range(count):
-                        first = at + support[s] * k
-                        F += U[index(first + r)] * T[s, index(c)] + U[index(first + c)] * T[s, index(r)]
-                    if r == c:
-                        F /= 2
+                        F += W[index(at + support[s] * k + r)] * T[s, index(c)]
+                    if r != c:
+                        F *= 2
                     for q in range(last, user_starts[p] - 1, -1):
                         j = users[index(q)]
                         if j < i:

@@ -69,8 +69,14 @@ class Examiner:
         Where the objective and its terms all vanish, its natural unit stands in. If b or C is zero, there is
         no such unit, and the denominator is then infinite.
         """
-        unit = self.units.b * self.units.c or math.inf
+        unit = self._objective_unit
         return size + NEAR_ZERO * max(terms, unit if size <= VANISHED * unit else 0.0)
+
+    @cached_property
+    def _objective_unit(self) -> float:
+        """The likely size of a sum of as many terms as the objective has, each of natural size."""
+        terms = min(np.count_nonzero(self.noise.outline.b), np.count_nonzero(self.noise.outline.c))
+        return self.units.b * self.units.c * math.sqrt(terms) or math.inf
 
     def measure(self, x: Floats, Y: CliqueMatrix) -> Measured:
         lmi, on_pattern = self.lmi, Y.at(self.lmi.row, self.lmi.col)

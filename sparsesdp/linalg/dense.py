@@ -1,4 +1,4 @@
-"""Dense symmetric matrices in C order, through SciPy's LAPACK so that one thread pool does the work.
+"""Dense symmetric matrices in C order, on as many threads as each operation justifies.
 
 LAPACK sees the transpose: its lower triangle is the upper triangle here.
 """
@@ -29,8 +29,8 @@ def cholesky_in_place(M: np.ndarray) -> bool:
     if (threads := threads_for(_seconds(len(M) ** 3 / 3, M) / TILED_COST)) > 1:
         factored = tiled.Cholesky(M.T, threads).run()
     else:
-        potrf = lapack.spotrf if M.dtype == np.float32 else lapack.dpotrf
-        factored = potrf(M.T, lower=1, overwrite_a=1, clean=0)[1] == 0
+        call("potrf", "L", len(M), M.T, info := ctypes.c_int())
+        factored = info.value == 0
     return factored and bool(np.isfinite(M.diagonal()).all())
 
 
@@ -61,15 +61,21 @@ def mirror_upper(M: Floats) -> None:
         M[last:, first:last] = M[first:last, last:].T
 
 
-def matmul(X: np.ndarray, Z: np.ndarray, scale: float = 1.0) -> np.ndarray:
-    """scale · X Z in C order, copying neither operand if it is contiguous in either order."""
-    if (threads := threads_for(_seconds(2 * X.size * Z.shape[1], X))) > 1:
-        X, Z = (np.asarray(M, X.dtype, order="K" if M.flags.forc else "C") for M in (X, Z))
-        return tiled.matmul(Z.T, X.T, scale, threads).T
-    gemm = blas.sgemm if X.dtype == np.float32 else blas.dgemm
-    left, flip_left = (Z.T, 0) if Z.flags.c_contiguous else (Z, 1)
-    right, flip_right = (X.T, 0) if X.flags.c_contiguous else (X, 1)
-    return gemm(scale, left, right, trans_a=flip_left, trans_b=flip_right).T
+def matmul(X: np.ndarray, Z: np.ndarray) -> np.ndarray:
+    """X Z, of two matrices or two stacks of them."""
+    if X.shape[-1] == 1:
+        return X * Z
+    if (threads := threads_for(_seconds(2 * X.size * Z.shape[-1], X))) == 1:
+        return X @ Z
+    return tiled.matmul(X, Z, threads)
+
+
+def symmetric_product(X: Floats, Z: Floats) -> Floats:
+    """X Z where that is known to be symmetric, which saves nearly half of the work on a large matrix."""
+    if X.shape[-2] >= 2 * tiled.NARROWEST:
+        return tiled.symmetric_product(X, Z, threads_for(_seconds(X.size * Z.shape[-1], X)))
+    product = matmul(X, Z)
+    return product if X.shape[-2] == 1 else (product + product.mT) / 2
 
 
 def least_eigenvalue(M: Floats) -> float:
@@ -79,6 +85,8 @@ def least_eigenvalue(M: Floats) -> float:
 
 
 def eigenpairs(M: Floats) -> tuple[Floats, Floats]:
-    """Rising eigenvalues, and the eigenvectors as columns."""
-    with library_threads(_seconds(2 * len(M) ** 3, M)):
-        return eigh(M, driver="evd" if len(M) < DIVIDED_ORDER else "evr", check_finite=False)
+    """Rising eigenvalues, and the eigenvectors as columns, of a matrix or a stack of them."""
+    if (n := M.shape[-1]) == 1:
+        return M[..., 0], np.ones_like(M)
+    with library_threads(_seconds(2 * n**3, M)):
+        return np.linalg.eigh(M) if n < DIVIDED_ORDER else eigh(M, driver="evr", check_finite=False)

@@ -56,6 +56,7 @@ class ConjugateGradients:
         """
         d, residual = self._project(np.zeros(len(rhs)), rhs)
         gains, p, image = [float(d @ rhs)], np.zeros(len(rhs)), np.zeros(len(rhs))
+        least, best = math.inf, None  # the residual's 2-norm need not fall at every step
         for step in range(limit + 1):
             if self._kept == len(rhs):  # the whole space has been searched, and only rounding errors are left
                 d, residual = self._project(d, residual)
@@ -66,6 +67,8 @@ class ConjugateGradients:
             else:
                 lately = gains[-1] - gains[step - (step + 2) // 5]
                 converged = max(float(residual @ z), lately) <= accuracy**2 * gains[-1]
+            if euclidean and (size := float(residual @ residual)) < least:
+                least, best = size, (d, rhs - residual)
             if converged:
                 return Solved(d, rhs - residual)
             if step == limit or not (found := self._next_direction(z - (image @ z) * p)):
@@ -78,7 +81,7 @@ class ConjugateGradients:
                 # Rounding leaves some residual in the space already searched. Remove it, or it would spoil
                 # the next direction.
                 d, residual = self._project(d, residual)
-        return Solved(d, rhs - residual, converged=False)
+        return Solved(*(best or (d, rhs - residual)), converged=False)
 
     def _project(self, d: Floats, residual: Floats) -> tuple[Floats, Floats]:
         lengths = self._directions[: self._kept] @ residual

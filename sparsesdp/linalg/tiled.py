@@ -93,19 +93,34 @@ def invert(L: np.ndarray, out: np.ndarray, threads: int) -> None:
     share(fill, -(-n // width), threads)
 
 
-def matmul(X: np.ndarray, Z: np.ndarray, scale: float, threads: int) -> np.ndarray:
-    """scale · X Z, for operands that are contiguous in either order."""
-    out = np.empty((len(X), Z.shape[1]), X.dtype, order="F")
-    by_rows, length = out.shape[0] > out.shape[1], max(out.shape)
+def matmul(X: np.ndarray, Z: np.ndarray, threads: int) -> np.ndarray:
+    out = np.empty((*X.shape[:-1], Z.shape[-1]), np.result_type(X, Z))
+    by_rows, length = out.shape[-2] >= out.shape[-1], max(out.shape[-2:])
     # Each part makes the BLAS repack one whole operand, so only large products get more parts than threads.
     parts = threads * int(np.clip(length // (2 * WIDEST * threads), 1, 4))
-    flips = ["N" if M.flags.f_contiguous else "T" for M in (X, Z)]
 
     def fill(part: int) -> None:
         cut = slice(length * part // parts, length * (part + 1) // parts)
-        left, right, product = (X[cut], Z, out[cut]) if by_rows else (X, Z[:, cut], out[:, cut])
-        stored = [M if flip == "N" else M.T for M, flip in zip((left, right), flips, strict=True)]
-        call("gemm", *flips, *product.shape, len(Z), float(scale), *stored, 0.0, product)
+        if by_rows:
+            np.matmul(X[..., cut, :], Z, out=out[..., cut, :])
+        else:
+            np.matmul(X, Z[..., cut], out=out[..., cut])
 
     share(fill, parts, threads)
+    return out
+
+
+def symmetric_product(X: np.ndarray, Z: np.ndarray, threads: int) -> np.ndarray:
+    """X Z by panels of rows, each from the diagonal onwards. The rest is their mirror image."""
+    n = X.shape[-2]
+    out, width = np.empty((*X.shape[:-1], n)), panel_width(n, max(threads // 2, 1))
+
+    def fill(panel: int) -> None:
+        rows, first, last = slice(panel * width, (panel + 1) * width), panel * width, (panel + 1) * width
+        np.matmul(X[..., rows, :], Z[..., first:], out=out[..., rows, first:])
+        corner = out[..., rows, rows]
+        corner[:] = (corner + corner.mT) / 2
+        out[..., last:, rows] = out[..., rows, last:].mT
+
+    share(fill, -(-n // width), threads)
     return out

@@ -35,7 +35,7 @@ class Assembly:
         """
         out.fill(0)
         for share, part in self._shares:
-            share.add(hessian.U[part], hessian.V[part], out)
+            share.add(hessian.W[part], out)
         self.ledger.safe_point()
         size = np.maximum(out[diagonal], hessian.term_sizes[rows]) + hessian.ridge
         out[diagonal] += hessian.ridge + shift * size

@@ -24,9 +24,11 @@ CONDITION = 4.0  # by about this much a squared residual understates the squared
 
 
 class AugmentedSystem:
-    def __init__(self, hessian: Hessian, squared_norms: Floats) -> None:
+    def __init__(self, hessian: Hessian, squared_norms: Floats, seconds: float) -> None:
+        """`seconds` is the predicted time of a product."""
+        self._seconds = seconds
         self.hessian, m = hessian, len(squared_norms)
-        spectra = hessian.cone.stacks.spectra(hessian.U)
+        spectra = hessian.cone.stacks.spectra(hessian.W)
         self._Q = [vectors for _, vectors in spectra]
         phi = [np.tril(w[:, :, None] * w[:, None, :]) for w, _ in spectra]
         entries = np.concatenate([stack[stack > 0] for stack in phi])
@@ -78,7 +80,7 @@ class AugmentedSystem:
         spread, ridge = gather.T, cast(self.hessian.ridge * self.d_scale**2)
 
         def apply(unknowns: np.ndarray) -> np.ndarray:
-            self.hessian.count_iteration()
+            self.hessian.count_iteration(self._seconds)
             d, z = unknowns[:m], unknowns[m:]
             T = join(list(map(into_basis, Q_kept, cone.stacks.split(spread @ d), Q)))
             second = T[capped] * coupling - softness * z

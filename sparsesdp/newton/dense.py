@@ -28,6 +28,7 @@ class DenseFactorisation:
 
     @timed("factor Δ")
     def factor(self, hessian: Hessian, shift: float) -> float:
+        self.ledger.work += self.seconds
         if not self._R.size:
             self._R = np.empty((self._m, self._m), self._dtype)
         diagonal = self._assembly.write(hessian, self._R.ravel(), np.arange(self._m) * (self._m + 1), shift)
@@ -35,6 +36,7 @@ class DenseFactorisation:
 
     @timed("solve with Δ")
     def solve(self, rhs: Floats) -> Floats:
+        self.ledger.work += self.solve_seconds
         return dense.cholesky_solve(self._R, rhs)
 
     def release(self) -> None:

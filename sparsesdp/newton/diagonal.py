@@ -43,7 +43,7 @@ class DiagonalPreconditioned:
     def diagonal(self, hessian: Hessian) -> Floats:
         lmi = self._cone.lmi
         diagonal = np.full(lmi.m, float(hessian.ridge))
-        _add_pairs(lmi.A.indptr.astype(np.int64), *self._entries, self._heavy, hessian.U, hessian.V, diagonal)
+        _add_pairs(lmi.A.indptr.astype(np.int64), *self._entries, self._heavy, hessian.W, diagonal)
         for i in np.flatnonzero(self._heavy).tolist():
             diagonal[i] = hessian.apply(np.eye(1, lmi.m, i)[0])[i]
         return np.maximum(diagonal, 1e-30 * diagonal.max())
@@ -76,8 +76,7 @@ def _add_pairs(
     cols: Ints,
     values: Floats,
     skipped: np.ndarray,
-    U: Floats,
-    V: Floats,
+    W: Floats,
     out: Floats,
 ) -> None:
     for i in range(len(out)):
@@ -87,5 +86,5 @@ def _add_pairs(
                 if corners[other] != corners[own]:
                     break
                 s, t = rows[other], cols[other]
-                pairs = U[r + s] * V[c + t] + U[r + t] * V[c + s] + V[r + s] * U[c + t] + V[r + t] * U[c + s]
-                out[i] += values[own] * values[other] * pairs * (1 if other == own else 2)
+                pairs = W[r + s] * W[c + t] + W[r + t] * W[c + s]
+                out[i] += values[own] * values[other] * pairs * (2 if other == own else 4)

@@ -72,7 +72,7 @@ class DistributedSolver(Rung):
     @timed("factor Δ")
     def _factor(self) -> None:
         assert self._hessian
-        if len(set(self._ranks.gather(float(self._hessian.U.sum())))) > 1:
+        if len(set(self._ranks.gather(float(self._hessian.W.sum())))) > 1:
             raise RuntimeError("the ranks' iterates have drifted apart; run on nodes of one kind")
         if not self._rows.size:
             self._rows = np.empty((len(self._mine), self._rows.shape[1]))
@@ -86,15 +86,15 @@ class DistributedSolver(Rung):
             )
             if not failed:
                 if singular and self._roots_fit:  # the stored entries have lost Δ's small eigenvalues
-                    self._hessian.use_roots()
+                    self._hessian.use_root()
                 return
         raise Stalled("Δ does not factor, even shifted")
 
     def _apply(self, v: Floats) -> Floats:
         assert self._hessian
-        if self._hessian.roots:
+        if self._hessian.through_root:
             return self._hessian.iterate(v)
-        self._hessian.count_iteration()
+        self._hessian.count_iteration(3 * self._pass_seconds)
         own = v[self._mine]
         product = blas.dgemv(1.0, self._rows.T, own)
         product[self._mine] += (

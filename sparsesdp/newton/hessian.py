@@ -1,59 +1,66 @@
-"""Δ, the Schur complement matrix, as an operator: (Δv)ᵢ = ⟨Aᵢ, U H V⟩ with H = Σ vⱼAⱼ, which needs no Δ."""
+"""Δ, the Schur complement matrix, as an operator: (Δv)ᵢ = ⟨Aᵢ, W H W⟩ with H = Σ vⱼAⱼ, which needs no Δ."""
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.stacks import into_basis, join, out_of_basis
+from sparsesdp.blocks.stacks import join
+from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.runtime.ledger import timed
 
 
 class Hessian:
-    """Δᵢⱼ = tr(Aᵢ U Aⱼ V) + ridge · δᵢⱼ. The barrier has U = V = W; the primal-dual method has V = Y."""
+    """Δᵢⱼ = tr(Aᵢ W Aⱼ W) + ridge · δᵢⱼ. W is B⁻¹ in the barrier, and N in the primal-dual method."""
 
-    def __init__(self, cone: Cone, U: Floats, V: Floats, ridge: float = 0.0, gap: float = 1.0) -> None:
-        """`gap` is the relative gap so far, which tells roughly how ill-conditioned Δ has become."""
-        self.gap = gap
-        self.cone, self.ledger, self.U, self.V, self.ridge = cone, cone.ledger, U, V, ridge
-        self.roots: list[tuple[Floats, Floats]] = []
+    def __init__(
+        self, cone: Cone, W: Floats, ridge: float = 0.0, gap: float = 1.0, root: Floats | None = None
+    ) -> None:
+        """`gap` is the relative gap so far, which tells roughly how ill-conditioned Δ has become.
+
+        `root` is an R with W = R Rᵀ, if the method has one.
+        """
+        self.cone, self.ledger, self.W, self.ridge, self.gap = cone, cone.ledger, W, ridge, gap
+        self._root, self.through_root = root, False
 
     @timed("eigendecompositions")
-    def use_roots(self) -> None:
-        """From now on multiply as F (FᵀH K) Kᵀ, where U = FFᵀ and V = KKᵀ have scaled eigenvectors as roots.
+    def use_root(self) -> Floats:
+        """From now on multiply as R (RᵀH R) Rᵀ, and return R.
 
-        That costs twice as much, but keeps the rounding errors of the large eigenvalues out of the small.
+        That costs more, but keeps the rounding errors of W's large eigenvalues out of its small ones.
         """
-
-        def roots(M: Floats) -> list[Floats]:
-            return [vectors * values[:, None, :] ** 0.5 for values, vectors in self.cone.stacks.spectra(M)]
-
-        if not self.roots:
-            F = roots(self.U)
-            self.roots = list(zip(F, F if self.V is self.U else roots(self.V), strict=True))
+        if self._root is None:
+            self._root = join([Q * w[:, None, :] ** 0.5 for w, Q in self.cone.stacks.spectra(self.W)])
+        self.through_root = True
+        return self._root
 
     def sandwich(self, H: Floats) -> Floats:
-        """The symmetric part of U H V, on the pattern."""
-        return (
-            self._through_roots(H)[self.cone.place] if self.roots else self.cone.sandwich(self.U, H, self.V)
-        )
+        """W H W on the pattern."""
+        if not self.through_root:
+            return self.cone.sandwich(self.W, H)
+        return self.cone.sample(*self._factors(H))
 
     def add_sandwich(self, H: Floats, out: Floats) -> None:
         """Add all of it to a full matrix."""
-        if self.roots:
-            out += self._through_roots(H)
+        if self.through_root:
+            out += self.cone.stacks.map(lambda F, R: dense.symmetric_product(F, R.mT), *self._factors(H))
         else:
-            self.cone.add_sandwich(self.U, H, self.V, out)
+            self.cone.add_sandwich(self.W, H, out)
 
-    @timed("matrix-free products")
-    def _through_roots(self, H: Floats) -> Floats:
-        stacks = zip(self.roots, self.cone.stacks.split(self.cone.scatter(H)), strict=True)
-        products = (out_of_basis(F, into_basis(F, M, K), K) for (F, K), M in stacks)
-        return join([(product + product.mT) / 2 for product in products])
+    @timed("scaled products")
+    def _factors(self, H: Floats) -> tuple[Floats, Floats]:
+        R = self._root
+        assert R is not None
+        return self.cone.stacks.map(dense.matmul, R, self.cone.congruence(R, H)), R
+
+    @property
+    def product_seconds(self) -> float:
+        """The predicted time of `apply` on one core."""
+        return self.cone.product_seconds + self.through_root * 2 * self.cone.stacks.product_seconds
 
     @property
     def term_sizes(self) -> Floats:
-        """Δ's diagonal as it would be if U and V were diagonal, so that nothing cancelled."""
-        cone, lmi = self.cone, self.cone.lmi
-        u, v = (M[cone.place[lmi.diagonal]] for M in (self.U, self.V))
-        return lmi.squares @ (u[lmi.row] * v[lmi.col] + v[lmi.row] * u[lmi.col]) / 2
+        """Δ's diagonal as it would be if W were diagonal, so that nothing cancelled."""
+        lmi = self.cone.lmi
+        w = self.W[self.cone.place[lmi.diagonal]]
+        return lmi.squares @ (w[lmi.row] * w[lmi.col])
 
     def apply(self, v: Floats) -> Floats:
         lmi = self.cone.lmi
@@ -61,9 +68,10 @@ class Hessian:
 
     def iterate(self, v: Floats) -> Floats:
         """`apply`, as one iteration of a Krylov solver."""
-        self.count_iteration()
+        self.count_iteration(self.product_seconds)
         return self.apply(v)
 
-    def count_iteration(self) -> None:
+    def count_iteration(self, seconds: float) -> None:
         self.ledger.safe_point()
         self.ledger.counts["krylov_iterations"] += 1
+        self.ledger.work += seconds

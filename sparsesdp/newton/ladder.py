@@ -18,6 +18,7 @@ class Ladder:
         """Each rung comes with those that are dropped for good once a solve gets as far as it."""
         self.cone, self._rungs = cone, dict(rungs)
         self.seconds = seconds  # predicted for the solves of one step, on one core
+        self.last_solve = 0.0  # the predicted seconds of the work that it took
         self.name = next(iter(rungs)).name  # of the rung that solved the last system
         self._hessian: Hessian | None = None
 
@@ -40,7 +41,9 @@ class Ladder:
 
     def solve(self, rhs: Floats, accuracy: float) -> Solved:
         """Solve Δd = rhs, to a relative accuracy in Δ's own norm."""
+        before = self.cone.ledger.work
         solved = self._climb(rhs, accuracy, euclidean=False)
+        self.last_solve = self.cone.ledger.work - before
         if not solved.converged:
             raise Stalled("CG stalls, and Δ is too large to factor")
         return solved

@@ -47,22 +47,20 @@ class LowRankPreconditioned(DiagonalPreconditioned):
         """False where no block has a rank that stands out and is affordable."""
         if self._room < min((block.n for block, _ in self._large), default=math.inf):
             return False
-        U, V, columns, room = hessian.U.copy(), hessian.V.copy(), [], self._room
+        W, columns, room = hessian.W.copy(), [], self._room
         for block, part in self._large:
-            w, Q = dense.eigenpairs(U[part].reshape(block.n, -1))
+            w, Q = dense.eigenpairs(W[part].reshape(block.n, -1))
             w = np.maximum(w, 1e-18 * w[-1])
-            # In the primal-dual method V is Y, which near the central path has W's eigenvectors.
-            y = np.abs(np.einsum("ij,ij->j", Q, dense.matmul(V[part].reshape(block.n, -1), Q)))
             rank = _rank(w, int(room // block.n))
             for k in range(block.n - rank, block.n):
-                weights = (w[k] * y[: k + 1] + y[k] * w[: k + 1]) / np.where(np.arange(k + 1) == k, 2, 1)
+                weights = w[k] * w[: k + 1] * np.where(np.arange(k + 1) == k, 1, 2)
                 columns.append(_times_vector(block, Q[:, k]) @ (Q[:, : k + 1] * np.sqrt(weights)))
             if rank:
                 room, others = room - rank * block.n, Q[:, :-rank]
-                U[part], V[part] = (dense.matmul(others * z[:-rank], others.T).ravel() for z in (w, y))
+                W[part] = dense.symmetric_product(others * w[:-rank], others.T).ravel()
         if not columns:
             return False
-        rest = self.diagonal(Hessian(self._cone, U, V, hessian.ridge))
+        rest = self.diagonal(Hessian(self._cone, W, hessian.ridge))
         self._begin(hessian, self._inverse(np.concatenate(columns, axis=1), rest))
         return True
 

@@ -1,4 +1,4 @@
-"""Δ's Cholesky factor without Δ. With U = FFᵀ and V = KKᵀ, Δ = GᵀG where column i of G is FᵀAᵢK.
+"""Δ's Cholesky factor without Δ. With W = RRᵀ, Δ = GᵀG where column i of G is RᵀAᵢR.
 
 A QR factorisation of G resolves twice as many digits of Δ's spectrum as Cholesky does, at a far higher cost.
 """
@@ -38,8 +38,8 @@ class OrthogonalFactorisation:
 
     @timed("factor Δ")
     def factor(self, hessian: Hessian, shift: float) -> float:
-        hessian.use_roots()
-        G = np.concatenate(list(self._columns(hessian)), axis=1)
+        self.ledger.work += self.seconds
+        G = np.concatenate(list(self._columns(hessian.use_root())), axis=1)
         diagonal = np.einsum("ij,ij->i", G, G) + hessian.ridge
         top = np.diag(np.sqrt(hessian.ridge + shift**2 * diagonal)).T
         with library_threads(self.seconds / 4):  # its panels are short calls, which gain little
@@ -48,19 +48,18 @@ class OrthogonalFactorisation:
         pivot = float(np.min(R.diagonal() ** 2 / diagonal))
         return pivot if pivot > 1e-31 else 0.0
 
-    def _columns(self, hessian: Hessian) -> Iterator[Floats]:
+    def _columns(self, root: Floats) -> Iterator[Floats]:
         """Gᵀ, a stack of squares at a time."""
         cone, full = self._cone, self._cone.full_A
-        for (k, part), (F, K) in zip(cone.stacks.parts, hessian.roots, strict=True):
+        for (k, part), R in zip(cone.stacks.parts, cone.stacks.split(root), strict=True):
             A = full[:, part].toarray().reshape(self._m, -1, k, k)
-            G = A * (F * K) if k == 1 else F.mT @ A @ K
-            if F is K:  # symmetric, so one triangle says it all
-                i, j = np.triu_indices(k)
-                G = G[:, :, i, j] * np.where(i == j, 1.0, math.sqrt(2))
+            i, j = np.triu_indices(k)  # each is symmetric, so one triangle says it all
+            G = (A * R**2 if k == 1 else R.mT @ A @ R)[:, :, i, j] * np.where(i == j, 1.0, math.sqrt(2))
             yield G.reshape(self._m, -1)
 
     @timed("solve with Δ")
     def solve(self, rhs: Floats) -> Floats:
+        self.ledger.work += self.solve_seconds
         return dense.cholesky_solve(self._R, rhs)
 
     def release(self) -> None:

@@ -25,6 +25,7 @@ class SparseFactorisation:
 
     @timed("factor Δ")
     def factor(self, hessian: Hessian, shift: float) -> float:
+        self.ledger.work += self.seconds
         values = np.empty(self._pattern.nnz)
         diagonal = self._assembly.write(hessian, values, self._pattern.indptr[:-1], shift)
         if not self._cholesky.factor(values):
@@ -33,6 +34,7 @@ class SparseFactorisation:
 
     @timed("solve with Δ")
     def solve(self, rhs: Floats) -> Floats:
+        self.ledger.work += self.solve_seconds
         return self._cholesky.solve(rhs)
 
     def release(self) -> None:

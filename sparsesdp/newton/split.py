@@ -36,10 +36,7 @@ class SpectralSplit:
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
-        """False if U and V differ, since they then share no eigenvectors."""
-        if hessian.U is not hessian.V:
-            return False
-        system = AugmentedSystem(hessian, self._squared_norms)
+        system = AugmentedSystem(hessian, self._squared_norms, self.iteration_seconds)
         self._prepared = system, system.exact(), system.rough()
         return True
 

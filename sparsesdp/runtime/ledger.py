@@ -28,6 +28,7 @@ class Ledger:
     ) -> None:
         self.counts = Counter(b_factorisations=0, delta_factorisations=0, fallbacks=0, krylov_iterations=0)
         self.timings: defaultdict[str, float] = defaultdict(float)
+        self.work = 0.0  # the predicted seconds of all Newton solves so far, which no clock affects
         self.notes: list[str] = []
         self.reason_to_halt = reason_to_halt
         self.reserved_seconds = 0.0  # of a time limit, for what has to be done after the stop

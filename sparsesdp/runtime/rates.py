@@ -13,6 +13,7 @@ LOOP_FLOPS = 2e9  # a compiled loop with indirect indexing
 MEMORY_BYTES = 15e9  # bytes a second, streamed from memory
 SPARSE_FLOPS = {"cholmod": 15e9, "qdldl": 2e9}  # a sparse Cholesky factorisation with large supernodes
 CALL_SECONDS = 5e-6  # one call into NumPy, SciPy or a kernel
+STACKED_SECONDS = 1e-7  # one call that NumPy makes to the BLAS, for a square of a stack
 
 TINY_ORDER = 32  # up to here a block is cheaper in a batched kernel than through LAPACK calls of its own
 SQUARE_OVERHEAD = 40  # flops' worth of bookkeeping for each tiny block
@@ -21,6 +22,11 @@ SQUARE_OVERHEAD = 40  # flops' worth of bookkeeping for each tiny block
 def tiny_seconds(orders: np.ndarray) -> float:
     """The predicted time of one product U H V over tiny blocks. Their other operations are scaled from it."""
     return float(np.sum(2.0 * orders**3 + 20.0 * orders**2 + SQUARE_OVERHEAD)) / LOOP_FLOPS
+
+
+def stacked_seconds(order: int) -> float:
+    """The predicted time of one product in a stack of squares of this order."""
+    return 2.0 * order**3 / DENSE_FLOPS + 32.0 * order**2 / MEMORY_BYTES + (order > 1) * STACKED_SECONDS
 
 
 def dense_seconds(n: Any, flops: Any) -> Any:

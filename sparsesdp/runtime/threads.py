@@ -7,17 +7,20 @@ that gets no core therefore holds nobody up, and the result does not depend on w
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from sparsesdp.runtime import native_pools
 
 PARALLEL_SECONDS = 5e-4  # an operation gets one thread for each such span of its predicted time on one core
 PARTS_A_THREAD = 4
+IMBALANCE = 1.3  # times a thread's fair share: the longest job that still runs beside others
 MOST_THREADS = 1024  # shared by all solves in the process; threads start only when they are needed
 
 _granted = ContextVar("granted threads", default=1)
@@ -45,8 +48,9 @@ def share(task: Callable[[int], object], parts: int, threads: int) -> None:
 
     def work() -> None:
         try:
-            for part in waiting:
-                task(part)
+            with np.errstate(all="ignore"):  # as in the solve's own thread
+                for part in waiting:
+                    task(part)
         finally:
             for _ in waiting:  # after an error, no further part starts
                 pass
@@ -71,6 +75,25 @@ def in_parts(kernel: Callable[..., None], seconds: float, *arguments: Any) -> No
     else:
         parts = threads * PARTS_A_THREAD
         share(lambda part: kernel(part, parts, *arguments), parts, threads)
+
+
+def share_jobs(job: Callable[[int], Any], seconds: Sequence[float]) -> list[Any]:
+    """job(k) for jobs of these predicted times, each of which may share out work of its own.
+
+    A job that would keep the other threads waiting runs alone, and gets them all. The rest run side by side.
+    """
+    if (threads := threads_for(left := sum(seconds))) == 1:
+        return [job(k) for k in range(len(seconds))]
+    waiting, results = sorted(range(len(seconds)), key=seconds.__getitem__, reverse=True), {}
+    while waiting and seconds[waiting[0]] > IMBALANCE * left / threads:
+        k = waiting.pop(0)
+        results[k], left = job(k), left - seconds[k]
+    token = _granted.set(1)
+    try:
+        share(lambda turn: results.update({waiting[turn]: job(waiting[turn])}), len(waiting), threads)
+    finally:
+        _granted.reset(token)
+    return [results[k] for k in range(len(seconds))]
 
 
 @contextmanager

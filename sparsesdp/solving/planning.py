@@ -56,6 +56,7 @@ def make_plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collectio
     with ledger.timing("plan"):
         cone = Cone(reduced, backend, ledger)
         costs = {name: cost for name, method in METHODS.items() if (cost := method.cost(cone, settings))}
+        costs = {k: v for k, v in costs.items() if settings.method in ("auto", k)}
         first, *later = costs
         choice = choose_newton(cone, settings, backend, memory - held - costs[first].bytes, ranks)
     too_large = tuple(name for name in later if held + choice.bytes + costs[name].bytes > memory)

@@ -38,4 +38,4 @@ def _assemble_in_both_precisions() -> None:
     cone = Cone(problem.lmi, choose_backend(), Ledger())
     identity = cone.scatter(cone.identity)
     for precision in (np.float64, np.float32):
-        DenseFactorisation(cone, precision).factor(Hessian(cone, identity, identity), 1.0)
+        DenseFactorisation(cone, precision).factor(Hessian(cone, identity), 1.0)

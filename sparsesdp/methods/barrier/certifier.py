@@ -63,7 +63,7 @@ class Certifier:
         if x is None or d is None or not (point := Point.at(cone, x, state.certified_r)):
             return CliqueMatrix.zero(cone.lmi.n)
         hessian, goal = (
-            Hessian(cone, point.W, point.W),
+            Hessian(cone, point.W),
             recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual,
         )
         d = recovery.polished(hessian, point.g - cone.lmi.b / eta, d, goal / eta, self.newton.seconds)

@@ -19,7 +19,7 @@ ACCURACY = (1e-9, 1e-2)  # the range asked of a correction's solve
 
 
 def certified_matrix(hessian: Hessian, d: Floats, eta: float) -> Floats:
-    Y = eta * hessian.U
+    Y = eta * hessian.W
     hessian.add_sandwich(hessian.cone.lmi.combine(-eta * d), Y)
     return Y
 

@@ -38,7 +38,7 @@ class System:
         self.point, self.newton, self.ridge = point, newton, ridge
         self.n, self.b = point.cone.lmi.n, point.cone.lmi.b
         self.g = point.g - ridge * point.x
-        self.hessian = Hessian(point.cone, point.W, point.W, ridge, gap)
+        self.hessian = Hessian(point.cone, point.W, ridge, gap)
         newton.update(self.hessian)
 
     def solve(self, tau: float) -> Solved:

@@ -1,0 +1,74 @@
+"""Chooses a step's direction: a predictor, Mehrotra's corrector, and Gondzio's while they are cheap.
+
+Newton's method drops the term dB∘dY from (Λ + dB)∘(Λ + dY) = σμI. Mehrotra's corrector puts it back, as the
+predictor estimates it. What then stops a longer step is a few eigenvalues of that product, which stray from
+the others. A centrality corrector looks at them a little beyond the present reach, and moves them back. All
+of these use the step's one factorisation of Δ.
+"""
+
+import numpy as np
+
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.primal_dual.embedding import Embedding, Move
+from sparsesdp.methods.primal_dual.scaling import SPECTRAL_PRODUCTS
+
+SIGMA = 1e-3, 0.9  # the range of the share of μ that a step aims at
+MOST_CORRECTORS = 6  # the first saves a fifth of the steps, and the sixth next to none
+CORRECTORS_SHARE = 0.4  # of the rest of a step's cost: the most that they may add
+PRODUCTS = SPECTRAL_PRODUCTS + 4  # the dense work of one
+SPREAD = 2.0  # the factor by which a product may stray from the target
+FAR_ENOUGH = 0.97  # of the way to μ = 0
+ACCURACY = 0.1  # a corrector is small beside the move that it corrects
+
+
+def corrected_move(embedding: Embedding, dense_seconds: float, spent_before: float) -> tuple[Move, float]:
+    """The move and its reach. The step has `dense_seconds` of work beside that of the Newton solver."""
+    newton, each = embedding.newton, PRODUCTS * embedding.scaling.cone.stacks.product_seconds
+    move = _mehrotra(embedding)
+    reach, allowed = embedding.reach(move), CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before)
+    for _ in range(MOST_CORRECTORS):
+        allowed -= each + newton.last_solve
+        if allowed < 0 or reach * move.gamma > FAR_ENOUGH:
+            break
+        corrector, before = _centrality_corrector(embedding, move, reach), reach
+        trials = (move.plus(weight, corrector) for weight in (1.0, 0.5))
+        for trial in list(trials):
+            if (further := embedding.reach(trial)) > reach:
+                move, reach = trial, further
+        if reach < 1.01 * before:
+            break
+    return move, reach
+
+
+def _mehrotra(embedding: Embedding) -> Move:
+    scaling, predictor = embedding.scaling, embedding.predictor()
+    sigma = float(np.clip((1 - min(embedding.reach(predictor), 1.0)) ** 2, *SIGMA))
+    target = sigma * embedding.mu
+    # The predictor has dY = −Λ − dB, so −dB∘dY is Λ∘dB + dB².
+    X = scaling.divided(scaling.square(predictor.dB))
+    X += predictor.dB
+    X[scaling.cone.full_diagonal] += target / scaling.spectrum - scaling.spectrum
+    return embedding.move(X, target - embedding.kappa - predictor.t * predictor.dkappa, 1 - sigma)
+
+
+def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Move:
+    scaling, progress = embedding.scaling, reach * move.gamma
+    progress = min(1.5 * progress + 0.1, 1 - 0.2 * (1 - progress))
+    alpha, target = progress / move.gamma, (1 - progress) * embedding.mu
+
+    def change(products: Floats) -> Floats:
+        """Large products do little harm, so they are lowered only a little."""
+        wanted = np.clip(products, target / SPREAD, target * SPREAD)
+        return np.maximum(wanted - products, -target * SPREAD) / alpha
+
+    def change_of_spectrum(B: Floats, Y: Floats) -> Floats:
+        product = dense.matmul(B, Y)
+        products, Q = dense.eigenpairs((product + product.mT) / 2)
+        return dense.symmetric_product(Q * change(products)[:, None, :], Q.mT)
+
+    B, Y = (scaling.plus(1.0, alpha * M) for M in (move.dB, move.dY))
+    with scaling.cone.ledger.timing("correctors"):
+        M = scaling.cone.stacks.map(change_of_spectrum, B, Y, products=SPECTRAL_PRODUCTS)
+    k = change(np.array((1 + alpha * move.t) * (embedding.kappa + alpha * move.dkappa)))
+    return embedding.move(scaling.divided(M), float(k), 0.0, ACCURACY)

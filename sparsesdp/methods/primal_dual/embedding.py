@@ -1,0 +1,107 @@
+"""Newton's equations for the homogeneous self-dual embedding (Ye, Todd and Mizuno), in the scaled space.
+
+The embedding multiplies C and b by a new variable τ ≥ 0, and adds κ = ⟨C,Y⟩ − bᵀx ≥ 0. It has a central path
+whether or not either problem has an interior point. Along it the residuals fall in step with μ, which keeps
+the iterates bounded. The path ends at a solution times τ, or at a certificate with τ = 0.
+
+Its equations are homogeneous, so each iterate is divided by τ. That leaves x, Y, κ and the shift r in
+B = Σ xᵢAᵢ − C + rI. A move raises τ by t and x by d + tx, and removes the share γ of every residual:
+
+    dB = Σ dᵢAᵢ + tB − (t + γ) rI                  in which C does not appear, and so cannot cancel
+    ⟨Aᵢ,dY⟩ = t bᵢ + γ (bᵢ − ⟨Aᵢ,Y⟩)
+    dB + dY = X, scaled,  and  dκ + tκ = k         where X and k say which products BY and τκ to aim at
+
+Eliminating dB and dY leaves Δd = r₀ + t r₁, with N in place of W. The equation for κ then gives t. With
+S = B − rI and all matrices scaled, it reads  dκ + bᵀd + ⟨S,dY⟩ = −γ (κ + ⟨S,Λ⟩).
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.primal_dual.scaling import Scaling
+from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.ladder import Ladder
+
+ACCURACY = 1e-2  # of a solve, in Δ's norm
+REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class Move:
+    d: Floats
+    t: float
+    dkappa: float
+    gamma: float
+    dB: Floats  # this and dY are full, and scaled
+    dY: Floats
+
+    def plus(self, weight: float, other: "Move") -> "Move":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Move(*(mine + weight * theirs for mine, theirs in pairs))
+
+
+class Embedding:
+    """The equations at one iterate."""
+
+    def __init__(self, scaling: Scaling, r: float, kappa: float, newton: Ladder, gap: float) -> None:
+        self.scaling, self.kappa, self.newton, self._r = scaling, kappa, newton, r
+        cone, lmi = scaling.cone, scaling.cone.lmi
+        product = float(scaling.spectrum @ scaling.spectrum)
+        self.mu = (product + kappa) / (lmi.n + 1)
+        self.residual = lmi.b - lmi.traces(scaling.Y)
+        newton.update(Hessian(cone, scaling.N, gap=gap, root=scaling.R))
+
+        squared = cone.sample(scaling.N, scaling.N)
+        self._of_shift = r * lmi.traces(squared)  # what rI in dB adds to the traces of −dY
+        self._price = self.residual + self._of_shift  # of d, in the equation for κ
+        self._d_per_t = newton.solve(self._price - 2 * lmi.b, ACCURACY).d
+        shift_squared, trace = r * r * squared[lmi.diagonal].sum(), scaling.Y[lmi.diagonal].sum()
+        self._per_gamma = kappa + product - shift_squared
+        # Beside κ, this is the squared norm of the dB that a unit t brings. Only rounding makes that negative.
+        self._per_t = kappa + max(product - 2 * r * trace + shift_squared - self._price @ self._d_per_t, 0.0)
+
+    def predictor(self) -> Move:
+        """The move that aims at μ = 0."""
+        scaling = self.scaling
+        return self._solve(scaling.plus(-1.0, np.zeros(scaling.cone.size)), -scaling.Y, -self.kappa, 1.0)
+
+    def move(self, X: Floats, k: float, gamma: float, accuracy: float = ACCURACY) -> Move:
+        return self._solve(X, self.scaling.unscaled(X), k, gamma, accuracy)
+
+    def _solve(self, X: Floats, unscaled: Floats, k: float, gamma: float, accuracy: float = ACCURACY) -> Move:
+        scaling, cone, lmi = self.scaling, self.scaling.cone, self.scaling.cone.lmi
+        d = self.newton.solve(lmi.traces(unscaled) + gamma * (self._of_shift - self.residual), accuracy).d
+        S_times_X = scaling.spectrum @ X[cone.full_diagonal] - self._r * unscaled[lmi.diagonal].sum()
+        t = float(k + self._price @ d + S_times_X + gamma * self._per_gamma) / self._per_t
+        if not math.isfinite(t):
+            raise Stalled("the Newton system overflowed")
+        d = d + t * self._d_per_t
+        dB = scaling.plus(t, scaling.scaled(lmi.combine(d) - (t + gamma) * self._r * cone.identity))
+        return Move(d, t, k - t * self.kappa, gamma, dB, X - dB)
+
+    def reach(self, move: Move) -> float:
+        """How far the move can go before B, Y, τ or κ leaves its cone."""
+        fall = max(self.scaling.fall(move.dB), self.scaling.fall(move.dY), -move.t, -move.dkappa / self.kappa)
+        return 1 / fall if fall > 0 else math.inf
+
+    def refined(self, move: Move, goal: float) -> Move:
+        """The move with the error in its equation for Y's traces within the goal, as far as that can be had.
+
+        Each correction is added in the scaled space, so it also removes the rounding errors of forming dB.
+        """
+        scaling, lmi = self.scaling, self.scaling.cone.lmi
+        excess = lmi.traces(scaling.unscaled(move.dY)) - move.t * lmi.b - move.gamma * self.residual
+        for _ in range(REFINEMENTS):
+            if not (size := float(np.linalg.norm(excess))) > goal:
+                break
+            d = self.newton.correct(excess, max(0.3 * goal / size, 1e-6))
+            dB = scaling.scaled(lmi.combine(d))
+            excess = excess - lmi.traces(scaling.unscaled(dB))
+            if not np.linalg.norm(excess) < size:
+                break
+            move = replace(move, d=move.d + d, dB=move.dB + dB, dY=move.dY - dB)
+        return move

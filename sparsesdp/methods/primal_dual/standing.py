@@ -1,0 +1,66 @@
+"""Estimates how good an iterate is, shows the judge those that may do, and knows when to stop."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.checks.judge import Judge
+from sparsesdp.methods.accuracy import Accuracy
+from sparsesdp.methods.base import Progress
+from sparsesdp.methods.primal_dual.scaling import Scaling
+from sparsesdp.methods.primal_dual.state import PrimalDualState
+from sparsesdp.newton.base import Stalled
+
+CLEAR_GAIN = 0.7  # of an error
+WORTH_JUDGING = 2.0  # times the tolerance
+NEAR = 1e-5  # an iterate with this error is nearly a solution, or nearly a certificate
+# Steps without a clear gain. Far from the end the errors can stay level while the iterate grows to the size
+# of the solution. Near it they fall at every step, unless rounding errors have taken over.
+PATIENCE, LATE_PATIENCE = 40, 3
+
+
+@dataclass(frozen=True)
+class Standing:
+    state: PrimalDualState
+    judge: Judge
+    accuracy: Accuracy
+
+    def check(self) -> None:
+        state = self.state
+        if state.waited >= (LATE_PATIENCE if state.milestone < NEAR else PATIENCE):
+            raise Stalled(f"the errors have not fallen in {state.waited} steps")
+
+    def record(self, scaling: Scaling, alpha: float) -> Progress:
+        state, accuracy, lmi = self.state, self.accuracy, scaling.cone.lmi
+        traces, gap = lmi.traces(scaling.Y), float(scaling.spectrum @ scaling.spectrum)
+        product = gap - state.r * scaling.Y[lmi.diagonal].sum()  # ⟨B(x),Y⟩
+        objective, bound = accuracy.objective(state.x), float(state.x @ traces - product) + lmi.offset
+        x_residual = state.r / accuracy.c_scale
+        y_residual = float(np.linalg.norm(traces - lmi.b)) / accuracy.b_scale
+        error = max(x_residual, y_residual, accuracy.relative(max(abs(objective - bound), abs(product)), state.x))
+        if error < state.best_error:
+            state.best_x, state.best_R, state.best_spectrum = state.x, state.R, state.spectrum
+            state.best_error = error
+
+        state.waited += 1
+        estimate = min(error, self._as_certificate(scaling, float(np.linalg.norm(traces)), bound - lmi.offset))
+        if estimate < CLEAR_GAIN * state.milestone and (estimate < error or state.milestone > accuracy.tol):
+            state.milestone, state.waited = estimate, 0
+        if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol):
+            judged = self.judge.offer(state.x, scaling.cone.cliques(scaling.full_Y())).worst
+            if judged < CLEAR_GAIN * state.judged:
+                state.judged, state.waited = judged, 0
+        return Progress(objective, bound, x_residual, y_residual, gap / lmi.n, alpha)
+
+    def _as_certificate(self, scaling: Scaling, traces: float, gain: float) -> float:
+        """The error of x or Y as a certificate. As τ tends to 0, they grow until C and b count for nothing."""
+        state, accuracy = self.state, self.accuracy
+        descent = -float(scaling.cone.lmi.b @ state.x)
+        no_y = (accuracy.c_scale + state.r) * accuracy.b_scale / descent if descent > 0 else math.inf
+        no_x = traces * accuracy.c_scale / gain if gain > 0 else math.inf
+        if no_y < NEAR:
+            self.judge.offer_no_y(state.x)
+        if no_x < NEAR:
+            self.judge.offer_no_x(scaling.cone.cliques(scaling.full_Y()))
+        return min(no_x, no_y)

@@ -1,0 +1,72 @@
+"""All that the primal-dual method remembers between steps, and where it starts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.linalg.arrays import Floats, ratio
+from sparsesdp.methods.point import Point
+from sparsesdp.methods.primal_dual.scaling import Scaling
+from sparsesdp.methods.seeds import Seed
+from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.ladder import Ladder
+
+# A cold start's B and Y, beside what the data suggest. A start that is ten times too large costs one step,
+# and one that is ten times too small costs several.
+import os
+B_START, Y_START = float(os.environ.get("R0",300)), float(os.environ.get("Y0",10))
+FEASIBLE, INSIDE = 1e-4, 0.95  # an inherited Y: the accuracy of its traces, and the most of it that may go
+
+
+@dataclass
+class PrimalDualState:
+    x: Floats
+    r: float
+    kappa: float
+    R: Floats
+    spectrum: Floats
+    best_x: Floats
+    best_R: Floats
+    best_spectrum: Floats
+    best_error: float = math.inf
+    milestone: float = math.inf  # the method's own estimate at its last clear gain
+    judged: float = math.inf  # the same for the judge's error
+    waited: int = 0  # steps since then
+
+    @classmethod
+    def at(cls, x: Floats, r: float, scaling: Scaling | None) -> "PrimalDualState":
+        if not scaling:
+            raise Stalled("it has no interior point to start from")
+        R, spectrum = scaling.R, scaling.spectrum
+        return cls(x, float(r), float(np.mean(spectrum**2)), R, spectrum, x, R, spectrum)
+
+
+def cold_start(cone: Cone) -> PrimalDualState:
+    """x = 0 with a large shift, and Y = μB⁻¹."""
+    lmi = cone.lmi
+    squares = np.bincount(lmi.row, lmi.c**2) + np.bincount(lmi.col, lmi.c**2 * (lmi.row != lmi.col))
+    largest_row = math.sqrt(squares.max()) or 1.0
+    r = max(B_START, 2 * math.sqrt(lmi.n)) * largest_row  # at least twice C's norm
+    size = Y_START * (ratio(np.abs(lmi.b), np.sqrt(lmi.squares.sum(axis=1))).max() or 1.0)
+    x = np.zeros(lmi.m)
+    return PrimalDualState.at(x, r, Scaling.central(Point.at(cone, x, r), r * size))
+
+
+def inherited_start(cone: Cone, newton: Ladder, seed: Seed) -> PrimalDualState:
+    """From a point near the central path, with Y = ηB⁻¹.
+
+    That Y has a residual as large as b. The embedding would lower it only in step with a gap that is small
+    already, so it is projected out first.
+    """
+    state = PrimalDualState.at(seed.x, seed.r, Scaling.central(Point.at(cone, seed.x, seed.r), seed.eta))
+    scaling, lmi, ridge = Scaling(cone, state.R, state.spectrum), cone.lmi, seed.eta / seed.radius**2
+    newton.update(Hessian(cone, scaling.N, ridge, root=scaling.R))
+    residual = lmi.b + ridge * seed.x - lmi.traces(scaling.Y)
+    dY = scaling.scaled(lmi.combine(newton.solve(residual, FEASIBLE).d))
+    newton.release()
+    dY *= INSIDE / max(scaling.fall(dY), INSIDE)
+    B = scaling.plus(1.0, np.zeros(cone.size))
+    return PrimalDualState.at(seed.x, seed.r, Scaling.of(cone, B, B + dY, scaling.R))
