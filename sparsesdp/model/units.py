@@ -36,6 +36,7 @@ class Units:
     s: Floats
     c: float  # the typical size of the scaled C's entries, and so of B's and x's; 0 if C is zero
     b: float  # the typical size of the scaled b's entries, and so of Y's
+    usual_c: float  # as `c`, but without regard to caps that are tighter than the other constants
     loose_rows: Bools
     loose_variables: Bools
 
@@ -68,23 +69,26 @@ def natural_units(lmi: Lmi) -> Units:
     row_caps, variable_caps = capped_rows(lmi), capped_variables(lmi)
     d, s = _equilibrated(lmi, _fitted(lmi, row_caps, variable_caps), np.zeros(lmi.n), np.zeros(lmi.m))
     c_sizes = largest_in(lmi.n, np.abs(lmi.c) * d[lmi.row] * d[lmi.col], lmi.row, lmi.col)
-    c, b = _usual(c_sizes, row_caps), _usual(np.abs(lmi.b) * s, variable_caps)
+    (c, least_c), (b, least_b) = _usual(c_sizes, row_caps), _usual(np.abs(lmi.b) * s, variable_caps)
     loose_rows = row_caps & (c_sizes > LOOSE * c)
     loose_variables = variable_caps & (np.abs(lmi.b) * s > LOOSE * b)
     if loose_rows.any() or loose_variables.any():
         row_floor = np.where(loose_rows, -lmi.c[lmi.diagonal] / (LOOSE * c), 0.0)
         d, s = _equilibrated(lmi, d, row_floor, np.where(loose_variables, np.abs(lmi.b) / (LOOSE * b), 0.0))
-    return Units(d, s, c, b, loose_rows, loose_variables)
+    return Units(d, s, least_c, least_b, c, loose_rows, loose_variables)
 
 
-def _usual(sizes: Floats, caps: Bools) -> float:
-    """A typical size: the lower quartile, or the tightest cap if that is less.
+def _usual(sizes: Floats, caps: Bools) -> tuple[float, float]:
+    """A typical size, which is the lower quartile or else the tightest cap; and the less of those two.
 
-    It errs on the small side, because too large a unit would hide errors.
+    The second errs on the small side, because too large a unit would hide errors. But a tight cap need not
+    say anything of the solution's size: −ε ≤ aᵀx ≤ ε is a common way to write an equality.
     """
-    telling, capping = np.sort(sizes[(sizes > 0) & ~caps]), sizes[caps]
-    usual = min([*telling[len(telling) // 4 :][:1], capping.min(initial=math.inf)])
-    return float(np.exp2(np.round(np.log2(usual)))) if usual < math.inf else 0.0
+    telling, tightest = np.sort(sizes[(sizes > 0) & ~caps]), sizes[caps].min(initial=math.inf)
+    usual = telling[len(telling) // 4] if len(telling) else tightest
+    if usual == math.inf:
+        return 0.0, 0.0
+    return float(np.exp2(np.round(np.log2(usual)))), float(np.exp2(np.round(np.log2(min(usual, tightest)))))
 
 
 def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:

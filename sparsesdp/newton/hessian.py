@@ -11,14 +11,14 @@ class Hessian:
     """Δᵢⱼ = tr(Aᵢ W Aⱼ W) + ridge · δᵢⱼ. W is B⁻¹ in the barrier, and N in the primal-dual method."""
 
     def __init__(
-        self, cone: Cone, W: Floats, ridge: float = 0.0, gap: float = 1.0, root: Floats | None = None
+        self, cone: Cone, W: Floats, ridge: float = 0.0, gap: float = 1.0, root: Floats | None = None, solves: int = 2
     ) -> None:
         """`gap` is the relative gap so far, which tells roughly how ill-conditioned Δ has become.
 
-        `root` is an R with W = R Rᵀ, if the method has one.
+        `root` is an R with W = R Rᵀ, if the method has one. It expects to solve with Δ so many times.
         """
         self.cone, self.ledger, self.W, self.ridge, self.gap = cone, cone.ledger, W, ridge, gap
-        self._root, self.through_root = root, False
+        self._root, self.through_root, self.solves = root, False, solves
 
     @timed("eigendecompositions")
     def use_root(self) -> Floats:

@@ -39,8 +39,9 @@ class _Preconditioned(Rung):
         self._cone, self._latest = cone, latest
         self._cg: ConjugateGradients | None = None
 
-    def _iterate(self, factor: Factorisation, request: Request) -> Solved:
-        counts, limit = self._cone.ledger.counts, iterations_worth(factor, self._cone) // 2
+    def _iterate(self, factor: Factorisation, request: Request, share: float) -> Solved:
+        """For at most this share of a factorisation's time."""
+        counts, limit = self._cone.ledger.counts, int(share * iterations_worth(factor, self._cone))
         before, accuracy = (
             counts["krylov_iterations"],
             request.accuracy * (1 if request.euclidean else CAUTION),
@@ -57,22 +58,28 @@ class _Preconditioned(Rung):
 
 
 class EarlierFactor(_Preconditioned):
+    """Each time that it fails, it sits out twice as many steps, since Δ is then changing too fast."""
+
     name = "cg, earlier factor"
+    _pause = _resting = 0
 
     def update(self) -> None:
         super().update()
-        latest = self._latest
+        latest, self._resting = self._latest, max(self._resting - 1, 0)
         if latest.factor and latest.iterations > REUSE_SHARE * iterations_worth(latest.factor, self._cone):
             latest.forget()
         latest.is_fresh, latest.iterations = False, 0
 
     def applies(self, request: Request) -> bool:
-        return bool(self._latest.factor) and not self._latest.is_fresh
+        return bool(self._latest.factor) and not self._latest.is_fresh and not self._resting
 
     def solve(self, request: Request) -> Solved:
         assert self._latest.factor
         self.name = f"cg, earlier {self._latest.factor.name}"
-        return self._iterate(self._latest.factor, request)
+        solved = self._iterate(self._latest.factor, request, 1 / request.hessian.solves)
+        if not solved.converged:
+            self._pause = self._resting = max(2 * self._pause, 2)
+        return solved
 
 
 class RoughFactor(_Preconditioned):
@@ -90,7 +97,7 @@ class RoughFactor(_Preconditioned):
             self._latest.renew(self._rough if self._rough.factor(request.hessian, ROUGH_SHIFT) else None)
         if not self._latest.factor:
             return Solved(0 * request.rhs, 0 * request.rhs, converged=False)
-        return self._iterate(self._rough, request)
+        return self._iterate(self._rough, request, 0.5)
 
     def release(self, everything: bool) -> None:
         super().release(everything)

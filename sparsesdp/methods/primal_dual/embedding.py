@@ -26,8 +26,11 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.newton.ladder import Ladder
 
-ACCURACY = 1e-2  # of a solve, in Δ's norm
+import os
+ACCURACY = float(os.environ.get("ACC",1e-2))  # of a solve, in Δ's norm
+RESIDUAL_SHARE = float(os.environ.get("RS",0.03))  # of Y's residual: what the Newton solves may add to it
 REFINEMENTS = 3
+SOLVES = 5  # of a step, with a typical number of correctors
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,15 @@ class Move:
 class Embedding:
     """The equations at one iterate."""
 
-    def __init__(self, scaling: Scaling, r: float, kappa: float, newton: Ladder, gap: float) -> None:
+    def __init__(self, scaling: Scaling, r: float, kappa: float, newton: Ladder, gap: float, allowed: float) -> None:
+        """`allowed` is the residual that the tolerance allows Y."""
         self.scaling, self.kappa, self.newton, self._r = scaling, kappa, newton, r
         cone, lmi = scaling.cone, scaling.cone.lmi
         product = float(scaling.spectrum @ scaling.spectrum)
         self.mu = (product + kappa) / (lmi.n + 1)
         self.residual = lmi.b - lmi.traces(scaling.Y)
-        newton.update(Hessian(cone, scaling.N, gap=gap, root=scaling.R))
+        self._goal = RESIDUAL_SHARE * max(float(np.linalg.norm(self.residual)), 3 * allowed)
+        newton.update(Hessian(cone, scaling.N, gap=gap, root=scaling.R, solves=SOLVES))
 
         squared = cone.sample(scaling.N, scaling.N)
         self._of_shift = r * lmi.traces(squared)  # what rI in dB adds to the traces of −dY
@@ -74,7 +79,11 @@ class Embedding:
 
     def _solve(self, X: Floats, unscaled: Floats, k: float, gamma: float, accuracy: float = ACCURACY) -> Move:
         scaling, cone, lmi = self.scaling, self.scaling.cone, self.scaling.cone.lmi
-        d = self.newton.solve(lmi.traces(unscaled) + gamma * (self._of_shift - self.residual), accuracy).d
+        rhs = lmi.traces(unscaled) + gamma * (self._of_shift - self.residual)
+        solved = self.newton.solve(rhs, accuracy)
+        d = solved.d
+        if (size := float(np.linalg.norm(rhs - solved.image))) > self._goal:
+            d = d + self.newton.correct(rhs - solved.image, max(0.5 * self._goal / size, 1e-6))
         S_times_X = scaling.spectrum @ X[cone.full_diagonal] - self._r * unscaled[lmi.diagonal].sum()
         t = float(k + self._price @ d + S_times_X + gamma * self._per_gamma) / self._per_t
         if not math.isfinite(t):
@@ -88,7 +97,7 @@ class Embedding:
         fall = max(self.scaling.fall(move.dB), self.scaling.fall(move.dY), -move.t, -move.dkappa / self.kappa)
         return 1 / fall if fall > 0 else math.inf
 
-    def refined(self, move: Move, goal: float) -> Move:
+    def refined(self, move: Move) -> Move:
         """The move with the error in its equation for Y's traces within the goal, as far as that can be had.
 
         Each correction is added in the scaled space, so it also removes the rounding errors of forming dB.
@@ -96,9 +105,9 @@ class Embedding:
         scaling, lmi = self.scaling, self.scaling.cone.lmi
         excess = lmi.traces(scaling.unscaled(move.dY)) - move.t * lmi.b - move.gamma * self.residual
         for _ in range(REFINEMENTS):
-            if not (size := float(np.linalg.norm(excess))) > goal:
+            if not (size := float(np.linalg.norm(excess))) > self._goal:
                 break
-            d = self.newton.correct(excess, max(0.3 * goal / size, 1e-6))
+            d = self.newton.correct(excess, max(0.3 * self._goal / size, 1e-6))
             dB = scaling.scaled(lmi.combine(d))
             excess = excess - lmi.traces(scaling.unscaled(dB))
             if not np.linalg.norm(excess) < size:

@@ -21,10 +21,13 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
 from sparsesdp.settings import Settings
 
+import os; DBG=os.environ.get("DBG")
 MATRICES_HELD = 14  # full ones, at the peak
 STEP_PRODUCTS, STEP_CALLS = SPECTRAL_PRODUCTS + 8, 150  # a step's work beside the Newton system
 TO_BOUNDARY = 0.85, 0.99  # the share of its reach that a step goes: a short one, and one to μ = 0
-RESIDUAL_SHARE = 0.1  # of Y's residual after the step: what the Newton solves may add to it
+# The scaled B is updated, not recomputed, so it keeps the rounding errors of the large start. They are cleared
+# once, when r passes this share of C's size.
+SETTLED = 1e-2
 BACKTRACKS, BACKTRACK = 10, 0.8  # for when an estimate of λmin was too high
 
 
@@ -43,13 +46,13 @@ class PrimalDual(Method):
         self._standing.check()
         state, spent = self.state, self._cone.ledger.work
         gap = min(self._accuracy.relative(float(state.spectrum @ state.spectrum), state.x), 1.0)
-        embedding = Embedding(self._scaling, state.r, state.kappa, self._newton, gap)
+        embedding = Embedding(self._scaling, state.r, state.kappa, self._newton, gap, self._accuracy.allowed_residual)
 
         move, reach = corrected_move(embedding, _step_seconds(self._cone), spent)
-        left = (1 - _step_length(move, reach) * move.gamma) * float(np.linalg.norm(embedding.residual))
-        refined = embedding.refined(move, RESIDUAL_SHARE * max(left, self._accuracy.allowed_residual))
+        refined = embedding.refined(move)
         self._newton.release()
         alpha = self._advance(refined, _step_length(refined, reach if refined is move else embedding.reach(refined)))
+        if DBG: s=self.state.spectrum**2; print("   a reach %.3f alpha %.3f gamma %.2f t %.2f ref %.0e cent %.3f %.1f kappa %.2f pert %.1f"%(reach, alpha, move.gamma, move.t, np.linalg.norm(refined.dB-move.dB)/np.linalg.norm(move.dB), s.min()/s.mean(), s.max()/s.mean(), state.kappa/s.mean(), embedding._per_t/embedding.mu))
         return self._standing.record(self._scaling, alpha)
 
     def _advance(self, move: Move, alpha: float) -> float:
@@ -58,11 +61,13 @@ class PrimalDual(Method):
         for _ in range(BACKTRACKS):
             self._cone.ledger.safe_point()
             tau = 1 + alpha * move.t
+            x, r = state.x + alpha / tau * move.d, state.r * (1 - alpha * move.gamma) / tau
             B, Y = (scaling.plus(1 / tau, alpha / tau * M) for M in (move.dB, move.dY))
+            if r < SETTLED * self._accuracy.c_scale <= state.r:
+                B = scaling.afresh(self._cone.lmi.slack(x) + r * self._cone.identity)
             if reached := Scaling.of(self._cone, B, Y, scaling.R):
                 self._scaling, state.R, state.spectrum = reached, reached.R, reached.spectrum
-                state.x, state.r = state.x + alpha / tau * move.d, state.r * (1 - alpha * move.gamma) / tau
-                state.kappa = (state.kappa + alpha * move.dkappa) / tau
+                state.x, state.r, state.kappa = x, r, (state.kappa + alpha * move.dkappa) / tau
                 return alpha
             self._cone.ledger.counts["fallbacks"] += 1
             alpha *= BACKTRACK

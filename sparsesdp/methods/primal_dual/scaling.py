@@ -72,6 +72,12 @@ class Scaling:
         """RᵀH R, for a change H of B on the pattern."""
         return self.cone.congruence(self.R, H)
 
+    def afresh(self, B: Floats) -> Floats:
+        """The same for B itself, which has C's entries too."""
+        return self.cone.stacks.map(
+            lambda R, B: dense.symmetric_product(R.mT, dense.matmul(B, R)), self.R, self.cone.scatter(B)
+        )
+
     def unscaled(self, X: Floats) -> Floats:
         """R X Rᵀ on the pattern, for a scaled change X of Y."""
         with self.cone.ledger.timing("scaled products"):
