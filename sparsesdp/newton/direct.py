@@ -17,7 +17,7 @@ SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6)  # of the diagonal, tried
 TRUSTED_PIVOT = 1e-8  # with no smaller relative pivot, the factor's answer needs no check
 SINGULAR_PIVOT = 1e-13  # with a smaller one, part of the factor is rounding error
 REFINEMENTS = 10  # CG iterations with a sound factor
-import os; RESCUE_ITERATIONS, RESCUE_ACCURACY = int(os.environ.get("RI",60)), float(os.environ.get("RA",1e-5))  # with a singular one, whose residuals understate the error
+RESCUE_ITERATIONS, RESCUE_ACCURACY = 60, 1e-5  # with a singular one, whose residuals understate the error
 
 
 class Cholesky(Rung):
@@ -55,7 +55,7 @@ class Cholesky(Rung):
         self._pivot, self._shift = pivot, shift if pivot < TRUSTED_PIVOT else 0
         self.singular = shift > 0 or pivot < SINGULAR_PIVOT
         self.name = self._factorisation.name + (", shifted" if shift else "")
-        self._latest.renew(None if self.singular else self._factorisation)
+        self._latest.renew(self._factorisation, is_sound=not self.singular)
         if self.singular and self._roots_fit:
             hessian.use_root()
         self.cg = ConjugateGradients(hessian.iterate, self._factorisation.solve, self._cone.lmi.m)

@@ -11,13 +11,15 @@ from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Solved
 from sparsesdp.newton.base import Request, Rung, Stalled
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.reuse import KeptFactor, Latest
 
 
 class Ladder:
-    def __init__(self, cone: Cone, rungs: Mapping[Rung, Collection[Rung]], seconds: float = 0.0) -> None:
+    def __init__(self, cone: Cone, rungs: Mapping[Rung, Collection[Rung]], seconds: float = 0.0, latest: Latest | None = None) -> None:
         """Each rung comes with those that are dropped for good once a solve gets as far as it."""
         self.cone, self._rungs = cone, dict(rungs)
         self.seconds = seconds  # predicted for the solves of one step, on one core
+        self.latest = latest or Latest()
         self.last_solve = 0.0  # the predicted seconds of the work that it took
         self.name = next(iter(rungs)).name  # of the rung that solved the last system
         self._hessian: Hessian | None = None
@@ -26,6 +28,10 @@ class Ladder:
     def singular(self) -> bool:
         """Whether the last Δ that was factored was numerically singular."""
         return any(rung.singular for rung in self._rungs)
+
+    def with_kept_factor(self, iterations: int) -> "Ladder":
+        """A ladder that makes no new factor, and takes so many CG iterations with the latest."""
+        return Ladder(self.cone, {KeptFactor(self.cone, self.latest, iterations): []})
 
     def update(self, hessian: Hessian) -> None:
         """Take up a new Δ."""

@@ -4,6 +4,8 @@
 a condition number near 1, so CG on the exact products needs only a few iterations.
 """
 
+from dataclasses import replace
+
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
 from sparsesdp.newton.base import Factorisation, Request, Rung
@@ -11,6 +13,7 @@ from sparsesdp.newton.base import Factorisation, Request, Rung
 WORTHWHILE = 12  # CG iterations that a factorisation must cost before any of this pays
 REUSE_SHARE = 0.5  # of a factorisation's cost: a step whose CG iterations cost more renews the factor
 CAUTION = 0.4  # of the accuracy asked: an iteration more here is cheaper than the Newton steps that it saves
+ROUGHNESS = 8.0  # by which a corrector's solve may be less accurate than a step's
 ROUGH_SHIFT = 1e-6  # of the diagonal: a few units of float32's rounding
 
 
@@ -28,10 +31,11 @@ class Latest:
     def forget(self) -> None:
         self.factor: Factorisation | None = None
         self.is_fresh = False  # whether it is of the present Δ
+        self.is_sound = True  # a factor of a singular Δ would hide errors from CG
         self.iterations = 0  # that it has needed for the present Δ
 
-    def renew(self, factor: Factorisation | None) -> None:
-        self.factor, self.is_fresh, self.iterations = factor, True, 0
+    def renew(self, factor: Factorisation | None, is_sound: bool = True) -> None:
+        self.factor, self.is_fresh, self.is_sound, self.iterations = factor, True, is_sound, 0
 
 
 class _Preconditioned(Rung):
@@ -39,9 +43,8 @@ class _Preconditioned(Rung):
         self._cone, self._latest = cone, latest
         self._cg: ConjugateGradients | None = None
 
-    def _iterate(self, factor: Factorisation, request: Request, share: float) -> Solved:
-        """For at most this share of a factorisation's time."""
-        counts, limit = self._cone.ledger.counts, int(share * iterations_worth(factor, self._cone))
+    def _iterate(self, factor: Factorisation, request: Request, limit: int) -> Solved:
+        counts = self._cone.ledger.counts
         before, accuracy = (
             counts["krylov_iterations"],
             request.accuracy * (1 if request.euclidean else CAUTION),
@@ -71,12 +74,14 @@ class EarlierFactor(_Preconditioned):
         latest.is_fresh, latest.iterations = False, 0
 
     def applies(self, request: Request) -> bool:
-        return bool(self._latest.factor) and not self._latest.is_fresh and not self._resting
+        latest = self._latest
+        return bool(latest.factor) and latest.is_sound and not latest.is_fresh and not self._resting
 
     def solve(self, request: Request) -> Solved:
         assert self._latest.factor
         self.name = f"cg, earlier {self._latest.factor.name}"
-        solved = self._iterate(self._latest.factor, request, 1 / request.hessian.solves)
+        limit = iterations_worth(self._latest.factor, self._cone) // request.hessian.solves
+        solved = self._iterate(self._latest.factor, request, limit)
         if not solved.converged:
             self._pause = self._resting = max(2 * self._pause, 2)
         return solved
@@ -97,9 +102,24 @@ class RoughFactor(_Preconditioned):
             self._latest.renew(self._rough if self._rough.factor(request.hessian, ROUGH_SHIFT) else None)
         if not self._latest.factor:
             return Solved(0 * request.rhs, 0 * request.rhs, converged=False)
-        return self._iterate(self._rough, request, 0.5)
+        return self._iterate(self._rough, request, iterations_worth(self._rough, self._cone) // 2)
 
     def release(self, everything: bool) -> None:
         super().release(everything)
         if everything:
             self._rough.release()
+
+
+class KeptFactor(_Preconditioned):
+    """A few iterations, whatever they reach."""
+
+    name = "cg, kept factor"
+
+    def __init__(self, cone: Cone, latest: Latest, iterations: int) -> None:
+        super().__init__(cone, latest)
+        self._iterations = iterations
+
+    def solve(self, request: Request) -> Solved:
+        assert self._latest.factor
+        rough = replace(request, accuracy=ROUGHNESS * request.accuracy)
+        return replace(self._iterate(self._latest.factor, rough, self._iterations), converged=True)

@@ -26,7 +26,9 @@ class Ledger:
         announce: Callable[[str], None] = lambda note: None,
         reason_to_halt: Callable[[float], Status | None] = lambda seconds: None,
     ) -> None:
-        self.counts = Counter(b_factorisations=0, delta_factorisations=0, fallbacks=0, krylov_iterations=0)
+        self.counts = Counter(
+            b_factorisations=0, delta_factorisations=0, correctors=0, fallbacks=0, krylov_iterations=0
+        )
         self.timings: defaultdict[str, float] = defaultdict(float)
         self.work = 0.0  # the predicted seconds of all Newton solves so far, which no clock affects
         self.notes: list[str] = []

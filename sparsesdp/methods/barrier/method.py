@@ -11,6 +11,7 @@ from typing import Self
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.methods.accuracy import Accuracy
+from sparsesdp.methods.barrier.centring import corrector
 from sparsesdp.methods.barrier.certifier import Certifier
 from sparsesdp.methods.barrier.feasibility import PhaseOne
 from sparsesdp.methods.barrier.schedules import SCHEDULES, Schedule
@@ -35,6 +36,7 @@ class Barrier(Method):
         cone, newton, judge, settings = workspace.cone, workspace.newton, workspace.judge, workspace.settings
         if not (point := Point.at(cone, state.x, state.r)):
             raise Stalled("the starting point is outside the cone")
+        self._newton = newton
         self._point, self._judge, self._rule = point, judge, RULES[settings.step]
         self._accuracy = accuracy = Accuracy(cone, judge, settings.tol)
         self._schedule: Schedule = SCHEDULES[settings.schedule](
@@ -54,6 +56,7 @@ class Barrier(Method):
         residual = self._certifier.submit(candidate, self._point)  # the Y of this direction, if it is due
         alpha, change = self._move_along(direction)  # to the minimiser of the bound
         schedule.after_step(change)  # the paper's steps 6 and 7, which lower η
+        self._correct(eta)  # more such steps with the same factor of Δ, where they are cheap
 
         objective, r = self._accuracy.objective(self.state.x), self.state.r
         return Progress(objective, self.state.bound, r / self._accuracy.c_scale, residual, eta, alpha)
@@ -66,6 +69,15 @@ class Barrier(Method):
         alpha, self._point = self._rule(self._point, direction)
         self.state.x, self.state.r = self._point.x, self._point.r
         return alpha, self._accuracy.objective(self.state.x) - before
+
+    def _correct(self, eta: float) -> None:
+        tau, ridge = 1 / eta if eta else 0.0, self.state.radius**-2
+        for _ in range(0 if self._judge.verdict else self._schedule.correctors):
+            shifted = self._point.r > self._schedule.tolerable_shift(self._point)
+            if not (direction := corrector(self._point, self._newton, tau, ridge, shifted)):
+                return
+            self._point.cone.ledger.counts["correctors"] += 1
+            self._move_along(direction)
 
     @classmethod
     def cost(cls, cone: Cone, settings: Settings) -> Cost:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.accuracy import Accuracy
-from sparsesdp.methods.barrier import recovery
+from sparsesdp.methods.barrier import centring, recovery
 from sparsesdp.methods.barrier.certifier import Candidate
 from sparsesdp.methods.barrier.feasibility import shift_resistance, with_falling_shift
 from sparsesdp.methods.barrier.state import BarrierState
@@ -22,7 +22,7 @@ FIRST_DECREMENT = 1.0  # before the first bound, τ exceeds the nearest by this 
 JAMMED = 3  # steps without a new bound, after which x is taken to be stuck at the boundary
 CLEAR_DESCENT = 0.02  # of the objective, in one step
 TO_BOUNDARY = 0.9  # of the ratio test that improves a bound
-CUT = 3.0  # the next η is the certified gap over this many n; deeper cuts only take more steps each
+CUT = 3.0, 5.0  # the next η is the certified gap over this many n: with no correctors, and with the most
 CLEAR_CUT = 0.99  # a bound that leaves more of η than this is no progress
 LAST_GAP = 0.5  # η stops falling where the central path's gap is this share of the goal
 GOOD_GAP = 0.9  # and a Y with this share of the goal goes to the judge
@@ -40,6 +40,11 @@ class Schedule(ABC):
     accuracy: Accuracy
     settings: Settings
     trail: Trail
+
+    @property
+    def correctors(self) -> int:
+        """How many may follow a step. The paper's algorithm has none."""
+        return 0
 
     @abstractmethod
     def newton_direction(self, point: Point) -> Choice: ...
@@ -91,6 +96,10 @@ class Fixed(Schedule):
 class Adaptive(Schedule):
     """Keeps η until B(x − d) ⪰ 0 proves a lower bound, and then cuts it in proportion to the gap."""
 
+    @property
+    def correctors(self) -> int:
+        return centring.affordable(self.newton)
+
     def newton_direction(self, point: Point) -> Choice:
         state, system = self.state, System(point, self.newton, self.state.radius**-2, self._path_gap(point))
         if state.eta:
@@ -116,7 +125,8 @@ class Adaptive(Schedule):
             # B(x − d) stays definite for a range of larger τ, and the far end gives the best bound.
             more = tau * TO_BOUNDARY / max(-mirror.least_eigenvalue(tau * system.tangent.d), 1e-2)
             gap = min(gap, system.gap(system.newton_for(tau + more).d, tau + more))
-            eta = min(eta, max(gap / CUT, LAST_GAP * goal) / system.n)
+            cut = float(np.interp(self.correctors, (0, centring.MOST), CUT))
+            eta = min(eta, max(gap / cut, LAST_GAP * goal) / system.n)
         state.certified_x, state.certified_r, state.certified_eta = point.x, point.r, 1 / tau
         state.certified_d = d
         early = self.accuracy.relative(gap, point.x) > WELL_CONDITIONED_GAP and not self.newton.singular

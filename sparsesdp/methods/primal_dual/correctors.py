@@ -31,9 +31,9 @@ def corrected_move(embedding: Embedding, dense_seconds: float, spent_before: flo
         allowed -= each + newton.last_solve
         if allowed < 0 or reach * move.gamma > FAR_ENOUGH:
             break
+        newton.cone.ledger.counts["correctors"] += 1
         corrector, before = _centrality_corrector(embedding, move, reach), reach
-        trials = (move.plus(weight, corrector) for weight in (1.0, 0.5))
-        for trial in list(trials):
+        for trial in [move.plus(weight, corrector) for weight in (1.0, 0.5)]:
             if (further := embedding.reach(trial)) > reach:
                 move, reach = trial, further
         if reach < 1.01 * before:

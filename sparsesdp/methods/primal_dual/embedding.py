@@ -26,9 +26,8 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.newton.ladder import Ladder
 
-import os
-ACCURACY = float(os.environ.get("ACC",1e-2))  # of a solve, in Δ's norm
-RESIDUAL_SHARE = float(os.environ.get("RS",0.03))  # of Y's residual: what the Newton solves may add to it
+ACCURACY = 1e-2  # of a solve, in Δ's norm
+RESIDUAL_SHARE = 0.03  # of Y's residual: what the Newton solves may add to it
 REFINEMENTS = 3
 SOLVES = 5  # of a step, with a typical number of correctors
 

@@ -21,7 +21,6 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
 from sparsesdp.settings import Settings
 
-import os; DBG=os.environ.get("DBG")
 MATRICES_HELD = 14  # full ones, at the peak
 STEP_PRODUCTS, STEP_CALLS = SPECTRAL_PRODUCTS + 8, 150  # a step's work beside the Newton system
 TO_BOUNDARY = 0.85, 0.99  # the share of its reach that a step goes: a short one, and one to μ = 0
@@ -52,7 +51,6 @@ class PrimalDual(Method):
         refined = embedding.refined(move)
         self._newton.release()
         alpha = self._advance(refined, _step_length(refined, reach if refined is move else embedding.reach(refined)))
-        if DBG: s=self.state.spectrum**2; print("   a reach %.3f alpha %.3f gamma %.2f t %.2f ref %.0e cent %.3f %.1f kappa %.2f pert %.1f"%(reach, alpha, move.gamma, move.t, np.linalg.norm(refined.dB-move.dB)/np.linalg.norm(move.dB), s.min()/s.mean(), s.max()/s.mean(), state.kappa/s.mean(), embedding._per_t/embedding.mu))
         return self._standing.record(self._scaling, alpha)
 
     def _advance(self, move: Move, alpha: float) -> float:

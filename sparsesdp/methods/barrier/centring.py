@@ -1,0 +1,33 @@
+"""Correctors: further steps that use the factor of Δ from the last Newton step.
+
+Where that factor costs far more than a new B, it pays to get all that one can from it. A corrector takes a
+few iterations of CG on the new point's Δ, preconditioned by the old factor. It moves x towards the central
+path, or lowers the shift r once x is there. Its direction comes with its own t₁, t₂ and p, so the step along
+it is in closed form like any other.
+"""
+
+from sparsesdp.methods.barrier.feasibility import shift_resistance, with_falling_shift
+from sparsesdp.methods.barrier.system import Direction, System
+from sparsesdp.methods.point import Point
+from sparsesdp.newton.ladder import Ladder
+
+MOST, ITERATIONS = 12, 4  # correctors in a step, and CG iterations in each
+CENTRED, ROUGHLY_CENTRED = 0.5, 4.0  # squared Newton decrements: to stop at, and to lower r at
+
+
+def affordable(newton: Ladder) -> int:
+    """How many correctors cost as much as the factor that they would use."""
+    if not (factor := newton.latest.factor):
+        return 0
+    each = newton.cone.step_seconds + ITERATIONS * (factor.solve_seconds + newton.cone.product_seconds)
+    return min(int(factor.seconds / each), MOST)
+
+
+def corrector(point: Point, newton: Ladder, tau: float, ridge: float, shifted: bool) -> Direction | None:
+    """None if there is nothing left to correct. `shifted` says that r is too large."""
+    system = System(point, newton.with_kept_factor(ITERATIONS), ridge)
+    solved = system.solve(tau)
+    decrement = float(solved.d @ solved.image)
+    if shifted and decrement < ROUGHLY_CENTRED:
+        return with_falling_shift(system, solved, 1 / shift_resistance(system))
+    return system.direction(solved, tau) if decrement > CENTRED else None
