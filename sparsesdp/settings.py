@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from sparsesdp.errors import InputError
 
@@ -22,10 +23,11 @@ CHOICES = {
 class Settings:
     tol: float = 1e-7  # the bound on each of the six DIMACS errors
     time_limit: float | None = None  # seconds
-    max_iterations: int = 1000  # Newton steps, including those of the primal-dual method
+    max_iterations: int = 1000  # Newton steps, of all methods together
     threads: int | None = None  # None: what the scheduler granted
     memory_limit: int | None = None  # bytes; None: what the machine, the cgroup and Slurm allow
     method: str = "auto"
+    barrier_first: bool = False  # whether `auto` must begin with the barrier
     step: str = "sharpened"
     schedule: str = "adaptive"
     eta0: float = 1.0  # this and the next three belong to the fixed schedule
@@ -37,7 +39,7 @@ class Settings:
     presolve: bool = True
     chordal: str = "auto"
     backend: str = "auto"  # the library for sparse Cholesky factorisations
-    finish: bool = True  # whether the primal-dual method may take over
+    finish: bool = True  # whether any method but the barrier may run
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_every: float = 300.0  # seconds; 0 means every iteration
     verbose: int = 0  # 1 prints the log, 2 adds where the time went
@@ -56,10 +58,26 @@ class Settings:
             self._require(name, self._number(name, Integral) >= 0, "a whole number, 0 or more")
         self._require("time_limit", self.time_limit is None or self._number("time_limit") >= 0, "0 or more")
         self._require("checkpoint_every", self._number("checkpoint_every") >= 0, "0 or more")
-        for name in ("presolve", "finish"):
+        for name in ("presolve", "finish", "barrier_first"):
             self._require(name, getattr(self, name) in (True, False), "True or False")
         self._require("chordal", self.presolve or self.chordal != "on", "auto or off without presolve")
+        for name in ("step", "schedule", "finish"):
+            if self.method == "primal-dual" and getattr(self, name) != getattr(Settings, name):
+                raise InputError(f"{name} is a setting of the barrier, so method cannot be primal-dual")
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
+
+    @classmethod
+    def named(cls, **given: Any) -> "Settings":
+        """From a user's keywords. Whoever names a step rule or a schedule means to see the barrier."""
+        given.setdefault("barrier_first", "step" in given or "schedule" in given)
+        return cls(**given)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that may run. The paper's schedule is there to be compared, so none follows it."""
+        if self.method != "auto":
+            return (self.method,)
+        return CHOICES["method"][1:] if self.finish and self.schedule == "adaptive" else ("barrier",)
 
     def _number(self, name: str, kind: type = Real) -> float:
         """The setting's value; NaN, which fails every comparison, when it is not of the kind."""

@@ -19,7 +19,15 @@ FINISHED = frozenset(Status) - {Status.TIME_LIMIT, Status.INTERRUPTED}
 FIGURES = ("objective", "bound", "dimacs", "iterations", "seconds", "resumed_from")
 
 # These say how a solve is run, not what is asked of it: changing one keeps results and checkpoints.
-INCIDENTAL = ("time_limit", "threads", "memory_limit", "checkpoint", "checkpoint_every", "verbose")
+INCIDENTAL = (
+    "barrier_first",
+    "time_limit",
+    "threads",
+    "memory_limit",
+    "checkpoint",
+    "checkpoint_every",
+    "verbose",
+)
 
 
 @dataclass(frozen=True)

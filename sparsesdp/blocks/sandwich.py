@@ -97,7 +97,9 @@ class Sandwich:
 
 
 @kernel()
-def _multiply(part: int, parts: int, starts: Ints, columns: Ints, values: Floats, R: Floats, out: Floats) -> None:
+def _multiply(
+    part: int, parts: int, starts: Ints, columns: Ints, values: Floats, R: Floats, out: Floats
+) -> None:
     n = len(R)
     for row in range(n * part // parts, n * (part + 1) // parts):
         for k in range(n):

@@ -27,8 +27,11 @@ class Stacks:
             stride = max(int(PIECE_SECONDS / each), 1) * order**2
             for start in range(part.start, part.stop, stride):
                 size = min(stride, part.stop - start)
-                self._pieces.append((order, slice(start, start + size), slice(row, row := row + size // order)))
+                self._pieces.append(
+                    (order, slice(start, start + size), slice(row, row := row + size // order))
+                )
                 self._seconds.append(each * size / order**2)
+        self.eigen_seconds = rates.eigen_seconds(orders)
         self.product_seconds = sum(self._seconds) + 4 * rates.CALL_SECONDS * len(self._pieces)
 
     def each(self, function: Callable[..., Any], *arrays: Floats, products: float = 1.0) -> list[Any]:

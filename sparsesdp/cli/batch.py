@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     _refuse_contradictions(args)
     if args.collect:
         return _exit_status(commands.collect(args.out, wait=not args.no_wait))
-    settings = Settings(**options.settings_from(args))
+    settings = Settings.named(**options.settings_from(args))
     request = commands.Request(args.paths, args.out, settings, args.sum_duplicates, args.solutions, args.jobs)
     if not args.slurm:
         return _exit_status(commands.solve_here(request))

@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = Settings(**settings_from(args))
+    settings = Settings.named(**settings_from(args))
     require_outputs({"the report": args.json, "the plot": args.plot}, {"the problem": args.file})
     if args.plot:
         from sparsesdp.interfaces.plots import image_format

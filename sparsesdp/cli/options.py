@@ -20,7 +20,7 @@ def add_problem(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
 
 
 def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) -> None:
-    """A flag for each field of `Settings` but `verbose`. A flag that is not given parses as None."""
+    """A flag for each field of `Settings` that has one. A flag that is not given parses as None."""
     group = parser.add_argument_group("accuracy and limits")
     _add(group, "tol", "bound on each of the six DIMACS errors", float, "T")
     _add(group, "time_limit", "stop after this long, with the best iterate", float, "SECONDS")
@@ -29,6 +29,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "memory_limit", "bytes, or such as 500M or 4G (default: what is free)", byte_count, "SIZE")
 
     group = parser.add_argument_group("method")
+    _add(group, "method", "the interior-point method", metavar="NAME")
     _add(group, "step", "the step rule", metavar="RULE")
     _add(group, "schedule", "how the barrier parameter falls", metavar="KIND")
     _add(group, "eta0", "fixed schedule: the first barrier parameter", float, "X")

@@ -28,6 +28,7 @@ class Checkpoint:
     omitted: tuple[str, ...] = ()  # the steps of presolve that the solve has given up
     trail: dict[str, Any] = field(default_factory=dict)  # the point that the next method would start from
     inherited: bool = False  # whether this method started from such a point
+    last_step: float | None = None  # at which this method has to stop
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> None:
@@ -42,6 +43,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
         "notes": checkpoint.notes,
         "omitted": checkpoint.omitted,
         "inherited": checkpoint.inherited,
+        "last_step": checkpoint.last_step,
     }
     members: dict[str, Any] = {}
     for part, values in (("state", checkpoint.state), ("trail", checkpoint.trail)):
@@ -83,6 +85,7 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
                 notes=tuple(header["notes"]),
                 omitted=tuple(header.get("omitted", ())),
                 inherited=header.get("inherited", False),
+                last_step=header.get("last_step"),
                 **parts,
             )
             return _from_version_1(checkpoint) if header["version"] == 1 else checkpoint

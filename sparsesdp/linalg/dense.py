@@ -70,7 +70,7 @@ def matmul(X: np.ndarray, Z: np.ndarray) -> np.ndarray:
     return tiled.matmul(X, Z, threads)
 
 
-def symmetric_product(X: Floats, Z: Floats) -> Floats:
+def symmetric_product(X: np.ndarray, Z: np.ndarray) -> Floats:
     """X Z where that is known to be symmetric, which saves nearly half of the work on a large matrix."""
     if X.shape[-2] >= 2 * tiled.NARROWEST:
         return tiled.symmetric_product(X, Z, threads_for(_seconds(X.size * Z.shape[-1], X)))

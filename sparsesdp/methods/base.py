@@ -1,7 +1,7 @@
 """The interface of a method: it says what it would cost, starts, steps, offers its best, and is saved."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, ClassVar, Self
 
 from sparsesdp.blocks.cone import Cone
@@ -18,6 +18,7 @@ class Cost:
 
     bytes: float
     step_seconds: float  # on one core
+    steps: float
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Workspace:
     judge: Judge
     settings: Settings
     trail: Trail
-    is_last: bool  # whether no other method follows, so that giving up early gains nothing
+    rival: Cost | None = None  # of the method that follows, if there is one
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Method(ABC):
 
     @classmethod
     @abstractmethod
-    def cost(cls, cone: Cone, settings: Settings) -> Cost | None:
-        """None if the method does not suit this problem or these settings."""
+    def cost(cls, cone: Cone) -> Cost | None:
+        """None if the method does not suit this problem."""
 
     @classmethod
     @abstractmethod
@@ -88,5 +89,7 @@ class Method(ABC):
     @classmethod
     def restore(cls, workspace: Workspace, saved: dict[str, Any]) -> Self | None:
         """None if what was saved is not the state that this release keeps."""
-        known = saved.keys() == {field.name for field in fields(cls.State)}
+        every = {field.name for field in fields(cls.State)}
+        needed = {field.name for field in fields(cls.State) if field.default is MISSING}
+        known = needed <= saved.keys() <= every
         return cls(workspace, cls.State(**saved)) if known else None

@@ -1,4 +1,4 @@
-"""Every method, in the order in which a route may run them."""
+"""Every method, by its name in `settings.CHOICES`. Of two that cost the same, the earlier runs first."""
 
 from sparsesdp.methods.barrier.method import Barrier
 from sparsesdp.methods.base import Method

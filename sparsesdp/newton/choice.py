@@ -81,7 +81,9 @@ def choose_newton(
     budget = REUSE_SAVING * exact.seconds / SOLVES_A_STEP  # what a solve costs where Δ is factored
     cheap = budget / cone.product_seconds < CG_WORTHWHILE
     if settings.newton == "direct" or (settings.newton == "auto" and fits and cheap):
-        ladder = Ladder(cone, _factoring_rungs(cone, exact, settings, memory, latest, []), exact.seconds, latest)
+        ladder = Ladder(
+            cone, _factoring_rungs(cone, exact, settings, memory, latest, []), exact.seconds, latest
+        )
         return Choice(ladder, direct, exact.formulas, exact.bytes)
 
     budget, split = budget if fits and settings.newton == "auto" else math.inf, SpectralSplit(cone)
@@ -90,7 +92,9 @@ def choose_newton(
     )
     table = _matrix_free_rungs(cone, settings, memory, split if has_split else None, budget, fits)
     table |= _factoring_rungs(cone, exact, settings, memory, latest, list(table)) if fits else {}
-    ladder = Ladder(cone, table, min(SOLVES_A_STEP * budget, TYPICAL_ITERATIONS * cone.product_seconds), latest)
+    ladder = Ladder(
+        cone, table, min(SOLVES_A_STEP * budget, TYPICAL_ITERATIONS * cone.product_seconds), latest
+    )
     if budget < TYPICAL_ITERATIONS * split.iteration_seconds:  # so Δ will be factored before the end
         return Choice(ladder, f"cg, then {direct}", exact.formulas, exact.bytes)
     name = "cg" + (f", or {direct} if that stalls" if fits else "")
@@ -112,7 +116,12 @@ def _matrix_free_rungs(
 
 
 def _factoring_rungs(
-    cone: Cone, exact: Factorisation, settings: Settings, memory: float, latest: reuse.Latest, cheaper: list[Rung]
+    cone: Cone,
+    exact: Factorisation,
+    settings: Settings,
+    memory: float,
+    latest: reuse.Latest,
+    cheaper: list[Rung],
 ) -> Table:
     table: Table = {}
     spare, qr = memory - exact.bytes, OrthogonalFactorisation(cone)

@@ -17,14 +17,15 @@ SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6)  # of the diagonal, tried
 TRUSTED_PIVOT = 1e-8  # with no smaller relative pivot, the factor's answer needs no check
 SINGULAR_PIVOT = 1e-13  # with a smaller one, part of the factor is rounding error
 REFINEMENTS = 10  # CG iterations with a sound factor
-RESCUE_ITERATIONS, RESCUE_ACCURACY = 60, 1e-5  # with a singular one, whose residuals understate the error
+RESCUE_ITERATIONS, RESCUE_COST = 60, 8  # with a singular one; but they may cost only so many factorisations
+RESCUE_CAUTION = 1e-3  # of the accuracy asked, since its residuals understate the error
 
 
 class Cholesky(Rung):
     """It reports no convergence on a singular Δ, except for a correction, which avoids the null space."""
 
     def __init__(self, cone: Cone, factorisation: Factorisation, latest: Latest, roots_fit: bool) -> None:
-        self._cone, self._factorisation, self._latest, self._roots_fit = (
+        self._cone, self.factorisation, self._latest, self._roots_fit = (
             cone,
             factorisation,
             latest,
@@ -36,7 +37,7 @@ class Cholesky(Rung):
     def solve(self, request: Request) -> Solved:
         cg, rhs = self.cg or self._factor(request.hessian), request.rhs
         if request.euclidean or (self._pivot > TRUSTED_PIVOT and not self.singular):
-            return Solved(self._factorisation.solve(rhs), rhs)
+            return Solved(self.factorisation.solve(rhs), rhs)
         if self.singular:
             return Solved(0 * rhs, 0 * rhs, converged=False)
         return replace(cg.solve(rhs, request.accuracy, REFINEMENTS), converged=True)
@@ -48,23 +49,23 @@ class Cholesky(Rung):
         for shift in range(self._shift - (self._shift > 1), len(SHIFTS)):
             ledger.safe_point()
             ledger.counts["delta_factorisations"] += 1
-            if pivot := self._factorisation.factor(hessian, SHIFTS[shift]):
+            if pivot := self.factorisation.factor(hessian, SHIFTS[shift]):
                 break
         else:
             raise Stalled("Δ does not factor, even shifted")
         self._pivot, self._shift = pivot, shift if pivot < TRUSTED_PIVOT else 0
         self.singular = shift > 0 or pivot < SINGULAR_PIVOT
-        self.name = self._factorisation.name + (", shifted" if shift else "")
-        self._latest.renew(self._factorisation, is_sound=not self.singular)
+        self.name = self.factorisation.name + (", shifted" if shift else "")
+        self._latest.renew(self.factorisation, is_sound=not self.singular)
         if self.singular and self._roots_fit:
             hessian.use_root()
-        self.cg = ConjugateGradients(hessian.iterate, self._factorisation.solve, self._cone.lmi.m)
+        self.cg = ConjugateGradients(hessian.iterate, self.factorisation.solve, self._cone.lmi.m)
         return self.cg
 
     def release(self, everything: bool) -> None:
         self.cg = None
         if everything:
-            self._factorisation.release()
+            self.factorisation.release()
 
 
 class SquareRoot(Rung):
@@ -94,8 +95,11 @@ class Rescue(Rung):
 
     def solve(self, request: Request) -> Solved:
         assert self._cholesky.cg
-        self.name, accuracy = self._cholesky.name, min(request.accuracy, RESCUE_ACCURACY)
-        return replace(self._cholesky.cg.solve(request.rhs, accuracy, RESCUE_ITERATIONS), converged=True)
+        factorisation, self.name = self._cholesky.factorisation, self._cholesky.name
+        each = factorisation.solve_seconds + request.hessian.product_seconds
+        limit = min(max(int(RESCUE_COST * factorisation.seconds / each), REFINEMENTS), RESCUE_ITERATIONS)
+        solved = self._cholesky.cg.solve(request.rhs, RESCUE_CAUTION * request.accuracy, limit)
+        return replace(solved, converged=True)
 
     def release(self, everything: bool) -> None:
         """It holds nothing."""

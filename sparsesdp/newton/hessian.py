@@ -11,7 +11,13 @@ class Hessian:
     """Δᵢⱼ = tr(Aᵢ W Aⱼ W) + ridge · δᵢⱼ. W is B⁻¹ in the barrier, and N in the primal-dual method."""
 
     def __init__(
-        self, cone: Cone, W: Floats, ridge: float = 0.0, gap: float = 1.0, root: Floats | None = None, solves: int = 2
+        self,
+        cone: Cone,
+        W: Floats,
+        ridge: float = 0.0,
+        gap: float = 1.0,
+        root: Floats | None = None,
+        solves: int = 2,
     ) -> None:
         """`gap` is the relative gap so far, which tells roughly how ill-conditioned Δ has become.
 

@@ -15,7 +15,13 @@ from sparsesdp.newton.reuse import KeptFactor, Latest
 
 
 class Ladder:
-    def __init__(self, cone: Cone, rungs: Mapping[Rung, Collection[Rung]], seconds: float = 0.0, latest: Latest | None = None) -> None:
+    def __init__(
+        self,
+        cone: Cone,
+        rungs: Mapping[Rung, Collection[Rung]],
+        seconds: float = 0.0,
+        latest: Latest | None = None,
+    ) -> None:
         """Each rung comes with those that are dropped for good once a solve gets as far as it."""
         self.cone, self._rungs = cone, dict(rungs)
         self.seconds = seconds  # predicted for the solves of one step, on one core

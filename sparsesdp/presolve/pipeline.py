@@ -25,6 +25,7 @@ from sparsesdp.runtime.ledger import safe_point
 from sparsesdp.settings import Settings
 
 EQUALITY_ROUNDS = 10  # eliminating equalities can bring new ones to light
+NEARLY_ALL = 0.9
 
 # The steps that a solve can do without. Checkpoints store these names.
 DUST, EQUALITIES, FACE = "the removal of rounding errors", "the elimination of equalities", "facial reduction"
@@ -90,6 +91,12 @@ class Presolved:
     @property
     def has_optional_steps(self) -> bool:
         return any(stage.name for stage in self.stages)
+
+    def shrinks_little_by(self, name: str) -> bool:
+        """Whether this step was taken, and left nearly all of the rows."""
+        return any(
+            stage.name == name and stage.step.reduced.n > NEARLY_ALL * stage.lmi.n for stage in self.stages
+        )
 
     @property
     def summaries(self) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ LOOP_FLOPS = 2e9  # a compiled loop with indirect indexing
 MEMORY_BYTES = 15e9  # bytes a second, streamed from memory
 SPARSE_FLOPS = {"cholmod": 15e9, "qdldl": 2e9}  # a sparse Cholesky factorisation with large supernodes
 CALL_SECONDS = 5e-6  # one call into NumPy, SciPy or a kernel
+EIGEN_SECONDS = 7e-8  # for each entry of a matrix: the part of an eigendecomposition that is not BLAS-3
 STACKED_SECONDS = 1e-7  # one call that NumPy makes to the BLAS, for a square of a stack
 
 TINY_ORDER = 32  # up to here a block is cheaper in a batched kernel than through LAPACK calls of its own
@@ -38,4 +39,5 @@ def dense_seconds(n: Any, flops: Any) -> Any:
 
 def eigen_seconds(orders: np.ndarray) -> float:
     """The predicted time to find all eigenvalues and eigenvectors of blocks of these orders."""
-    return 15 * float(np.sum(orders**3.0)) / DENSE_FLOPS
+    large = orders[orders > 1]
+    return float(np.sum(5 * large**3.0 / DENSE_FLOPS + EIGEN_SECONDS * large**2.0))

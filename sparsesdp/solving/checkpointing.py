@@ -1,6 +1,7 @@
 """When a solve is saved, and how it is taken up again."""
 
 import hashlib
+import math
 import os
 from functools import cached_property
 
@@ -60,6 +61,7 @@ class Checkpointer:
             omitted=self._presolved.omitted,
             trail=vars(route.trail.seed) if route.trail.seed else {},
             inherited=route.inherited,
+            last_step=route.last_step if route.last_step < math.inf else None,
         )
         try:
             write_checkpoint(checkpoint, self._path)
@@ -71,11 +73,12 @@ class Checkpointer:
         self.ledger.counts.update(checkpoint.counts)
         self.ledger.notes[:0] = [note for note in checkpoint.notes if note not in self.ledger.notes]
         self.ledger.note(f"resumed from iteration {len(checkpoint.history)}")
-        trail = Seed(**checkpoint.trail) if checkpoint.trail else None
-        if checkpoint.layout == self._layout and route.resume(
-            checkpoint.method, checkpoint.state, trail, checkpoint.inherited
-        ):
-            return
+        if checkpoint.layout == self._layout:
+            route.trail.seed = Seed(**checkpoint.trail) if checkpoint.trail else None
+            if route.resume(checkpoint.method, checkpoint.state):
+                route.inherited, route.last_step = checkpoint.inherited, checkpoint.last_step or math.inf
+                return
+            route.trail.seed = None
         self.ledger.note("the checkpoint was made under another plan, so the solve restarts from its x")
         gap = checkpoint.history[-1].gap if checkpoint.history else None
         route.begin(Seed(self._presolved.reduce_x(checkpoint.x), abs(gap or UNKNOWN_ERROR)))

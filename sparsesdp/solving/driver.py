@@ -21,7 +21,9 @@ from sparsesdp.status import Status
 HOPELESS = 0.5  # a best error above this is `failed` rather than `inaccurate`
 NOTABLE = 1e-4  # unless its relative errors are below this, and so only the units are to blame
 OVERFLOW = "its numbers left the range of floating point"
-NEAR = 5.0  # times the tolerance: a method that came this near is at the limit of precision, from any start
+# Once the error is below NOTABLE, only the last digits are at stake. A fresh start may then spend this share
+# of what the solve has cost so far, or so many predicted seconds, which nobody will notice.
+ENDGAME_SHARE, ENDGAME_SECONDS = 0.5, 0.1
 RUINOUS_LOSS = 100.0  # no method makes up for a step of presolve whose undoing raises the error this much
 
 
@@ -62,6 +64,8 @@ class Driver:
                 return Status.ITERATION_LIMIT
             krylov = ledger.counts["krylov_iterations"]
             try:
+                if len(self.history) >= self.route.last_step:
+                    raise Stalled("the last digits are not worth more steps")
                 progress = self.route.method.step()
             except (Stalled, ArithmeticError, np.linalg.LinAlgError) as error:
                 if self._hand_over(str(error) if isinstance(error, Stalled) else OVERFLOW):
@@ -92,7 +96,9 @@ class Driver:
         self.route.method.offer_best()
         if judge.verdict:
             return False
-        near = bool(judge.best and judge.best.worst <= NEAR * self.settings.tol)
-        sequel = None if judge.culprit(RUINOUS_LOSS) else self.route.hand_over(may_retry=not near)
+        allowance = max(ENDGAME_SHARE * self.route.seconds_of(self.history), ENDGAME_SECONDS)
+        if not judge.best or judge.best.worst > NOTABLE:
+            allowance = math.inf
+        sequel = None if judge.culprit(RUINOUS_LOSS) else self.route.hand_over(len(self.history), allowance)
         judge.ledger.note(f"{stopped}; {sequel}" if sequel else stopped)
         return sequel is not None

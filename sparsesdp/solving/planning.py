@@ -7,14 +7,16 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.methods.primal_dual.method import PrimalDual
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Plan
 from sparsesdp.newton.choice import choose_newton
 from sparsesdp.newton.ladder import Ladder
-from sparsesdp.presolve.pipeline import Presolved
+from sparsesdp.presolve.pipeline import FACE, Presolved
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
+from sparsesdp.solving.route import Leg
 
 PROCESS_BYTES = 190e6  # Python with NumPy, SciPy and numba loaded
 BYTES_PER_NONZERO = 160  # of the data: the copies that presolve and the kernels keep
@@ -27,6 +29,7 @@ class Planned:
     presolved: Presolved
     newton: Ladder | None  # None when presolve leaves nothing to solve
     available_bytes: int
+    legs: tuple[Leg, ...] = ()
     too_large: tuple[str, ...] = ()  # the methods that would be on the route if they fitted
 
     @property
@@ -44,6 +47,14 @@ class Planned:
 
 def make_plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str] = ()) -> Planned:
     """Without the `omitted` steps of presolve. The plan is made even if it does not fit."""
+    planned = _plan(judge, settings, ranks, omitted)
+    # The primal-dual method needs no interior point, and undoing a face can spoil its answer.
+    if planned.plan.route[:1] == (PrimalDual.name,) and planned.presolved.shrinks_little_by(FACE):
+        return _plan(judge, settings, ranks, (*omitted, FACE))
+    return planned
+
+
+def _plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str]) -> Planned:
     ledger, backend = judge.ledger, choose_backend(settings.backend)
     with ledger.timing("presolve"):
         presolved = Presolved(judge.examiner.noise, settings, backend, omitted)
@@ -55,22 +66,23 @@ def make_plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collectio
 
     with ledger.timing("plan"):
         cone = Cone(reduced, backend, ledger)
-        costs = {name: cost for name, method in METHODS.items() if (cost := method.cost(cone, settings))}
-        costs = {k: v for k, v in costs.items() if settings.method in ("auto", k)}
-        first, *later = costs
-        choice = choose_newton(cone, settings, backend, memory - held - costs[first].bytes, ranks)
-    too_large = tuple(name for name in later if held + choice.bytes + costs[name].bytes > memory)
-    seconds = choice.ladder.seconds + costs[first].step_seconds
+        costs = {name: cost for name in settings.methods if (cost := METHODS[name].cost(cone))}
+        leanest = min(cost.bytes for cost in costs.values())
+        choice = choose_newton(cone, settings, backend, memory - held - leanest, ranks)
+    room = max(memory - held - choice.bytes, leanest)
+    legs = [Leg(name, cost, choice.ladder.seconds) for name, cost in costs.items() if cost.bytes <= room]
+    legs = legs if settings.barrier_first else sorted(legs, key=lambda leg: leg.seconds)
     plan = replace(
         plan,
-        route=tuple(name for name in costs if name not in too_large),
+        route=(route := tuple(leg.name for leg in legs)),
         blocks=cone.kinds(),
         formulas=choice.formulas,
         newton=choice.name,
-        memory_bytes=int(held + choice.bytes + costs[first].bytes),
-        iteration_seconds=float(seconds / (1 + PARALLEL_EFFICIENCY * (plan.threads - 1))),
+        memory_bytes=int(held + choice.bytes + costs[route[0]].bytes),
+        iteration_seconds=float(legs[0].step_seconds / (1 + PARALLEL_EFFICIENCY * (plan.threads - 1))),
     )
-    return Planned(plan, presolved, choice.ladder, memory, too_large)
+    too_large = tuple(name for name in costs if name not in route)
+    return Planned(plan, presolved, choice.ladder, memory, tuple(legs), too_large)
 
 
 def no_plan(lmi: Lmi, settings: Settings, ranks: Ranks) -> Plan:

@@ -1,12 +1,32 @@
 """Which method is running, and which takes over when it stalls."""
 
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from sparsesdp.methods.base import Method, Workspace
+from sparsesdp.methods.base import Cost, Method, Workspace
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.methods.seeds import Seed
+from sparsesdp.model.result import Iteration
 from sparsesdp.newton.base import Stalled
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A method on the route, with its predicted cost on one core."""
+
+    name: str
+    cost: Cost
+    newton_seconds: float  # of a step
+
+    @property
+    def step_seconds(self) -> float:
+        return self.cost.step_seconds + self.newton_seconds
+
+    @property
+    def seconds(self) -> float:
+        return self.cost.steps * self.step_seconds
 
 
 class Route:
@@ -15,41 +35,57 @@ class Route:
     That point may be the reason why the last method stalls too, so that gets another try from its own start.
     """
 
-    def __init__(self, names: tuple[str, ...], workspace: Workspace) -> None:
-        self._names, self._workspace, self.trail = names, workspace, workspace.trail
+    def __init__(self, legs: Sequence[Leg], workspace: Workspace) -> None:
+        self._legs, self._workspace, self.trail = {leg.name: leg for leg in legs}, workspace, workspace.trail
         self.method: Method
         self.inherited = False  # whether the method started from its predecessor's point
+        self.last_step = math.inf  # the number of the step at which the method has to stop
 
     def begin(self, seed: Seed | None) -> None:
-        self.method = METHODS[self._names[0]].start(self._workspace_of(self._names[0]), seed)
+        first = next(iter(self._legs))
+        self.method = METHODS[first].start(self._workspace_of(first), seed)
 
-    def resume(self, name: str, state: dict[str, Any], trail: Seed | None, inherited: bool) -> bool:
-        """Whether the saved method could be taken up."""
+    def resume(self, name: str, state: dict[str, Any]) -> bool:
+        """Whether the saved method could be taken up. It then comes first, as it did in the saved solve."""
+        if name not in self._legs:
+            return False
+        if self.trail.seed:  # it is leaving a trail, so the others are still to come
+            self._legs = {name: self._legs[name]} | self._legs
         try:
-            method = METHODS[name].restore(self._workspace_of(name), state) if name in METHODS else None
+            method = METHODS[name].restore(self._workspace_of(name), state)
         except Stalled:  # another machine rounds differently, and the point lay at the cone's edge
             return False
         if method:
-            self.method, self.trail.seed, self.inherited = method, trail, inherited
+            self.method = method
         return bool(method)
 
-    def hand_over(self, may_retry: bool) -> str | None:
-        """Start the next method, and say how it starts; None if there is none."""
+    def seconds_of(self, history: Sequence[Iteration]) -> float:
+        """What these steps were predicted to cost."""
+        return sum(self._legs[step.phase].step_seconds for step in history if step.phase in self._legs)
+
+    def hand_over(self, steps: int, allowance: float) -> str | None:
+        """Start the next method, and say how it starts; None if there is none.
+
+        One that starts afresh, after so many steps, may spend the allowance of predicted seconds.
+        """
         later = self._after(self.method.name)
-        tries = [(name, seed) for name in later for seed in [*filter(None, [self.trail.seed]), None]]
-        if not later and self.inherited and may_retry:
-            tries.append((self.method.name, None))
-        for name, seed in tries:
+        tries = [(leg, seed) for leg in later for seed in [*filter(None, [self.trail.seed]), None]]
+        if not later and self.inherited:
+            tries.append((self._legs[self.method.name], None))
+        for leg, seed in tries:
+            if not seed and leg.seconds > allowance:
+                continue
             try:
-                self.method = METHODS[name].start(self._workspace_of(name), seed)
+                self.method = METHODS[leg.name].start(self._workspace_of(leg.name), seed)
             except (Stalled, ArithmeticError):
                 continue
             self.trail.seed, self.inherited = None, seed is not None
-            return f"the {name} method {'takes over' if seed else 'starts afresh'}"
+            self.last_step = math.inf if seed else steps + allowance / leg.step_seconds
+            return f"the {leg.name} method {'takes over' if seed else 'starts afresh'}"
         return None
 
-    def _after(self, name: str) -> tuple[str, ...]:
-        return self._names[self._names.index(name) + 1 :] if name in self._names else ()
+    def _after(self, name: str) -> list[Leg]:
+        return list(self._legs.values())[list(self._legs).index(name) + 1 :]
 
     def _workspace_of(self, name: str) -> Workspace:
-        return replace(self._workspace, is_last=not self._after(name))
+        return replace(self._workspace, rival=next((leg.cost for leg in self._after(name)), None))

@@ -94,7 +94,7 @@ class Run:
             judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
         if judge.verdict or not newton:
             return judge.verdict or Status.INACCURATE
-        route = Route(planned.plan.route, Workspace(newton.cone, newton, judge, self.settings, Trail(), True))
+        route = Route(planned.legs, Workspace(newton.cone, newton, judge, self.settings, Trail()))
         checkpointer = Checkpointer(judge.lmi, presolved, newton.cone, self.settings, self.ranks.leads)
         if checkpoint:
             if start:

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,10 @@ def solve(
     settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
     """
     chosen, asked_to_stop = _validated(problem, settings), threading.Event()
+    if x0 is not None and chosen.method == "primal-dual":
+        raise InputError("x0 is a start for the barrier, so method cannot be primal-dual; use warm_start")
+    if x0 is not None or warm_start is not None:  # the barrier can use an x with no Y
+        chosen = replace(chosen, barrier_first=True)
     ranks = Ranks(comm)
     log = Log(chosen.verbose if ranks.leads else 0)
     if ranks.size > 1:
@@ -90,7 +94,7 @@ def _validated(problem: Problem, settings: dict[str, Any]) -> Settings:
     names = [field.name for field in fields(Settings)]
     if unknown := sorted(settings.keys() - names):
         raise InputError(f"unknown setting {unknown[0]!r}; the settings are {', '.join(names)}")
-    return Settings(**settings)
+    return Settings.named(**settings)
 
 
 def _result(
@@ -119,7 +123,7 @@ def _result(
         certificate_error=proof.error if proof else None,
         iterations=len(history),
         seconds=ledger.seconds,
-        finished_by=history[-1].phase if history else "barrier",
+        finished_by=history[-1].phase if history else (*run.plan.route, *settings.methods)[0],
         resumed_from=len(checkpoint.history) if checkpoint else None,
         plan=run.plan,
         history=tuple(history),

@@ -18,7 +18,7 @@ from sparsesdp.methods.barrier.schedules import SCHEDULES, Schedule
 from sparsesdp.methods.barrier.state import BarrierState, starting_state
 from sparsesdp.methods.barrier.steps import RULES
 from sparsesdp.methods.barrier.system import Direction
-from sparsesdp.methods.barrier.watchdog import Watchdog
+from sparsesdp.methods.barrier.watchdog import Watchdog, expected_steps
 from sparsesdp.methods.base import Cost, Method, Progress, Workspace
 from sparsesdp.methods.point import Point
 from sparsesdp.methods.seeds import Seed
@@ -45,8 +45,8 @@ class Barrier(Method):
         self._phase_one = PhaseOne(state, newton, judge, self._schedule.tolerable_shift)
         self._certifier = Certifier(state, cone, newton, judge, accuracy)
         # A user who names a step rule wants to see it work.
-        patient = workspace.is_last or settings.step != Settings.step
-        self._watchdog = Watchdog(state, cone.lmi, newton, judge, workspace.trail, patient)
+        rival = workspace.rival if settings.step == Settings.step else None
+        self._watchdog = Watchdog(state, cone, judge, workspace.trail, rival)
 
     def step(self) -> Progress:
         self._watchdog.check()
@@ -80,8 +80,8 @@ class Barrier(Method):
             self._move_along(direction)
 
     @classmethod
-    def cost(cls, cone: Cone, settings: Settings) -> Cost:
-        return Cost(cone.bytes, cone.step_seconds)
+    def cost(cls, cone: Cone) -> Cost:
+        return Cost(cone.bytes, cone.step_seconds, expected_steps(cone.lmi))
 
     @classmethod
     def start(cls, workspace: Workspace, seed: Seed | None) -> Self:

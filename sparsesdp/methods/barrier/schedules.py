@@ -20,7 +20,6 @@ from sparsesdp.settings import Settings
 
 FIRST_DECREMENT = 1.0  # before the first bound, τ exceeds the nearest by this much Newton decrement
 JAMMED = 3  # steps without a new bound, after which x is taken to be stuck at the boundary
-CLEAR_DESCENT = 0.02  # of the objective, in one step
 TO_BOUNDARY = 0.9  # of the ratio test that improves a bound
 CUT = 3.0, 5.0  # the next η is the certified gap over this many n: with no correctors, and with the most
 CLEAR_CUT = 0.99  # a bound that leaves more of η than this is no progress
@@ -49,8 +48,7 @@ class Schedule(ABC):
     @abstractmethod
     def newton_direction(self, point: Point) -> Choice: ...
 
-    @abstractmethod
-    def after_step(self, change: float) -> None:
+    def after_step(self, change: float) -> None:  # noqa: B027
         """Called with how far the objective moved."""
 
     def tolerable_shift(self, point: Point) -> float:
@@ -144,12 +142,6 @@ class Adaptive(Schedule):
                 system, solved, max(1 / (eta * tau) - 1, 1.0) / shift_resistance(system)
             )
         return system.direction(solved, 1 / eta)
-
-    def after_step(self, change: float) -> None:
-        """Before the first bound, a falling objective shows that x is on its way to the path."""
-        before = self.accuracy.objective(self.state.x) - change
-        if not self.state.eta and -change > CLEAR_DESCENT * abs(before):
-            self.state.waited = min(self.state.waited, JAMMED)
 
     def tolerable_shift(self, point: Point) -> float:
         """Where no x is strictly feasible r can only tend to 0, and taking it there early would ruin Δ."""

@@ -1,49 +1,62 @@
-"""Notices when the barrier is getting nowhere, or when x is running off along a ray."""
+"""Foresees how long the barrier will take, and notices when it falls behind or x runs off along a ray."""
 
 import math
-from dataclasses import dataclass
 
+import numpy as np
+
+from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
+from sparsesdp.linalg.arrays import ratio
 from sparsesdp.methods.barrier.state import BarrierState
+from sparsesdp.methods.base import Cost
 from sparsesdp.methods.ridge import widened_radius
 from sparsesdp.methods.seeds import Trail
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.base import Stalled
-from sparsesdp.newton.ladder import Ladder
 
-# Steps without a new bound, after which another method is likely to be quicker.
-PATIENCE = 40
-FIRST_PATIENCE = 12  # before the first bound
-SINGULAR_PATIENCE = 8  # once Δ is numerically singular
-EXTRA_PATIENCE = 10  # a patient watchdog waits this many times longer
+# Each step adds to a debt, and each clear gain pays off what the next method would have spent on it. So the
+# barrier goes on while it is the cheaper, and a wrong choice wastes only a share of the other's cost.
+DEBT_SHARE, DEBT_STEPS = 0.15, (8, 100)  # the most debt: of the next method's cost, and in steps
+GAIN_SHARE, GAIN_STEPS = 0.1, 3  # what a gain is worth: of that cost, and at least in steps
 REFUSALS = 3  # of candidates that were meant to be optimal
+NEARLY_FEASIBLE = 0.1  # the residual of a multiple of I as Y, relative to b
 
 
-@dataclass(frozen=True)
+def expected_steps(lmi: Lmi) -> float:
+    """The barrier carries no Y, so it is quick where a well-centred Y exists.
+
+    That is plain to see if a multiple of I nearly meets Y's constraints, and likely if they are few.
+    """
+    traces = lmi.traces(1.0 * (lmi.row == lmi.col))
+    cosine = ratio(traces @ lmi.b, math.sqrt((traces @ traces) * (lmi.b @ lmi.b)))
+    return 16 if cosine**2 > 1 - NEARLY_FEASIBLE**2 and cosine > 0 else 40 if lmi.m <= lmi.n + 1 else 100
+
+
 class Watchdog:
-    state: BarrierState
-    lmi: Lmi
-    newton: Ladder
-    judge: Judge
-    trail: Trail
-    patient: bool
+    def __init__(
+        self, state: BarrierState, cone: Cone, judge: Judge, trail: Trail, rival: Cost | None
+    ) -> None:
+        self.state, self._cone, self.lmi, self.judge, self.trail = state, cone, cone.lmi, judge, trail
+        self._rival, self._work = rival, cone.ledger.work
 
     def check(self) -> None:
         """Called before each step; raises Stalled if it is time to give up."""
-        state = self.state
+        state, rival_steps = self.state, self._rival_steps()
         if state.refusals >= REFUSALS:
             raise Stalled("its Y is not accurate enough")
-        patience = (
-            SINGULAR_PATIENCE
-            if self.newton.singular
-            else PATIENCE
-            if state.eta or state.r
-            else FIRST_PATIENCE
-        )
-        if state.waited >= patience * (EXTRA_PATIENCE if self.patient else 1):
-            raise Stalled(f"no progress in {state.waited} steps")
-        state.waited += 1
+        if not state.waited:
+            state.debt = max(state.debt - max(GAIN_SHARE * rival_steps, GAIN_STEPS), 0.0)
+        if state.debt >= np.clip(DEBT_SHARE * rival_steps, *DEBT_STEPS):
+            raise Stalled("it gains too little for its steps")
+        state.waited, state.debt = state.waited + 1, state.debt + 1
         self._widen_ridge()
+
+    def _rival_steps(self) -> float:
+        """How many steps like the last cost as much as a whole solve by the next method."""
+        newton, self._work = self._cone.ledger.work - self._work, self._cone.ledger.work
+        if not (rival := self._rival):
+            return math.inf
+        return rival.steps * (rival.step_seconds + newton) / (self._cone.step_seconds + newton)
 
     def _widen_ridge(self) -> None:
         """Each time that R gains a digit, x may have become a ray."""

@@ -16,7 +16,7 @@ from sparsesdp.methods.primal_dual.scaling import SPECTRAL_PRODUCTS
 SIGMA = 1e-3, 0.9  # the range of the share of μ that a step aims at
 MOST_CORRECTORS = 6  # the first saves a fifth of the steps, and the sixth next to none
 CORRECTORS_SHARE = 0.4  # of the rest of a step's cost: the most that they may add
-PRODUCTS = SPECTRAL_PRODUCTS + 4  # the dense work of one
+PRODUCTS = 6  # the dense work of one, beside an eigendecomposition
 SPREAD = 2.0  # the factor by which a product may stray from the target
 FAR_ENOUGH = 0.97  # of the way to μ = 0
 ACCURACY = 0.1  # a corrector is small beside the move that it corrects
@@ -24,9 +24,13 @@ ACCURACY = 0.1  # a corrector is small beside the move that it corrects
 
 def corrected_move(embedding: Embedding, dense_seconds: float, spent_before: float) -> tuple[Move, float]:
     """The move and its reach. The step has `dense_seconds` of work beside that of the Newton solver."""
-    newton, each = embedding.newton, PRODUCTS * embedding.scaling.cone.stacks.product_seconds
+    newton, stacks = embedding.newton, embedding.scaling.cone.stacks
+    each = stacks.eigen_seconds + PRODUCTS * stacks.product_seconds
     move = _mehrotra(embedding)
-    reach, allowed = embedding.reach(move), CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before)
+    reach, allowed = (
+        embedding.reach(move),
+        CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before),
+    )
     for _ in range(MOST_CORRECTORS):
         allowed -= each + newton.last_solve
         if allowed < 0 or reach * move.gamma > FAR_ENOUGH:

@@ -49,7 +49,9 @@ class Move:
 class Embedding:
     """The equations at one iterate."""
 
-    def __init__(self, scaling: Scaling, r: float, kappa: float, newton: Ladder, gap: float, allowed: float) -> None:
+    def __init__(
+        self, scaling: Scaling, r: float, kappa: float, newton: Ladder, gap: float, allowed: float
+    ) -> None:
         """`allowed` is the residual that the tolerance allows Y."""
         self.scaling, self.kappa, self.newton, self._r = scaling, kappa, newton, r
         cone, lmi = scaling.cone, scaling.cone.lmi
@@ -65,7 +67,7 @@ class Embedding:
         self._d_per_t = newton.solve(self._price - 2 * lmi.b, ACCURACY).d
         shift_squared, trace = r * r * squared[lmi.diagonal].sum(), scaling.Y[lmi.diagonal].sum()
         self._per_gamma = kappa + product - shift_squared
-        # Beside κ, this is the squared norm of the dB that a unit t brings. Only rounding makes that negative.
+        # Beside κ, this is ‖dB‖² for a unit t, which only rounding can make negative.
         self._per_t = kappa + max(product - 2 * r * trace + shift_squared - self._price @ self._d_per_t, 0.0)
 
     def predictor(self) -> Move:

@@ -13,19 +13,19 @@ from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.base import Cost, Method, Progress, Workspace
 from sparsesdp.methods.primal_dual.correctors import corrected_move
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
-from sparsesdp.methods.primal_dual.scaling import SPECTRAL_PRODUCTS, Scaling
+from sparsesdp.methods.primal_dual.scaling import Scaling
 from sparsesdp.methods.primal_dual.standing import Standing
 from sparsesdp.methods.primal_dual.state import PrimalDualState, cold_start, inherited_start
 from sparsesdp.methods.seeds import Seed
 from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
-from sparsesdp.settings import Settings
 
 MATRICES_HELD = 14  # full ones, at the peak
-STEP_PRODUCTS, STEP_CALLS = SPECTRAL_PRODUCTS + 8, 150  # a step's work beside the Newton system
+STEPS = 16  # of a typical solve
+STEP_PRODUCTS, STEP_CALLS = 9, 150  # a step's work beside Δ and an eigendecomposition
 TO_BOUNDARY = 0.85, 0.99  # the share of its reach that a step goes: a short one, and one to μ = 0
-# The scaled B is updated, not recomputed, so it keeps the rounding errors of the large start. They are cleared
-# once, when r passes this share of C's size.
+# The scaled B is updated, not recomputed, so it keeps the rounding errors of the large start. They are
+# cleared once, when r passes this share of C's size.
 SETTLED = 1e-2
 BACKTRACKS, BACKTRACK = 10, 0.8  # for when an estimate of λmin was too high
 
@@ -45,12 +45,16 @@ class PrimalDual(Method):
         self._standing.check()
         state, spent = self.state, self._cone.ledger.work
         gap = min(self._accuracy.relative(float(state.spectrum @ state.spectrum), state.x), 1.0)
-        embedding = Embedding(self._scaling, state.r, state.kappa, self._newton, gap, self._accuracy.allowed_residual)
+        embedding = Embedding(
+            self._scaling, state.r, state.kappa, self._newton, gap, self._accuracy.allowed_residual
+        )
 
         move, reach = corrected_move(embedding, _step_seconds(self._cone), spent)
         refined = embedding.refined(move)
         self._newton.release()
-        alpha = self._advance(refined, _step_length(refined, reach if refined is move else embedding.reach(refined)))
+        alpha = self._advance(
+            refined, _step_length(refined, reach if refined is move else embedding.reach(refined))
+        )
         return self._standing.record(self._scaling, alpha)
 
     def _advance(self, move: Move, alpha: float) -> float:
@@ -72,14 +76,13 @@ class PrimalDual(Method):
         raise Stalled("rounding errors push every step out of the cone")
 
     @classmethod
-    def cost(cls, cone: Cone, settings: Settings) -> Cost | None:
-        wanted = settings.finish and settings.schedule == "adaptive"
-        return Cost(8 * MATRICES_HELD * cone.size, _step_seconds(cone)) if wanted else None
+    def cost(cls, cone: Cone) -> Cost:
+        return Cost(8 * MATRICES_HELD * cone.size, _step_seconds(cone), STEPS)
 
     @classmethod
     def start(cls, workspace: Workspace, seed: Seed | None) -> Self:
         cone = workspace.cone
-        return cls(workspace, inherited_start(cone, workspace.newton, seed) if seed and seed.eta else cold_start(cone))
+        return cls(workspace, inherited_start(cone, workspace.newton, seed) if seed else cold_start(cone))
 
     @classmethod
     def restore(cls, workspace: Workspace, saved: dict[str, Any]) -> Self | None:
@@ -92,7 +95,9 @@ class PrimalDual(Method):
 
     def offer_best(self) -> None:
         state, cone = self.state, self._cone
-        self._judge.offer(state.best_x, cone.cliques(Scaling(cone, state.best_R, state.best_spectrum).full_Y()))
+        self._judge.offer(
+            state.best_x, cone.cliques(Scaling(cone, state.best_R, state.best_spectrum).full_Y())
+        )
 
 
 def _step_length(move: Move, reach: float) -> float:
@@ -101,4 +106,5 @@ def _step_length(move: Move, reach: float) -> float:
 
 
 def _step_seconds(cone: Cone) -> float:
-    return STEP_PRODUCTS * cone.stacks.product_seconds + STEP_CALLS * rates.CALL_SECONDS
+    stacks = cone.stacks
+    return stacks.eigen_seconds + STEP_PRODUCTS * stacks.product_seconds + STEP_CALLS * rates.CALL_SECONDS

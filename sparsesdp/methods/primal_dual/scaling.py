@@ -1,8 +1,8 @@
 """Nesterov–Todd scaling, kept in factored form.
 
 For definite B and Y there is an R with RᵀB R = R⁻¹Y R⁻ᵀ = Λ, a diagonal matrix. Near the central path Λ is
-about √μ·I, so in this *scaled space* every number is of one size, however ill-conditioned B and Y have become.
-Steps are formed and taken there, and only R and Λ are stored. Y is R Λ Rᵀ, and N = R Rᵀ plays W's part in Δ.
+about √μ·I, so in this *scaled space* every number is of one size, however ill-conditioned B and Y are. Steps
+are formed and taken there, and only R and Λ are stored. Y is R Λ Rᵀ, and N = R Rᵀ plays W's part in Δ.
 
 After a step the two scaled matrices B̃ and Ỹ differ again. With Ỹ = K Kᵀ and KᵀB̃ K = Q Λ² Qᵀ for the new Λ,
 the new R is R K Q Λ^(−1/2). Both factorisations are of well-conditioned matrices.
@@ -63,7 +63,9 @@ class Scaling:
         return self.cone.sample(self._R_times_spectrum(), self.R)
 
     def full_Y(self) -> Floats:
-        return self.cone.stacks.map(lambda F, R: dense.symmetric_product(F, R.mT), self._R_times_spectrum(), self.R)
+        return self.cone.stacks.map(
+            lambda F, R: dense.symmetric_product(F, R.mT), self._R_times_spectrum(), self.R
+        )
 
     def _R_times_spectrum(self) -> Floats:
         return self.cone.stacks.map(lambda R, s: R * s.mT, self.R, self.spectrum, products=0.1)

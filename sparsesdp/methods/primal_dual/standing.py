@@ -38,13 +38,17 @@ class Standing:
         objective, bound = accuracy.objective(state.x), float(state.x @ traces - product) + lmi.offset
         x_residual = state.r / accuracy.c_scale
         y_residual = float(np.linalg.norm(traces - lmi.b)) / accuracy.b_scale
-        error = max(x_residual, y_residual, accuracy.relative(max(abs(objective - bound), abs(product)), state.x))
+        error = max(
+            x_residual, y_residual, accuracy.relative(max(abs(objective - bound), abs(product)), state.x)
+        )
         if error < state.best_error:
             state.best_x, state.best_R, state.best_spectrum = state.x, state.R, state.spectrum
             state.best_error = error
 
         state.waited += 1
-        estimate = min(error, self._as_certificate(scaling, float(np.linalg.norm(traces)), bound - lmi.offset))
+        estimate = min(
+            error, self._as_certificate(scaling, float(np.linalg.norm(traces)), bound - lmi.offset)
+        )
         if estimate < CLEAR_GAIN * state.milestone and (estimate < error or state.milestone > accuracy.tol):
             state.milestone, state.waited = estimate, 0
         if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol):
@@ -54,7 +58,7 @@ class Standing:
         return Progress(objective, bound, x_residual, y_residual, gap / lmi.n, alpha)
 
     def _as_certificate(self, scaling: Scaling, traces: float, gain: float) -> float:
-        """The error of x or Y as a certificate. As τ tends to 0, they grow until C and b count for nothing."""
+        """The error of x or Y as a certificate. As τ tends to 0 they grow, until C and b are negligible."""
         state, accuracy = self.state, self.accuracy
         descent = -float(scaling.cone.lmi.b @ state.x)
         no_y = (accuracy.c_scale + state.r) * accuracy.b_scale / descent if descent > 0 else math.inf

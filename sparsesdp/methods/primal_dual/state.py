@@ -7,17 +7,18 @@ import numpy as np
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Floats, ratio
-from sparsesdp.methods.point import Point
+from sparsesdp.methods.point import Point, shifted_start
 from sparsesdp.methods.primal_dual.scaling import Scaling
 from sparsesdp.methods.seeds import Seed
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.newton.ladder import Ladder
 
 # A cold start's B and Y, beside what the data suggest. A start that is ten times too large costs one step,
 # and one that is ten times too small costs several.
-import os
-B_START, Y_START = float(os.environ.get("R0",300)), float(os.environ.get("Y0",10))
+B_START, Y_START = 300.0, 10.0
+NEAREST = 1e-4  # a warm start is taken to have at least this error
 FEASIBLE, INSIDE = 1e-4, 0.95  # an inherited Y: the accuracy of its traces, and the most of it that may go
 
 
@@ -49,10 +50,13 @@ def cold_start(cone: Cone) -> PrimalDualState:
     lmi = cone.lmi
     squares = np.bincount(lmi.row, lmi.c**2) + np.bincount(lmi.col, lmi.c**2 * (lmi.row != lmi.col))
     largest_row = math.sqrt(squares.max()) or 1.0
-    r = max(B_START, 2 * math.sqrt(lmi.n)) * largest_row  # at least twice C's norm
-    size = Y_START * (ratio(np.abs(lmi.b), np.sqrt(lmi.squares.sum(axis=1))).max() or 1.0)
-    x = np.zeros(lmi.m)
-    return PrimalDualState.at(x, r, Scaling.central(Point.at(cone, x, r), r * size))
+    x, r = np.zeros(lmi.m), max(B_START, 2 * math.sqrt(lmi.n)) * largest_row  # at least twice C's norm
+    return PrimalDualState.at(x, r, Scaling.central(Point.at(cone, x, r), r * Y_START * _size_of_Y(lmi)))
+
+
+def _size_of_Y(lmi: Lmi) -> float:
+    """No feasible Y has a smaller norm."""
+    return float(ratio(np.abs(lmi.b), np.sqrt(lmi.squares.sum(axis=1))).max()) or 1.0
 
 
 def inherited_start(cone: Cone, newton: Ladder, seed: Seed) -> PrimalDualState:
@@ -61,6 +65,9 @@ def inherited_start(cone: Cone, newton: Ladder, seed: Seed) -> PrimalDualState:
     That Y has a residual as large as b. The embedding would lower it only in step with a gap that is small
     already, so it is projected out first.
     """
+    if not seed.eta:  # it is only near a solution, so it has to back away from the boundary
+        point = shifted_start(cone, seed.x, max(seed.error, NEAREST))
+        seed = Seed(point.x, eta=point.r * _size_of_Y(cone.lmi), r=point.r)
     state = PrimalDualState.at(seed.x, seed.r, Scaling.central(Point.at(cone, seed.x, seed.r), seed.eta))
     scaling, lmi, ridge = Scaling(cone, state.R, state.spectrum), cone.lmi, seed.eta / seed.radius**2
     newton.update(Hessian(cone, scaling.N, ridge, root=scaling.R))
