@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from sparsesdp.blocks.base import Assembler, Block
-from sparsesdp.blocks.hessian import LargeAssembler, ScatteredAssembler
+from sparsesdp.blocks.hessian import ScatteredAssembler, large_assembler
 from sparsesdp.blocks.sandwich import Sandwich
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
@@ -88,7 +88,7 @@ class DenseBlock(Block):
         return out
 
     def dense_assembler(self, row_starts: Ints) -> Assembler:
-        return LargeAssembler(self, row_starts, np.arange(len(row_starts)))
+        return large_assembler(self, row_starts, np.arange(len(row_starts)))
 
     def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
         return ScatteredAssembler(self, pattern)

@@ -14,18 +14,25 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks import hessian_kernels
-from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.hessian_kernels import LANES
+from sparsesdp.blocks.outer_products import OuterProducts
 from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import in_parts
 
+ACCURACY_WORTH = 2.0  # times the time that the more accurate `OuterProducts` may take
 SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
+
+
+def large_assembler(block: Block, row_starts: Ints, columns: Ints) -> Assembler:
+    """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
+    general, outer = LargeAssembler(block, row_starts, columns), OuterProducts.of(block, row_starts, columns)
+    return outer if outer and outer.seconds < ACCURACY_WORTH * general.seconds else general
 
 
 class LargeAssembler:
     def __init__(self, block: Block, row_starts: Ints, columns: Ints) -> None:
-        """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
         self._block = block
         variables = np.flatnonzero(np.diff(block.A.indptr))
         self._A = A = block.A[variables]
@@ -96,7 +103,7 @@ class ScatteredAssembler:
         used = np.diff(block.A.indptr) > 0
         variables, local = np.flatnonzero(used), np.cumsum(used) - 1
         self._count = len(variables)
-        self._corner = LargeAssembler(block, local * self._count, local)
+        self._corner = large_assembler(block, local * self._count, local)
         self.formulas, self.seconds = self._corner.formulas, self._corner.seconds
         numbered = sparse.csr_array((np.arange(pattern.nnz) + 1, pattern.indices, pattern.indptr))
         corner = numbered[variables][:, variables].tocoo()
