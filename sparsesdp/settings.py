@@ -14,6 +14,7 @@ CHOICES = {
     "schedule": ("adaptive", "fixed"),
     "newton": ("auto", "direct", "cg"),
     "preconditioner": ("auto", "diagonal", "low-rank", "split"),
+    "form": ("auto", "x", "y"),
     "chordal": ("auto", "on", "off"),
     "backend": ("auto", "cholmod", "qdldl"),
 }
@@ -37,6 +38,7 @@ class Settings:
     newton: str = "auto"
     preconditioner: str = "auto"
     presolve: bool = True
+    form: str = "auto"  # whether the solver's variables are x, or those of the dual problem
     chordal: str = "auto"
     backend: str = "auto"  # the library for sparse Cholesky factorisations
     finish: bool = True  # whether any method but the barrier may run

@@ -80,6 +80,19 @@ class Judge:
         return measured
 
     @timed("verify")
+    def take_from_dual(self, dual: "Judge") -> None:
+        """Consider the best that another judge has seen, whose problem has this one as its origin."""
+        assert dual._origin
+        if proof := dual.certificate:
+            ray, Y = dual._origin.translate(proof.x, proof.Y, ray=True)
+            if proof.status == Status.INFEASIBLE:
+                self._consider_no_y(ray)
+            else:
+                self._consider_no_x(Y)
+        if dual.best:
+            self.offer_unreduced(*dual._origin.translate(dual.best.x, dual.best.Y, ray=False))
+
+    @timed("verify")
     def culprit(self, loss: float) -> str | None:
         """The step of presolve whose undoing multiplies the finest candidate's error by `loss` or more."""
         if self.verdict or not self._finest:

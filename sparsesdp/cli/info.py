@@ -57,6 +57,7 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
     from sparsesdp.runtime.ledger import Ledger
     from sparsesdp.runtime.ranks import Ranks
     from sparsesdp.runtime.threads import using_threads
+    from sparsesdp.solving.forms import chosen_dual
     from sparsesdp.solving.log import Log, describe_plan, describe_problem
     from sparsesdp.solving.planning import make_plan
 
@@ -65,7 +66,12 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
         problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
         structure = _structure(problem)
         log.line(f"{describe_problem(problem)}\n{_describe_structure(structure)}")
-        planned = make_plan(Judge(problem, settings.tol, Ledger(log.note)), settings, ranks)
+        ledger = Ledger(log.note)
+        own = (
+            None if settings.form == "y" else make_plan(Judge(problem, settings.tol, ledger), settings, ranks)
+        )
+        planned = dual.planned if (dual := chosen_dual(problem, own, settings, ledger, ranks)) else own
+    assert planned
     plan, available, fits = planned.plan, planned.available_bytes, planned.fits
     log.line(describe_plan(plan))
     log.line(f"memory      {'fits' if fits else 'would not fit'} in the {available / 1e6:,.0f} MB available")

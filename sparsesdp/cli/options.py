@@ -38,6 +38,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "epsilon", "fixed schedule: the accuracy at which to stop", float, "X")
     _add(group, "newton", "the Newton system's solver", metavar="KIND")
     _add(group, "preconditioner", "for conjugate gradients", metavar="KIND")
+    _add(group, "form", "solve the problem for x, or its dual for Y", metavar="FORM")
     _add(group, "chordal", "chordal conversion", metavar="WHEN")
     _add(group, "backend", "the sparse Cholesky library", metavar="NAME")
     for name, purpose in (

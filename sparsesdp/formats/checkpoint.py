@@ -28,6 +28,7 @@ class Checkpoint:
     omitted: tuple[str, ...] = ()  # the steps of presolve that the solve has given up
     trail: dict[str, Any] = field(default_factory=dict)  # the point that the next method would start from
     inherited: bool = False  # whether this method started from such a point
+    form: str = "x"  # if "y", then `x` is that of the dual problem
     last_step: float | None = None  # at which this method has to stop
 
 
@@ -43,6 +44,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
         "notes": checkpoint.notes,
         "omitted": checkpoint.omitted,
         "inherited": checkpoint.inherited,
+        "form": checkpoint.form,
         "last_step": checkpoint.last_step,
     }
     members: dict[str, Any] = {}
@@ -85,6 +87,7 @@ def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:
                 notes=tuple(header["notes"]),
                 omitted=tuple(header.get("omitted", ())),
                 inherited=header.get("inherited", False),
+                form=header.get("form", "x"),
                 last_step=header.get("last_step"),
                 **parts,
             )

@@ -1,4 +1,4 @@
-"""Solves a conic program in the cheaper of its two forms (see `conic`), and in the other if that fails.
+"""Solves a conic program in the cheaper of its two forms, and in the other if that fails.
 
 If a solve finds an unbounded ray, a further one checks that the program has a feasible point at all.
 """
@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from sparsesdp.errors import TooLargeError
-from sparsesdp.interfaces.conic import ConicProgram, ConicSolution, XForm, YForm, variables_by_form
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
+from sparsesdp.presolve.forms.choice import NEARLY_OPTIMAL, variables_by_form, worth_another_try
+from sparsesdp.presolve.forms.conic import ConicProgram, ConicSolution, XForm, YForm
 from sparsesdp.settings import Settings
 from sparsesdp.status import ONLY_UNITS, Status
 
-NEARLY_OPTIMAL = 1e-4  # the largest error with which an answer is still worth returning
-CHEAP = 500  # with at most this many variables, the other form is tried even after a nearly optimal answer
 OF_ONE_PROBLEM = ("x0", "warm_start", "checkpoint")  # these options serve the first solve alone
 NAMES = {"x": "x", "y": "Y"}
 
@@ -61,7 +60,7 @@ class Attempts:
         variables = variables_by_form(primal.without_noise())
         chosen, other = sorted(variables, key=variables.__getitem__)
         first = self._attempt(primal, chosen)
-        if not (first.has_failed or (first.fell_short and variables[other] <= CHEAP)):
+        if not (first.fell_short and worth_another_try(first.error * first.has_failed, variables[other])):
             return first
         self.note(f"the {NAMES[chosen]} form ended with an error of {first.error:.1e}; trying the other")
         try:
@@ -89,7 +88,7 @@ class Attempts:
         form = primal if name == "x" else YForm(primal)
         self._say(f"solving the model in its {NAMES[name]} form")
         options = self._what_is_left() if self.results else self._with_start(name, form.problem)
-        self.results.append(result := self._solve(form.problem, **options))
+        self.results.append(result := self._solve(form.problem, form="x", **options))
         return Attempt(name, result, form.solution(result))
 
     def _with_start(self, name: str, problem: Problem) -> dict[str, Any]:

@@ -18,10 +18,10 @@ from sparsesdp import __version__
 from sparsesdp.checks.doubts import doubts
 from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.interfaces.attempts import Attempt, Attempts
-from sparsesdp.interfaces.conic import ConicProgram, XForm
-from sparsesdp.interfaces.embedding import Cones
-from sparsesdp.interfaces.hermitian import hermitian_basis
 from sparsesdp.linalg.arrays import Floats
+from sparsesdp.presolve.forms.conic import ConicProgram, XForm
+from sparsesdp.presolve.forms.embedding import Cones
+from sparsesdp.presolve.forms.hermitian import hermitian_basis
 from sparsesdp.solving.solver import solve
 from sparsesdp.status import Status
 

@@ -31,7 +31,8 @@ def largest_in(length: int, values: Floats, *groupings: Ints) -> Floats:
     """
     largest = np.zeros(length)
     for group in groupings:
-        np.maximum.at(largest, group, values)
+        # An unpickled array has a dtype object of its own, with which `at` is twenty times slower.
+        np.maximum.at(largest, group.view(group.dtype.type), values.view(values.dtype.type))
     return largest
 
 

@@ -36,7 +36,7 @@ def cholesky_in_place(M: np.ndarray) -> bool:
 
 def cholesky_solve(R: np.ndarray, rhs: Floats) -> Floats:
     """(RᵀR)⁻¹ rhs for a vector, in R's precision."""
-    trsv = blas.strsv if R.dtype == np.float32 else blas.dtrsv
+    trsv = blas.strsv if R.dtype == np.float32 else blas.dtrsv  # memory limits it, so threads gain nothing
     size = np.abs(rhs).max(initial=0) or 1.0  # keeps float32 in range
     half = trsv(R.T, (rhs / size).astype(R.dtype), lower=1, overwrite_x=1)
     return trsv(R.T, half, lower=1, trans=1, overwrite_x=1).astype(np.float64) * size
@@ -78,6 +78,24 @@ def symmetric_product(X: np.ndarray, Z: np.ndarray) -> Floats:
     return product if X.shape[-2] == 1 else (product + product.mT) / 2
 
 
+def times_lower(X: Floats, K: Floats) -> Floats:
+    """X K for a lower triangular K, whose zeros save nearly half of the work on a large matrix."""
+    if K.shape[-1] < 2 * tiled.NARROWEST:
+        return matmul(X, K)
+    return tiled.times_lower(X, K, threads_for(_seconds(X.size * K.shape[-1], X)))
+
+
+def lower_factor(M: np.ndarray) -> np.ndarray:
+    """The Cholesky factors of a stack. Raises LinAlgError unless all are positive definite."""
+    if M.shape[-1] == 1:
+        return np.sqrt(M)
+    if len(M) > 1 or M.shape[-1] < 2 * tiled.NARROWEST:
+        return np.linalg.cholesky(M)
+    if not cholesky_in_place(R := M[0].copy()):
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return np.triu(R).T[None]
+
+
 def least_eigenvalue(M: Floats) -> float:
     """λmin of a symmetric matrix, read from its upper triangle, which is overwritten."""
     with library_threads(_seconds(len(M) ** 3, M)):
@@ -88,5 +106,5 @@ def eigenpairs(M: Floats) -> tuple[Floats, Floats]:
     """Rising eigenvalues, and the eigenvectors as columns, of a matrix or a stack of them."""
     if (n := M.shape[-1]) == 1:
         return M[..., 0], np.ones_like(M)
-    with library_threads(_seconds(2 * n**3, M)):
+    with library_threads(rates.eigen_seconds(np.array([n])) / 2):
         return np.linalg.eigh(M) if n < DIVIDED_ORDER else eigh(M, driver="evr", check_finite=False)

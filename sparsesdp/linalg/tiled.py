@@ -124,3 +124,15 @@ def symmetric_product(X: np.ndarray, Z: np.ndarray, threads: int) -> np.ndarray:
 
     share(fill, -(-n // width), threads)
     return out
+
+
+def times_lower(X: np.ndarray, K: np.ndarray, threads: int) -> np.ndarray:
+    """X K for a lower triangular K, by panels of columns."""
+    out, width = np.empty(X.shape), panel_width(K.shape[-1], max(threads // 2, 1))
+
+    def fill(panel: int) -> None:
+        columns, first = slice(panel * width, (panel + 1) * width), panel * width
+        np.matmul(X[..., first:], K[..., first:, columns], out=out[..., columns])
+
+    share(fill, -(-K.shape[-1] // width), threads)
+    return out

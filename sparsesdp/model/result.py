@@ -41,6 +41,7 @@ class Plan:
     m: int  # this and n are of the presolved problem
     n: int
     presolve: tuple[str, ...]  # what each transformation did
+    form: str = "x"  # "y" if it is the dual problem that is presolved and solved
     route: tuple[str, ...] = ()  # the methods, each of which runs if those before it stall
     blocks: dict[str, int]  # how many are diagonal, tiny, dense and sparse
     formulas: dict[str, int]  # how many of the large blocks' Aᵢ take each formula for Δ

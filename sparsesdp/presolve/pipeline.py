@@ -44,7 +44,8 @@ class Presolved:
     def __init__(
         self, noise: Noise, settings: Settings, backend: type[SparseCholesky], omitted: Collection[str] = ()
     ) -> None:
-        self.lmi, self.omitted = noise.signal, tuple(omitted)
+        self.given = self.lmi = noise.signal
+        self.omitted = tuple(omitted)
         self.stages: list[Stage] = []
         self._apply(lambda lmi: drop_noise_rows(lmi, noise))
         self._apply(lambda lmi: drop_noise_variables(lmi, noise))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 # Enough to vectorise sums, while NaN and infinity keep their meaning.
 REORDER_SUMS = {"reassoc", "contract", "nsz"}
@@ -37,6 +38,14 @@ class _SharedCache(caching.FunctionCache):
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _FileForEachEntry(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, which takes as long as importing numba itself.
+
+        Cached machine code needs only the runtime that allocates arrays.
+        """
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

@@ -29,11 +29,13 @@ def find_checkpoint(lmi: Lmi, settings: Settings) -> Checkpoint | None:
 
 
 class Checkpointer:
-    def __init__(self, lmi: Lmi, presolved: Presolved, cone: Cone, settings: Settings, writes: bool) -> None:
+    def __init__(
+        self, lmi: Lmi, form: str, presolved: Presolved, cone: Cone, settings: Settings, writes: bool
+    ) -> None:
         """`lmi` is the user's problem. Of several ranks, one `writes`."""
         self._lmi, self._presolved, self._cone, self.ledger = lmi, presolved, cone, cone.ledger
         self._path, self._every = settings.checkpoint if writes else None, settings.checkpoint_every
-        self._saved_at = 0.0
+        self._form, self._saved_at = form, 0.0
 
     @cached_property
     def _layout(self) -> str:
@@ -60,6 +62,7 @@ class Checkpointer:
             notes=tuple(self.ledger.notes),
             omitted=self._presolved.omitted,
             trail=vars(route.trail.seed) if route.trail.seed else {},
+            form=self._form,
             inherited=route.inherited,
             last_step=route.last_step if route.last_step < math.inf else None,
         )
@@ -79,6 +82,10 @@ class Checkpointer:
                 route.inherited, route.last_step = checkpoint.inherited, checkpoint.last_step or math.inf
                 return
             route.trail.seed = None
+        if checkpoint.form != self._form or len(checkpoint.x) != self._presolved.given.m:
+            self.ledger.note("the checkpoint is of the problem's other form, so the solve starts afresh")
+            route.begin(None)
+            return
         self.ledger.note("the checkpoint was made under another plan, so the solve restarts from its x")
         gap = checkpoint.history[-1].gap if checkpoint.history else None
         route.begin(Seed(self._presolved.reduce_x(checkpoint.x), abs(gap or UNKNOWN_ERROR)))

@@ -36,6 +36,7 @@ class Driver:
     history: list[Iteration]
     checkpointer: Checkpointer
     observe: Callable[[Iteration], None]
+    in_users_terms: Callable[[Progress], Progress]
 
     def run(self) -> Status:
         judge = self.judge
@@ -71,7 +72,9 @@ class Driver:
                 if self._hand_over(str(error) if isinstance(error, Stalled) else OVERFLOW):
                     continue
                 return None
-            self.history.append(self._record(progress, ledger.counts["krylov_iterations"] - krylov))
+            self.history.append(
+                self._record(self.in_users_terms(progress), ledger.counts["krylov_iterations"] - krylov)
+            )
             self.checkpointer.save_if_due(self.route, self.history)
             self.observe(self.history[-1])
         return None

@@ -1,5 +1,6 @@
 """Everything that is decided before the first iteration: presolve, the Newton solver, and the route."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -31,6 +32,11 @@ class Planned:
     available_bytes: int
     legs: tuple[Leg, ...] = ()
     too_large: tuple[str, ...] = ()  # the methods that would be on the route if they fitted
+
+    @property
+    def seconds(self) -> float:
+        """Predicted for the first method's whole solve; infinite if that does not fit."""
+        return math.inf if not self.fits else self.legs[0].seconds if self.legs else 0.0
 
     @property
     def fits(self) -> bool:

@@ -1,7 +1,8 @@
 """One solve from its plan to its status, through any change of plan and any stop."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from sparsesdp.checks.doubts import doubts
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.formats.checkpoint import Checkpoint
-from sparsesdp.methods.base import Workspace
+from sparsesdp.methods.base import Progress, Workspace
 from sparsesdp.methods.seeds import Seed, Trail
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Iteration
+from sparsesdp.presolve.forms.choice import worth_another_try
 from sparsesdp.runtime.ledger import Halt, Ledger
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
 from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.driver import Driver
+from sparsesdp.solving.forms import Dual, chosen_dual
 from sparsesdp.solving.log import Log, describe_plan
 from sparsesdp.solving.planning import Planned, make_plan, no_plan
 from sparsesdp.solving.route import Route
@@ -26,6 +29,13 @@ from sparsesdp.solving.starts import Start
 from sparsesdp.status import Status
 
 CLEAR_LOSS = 3.0  # the factor by which undoing a step must raise the error, for the solve to go on without it
+SHORT = Status.INACCURATE, Status.FAILED
+
+Terms = Callable[[Progress], Progress]  # puts a method's figures in the user's terms
+
+
+def _unchanged(progress: Progress) -> Progress:
+    return progress
 
 
 @dataclass
@@ -54,40 +64,77 @@ class Run:
                 raise
             status = Status.INTERRUPTED
         # No method was under way, so the best point is the one that the solve was given.
-        lmi, given = self.problem.lmi, self.checkpoint or self.start
+        lmi, given = (
+            self.problem.lmi,
+            self.checkpoint if self.checkpoint and self.checkpoint.form == "x" else self.start,
+        )
         if not self.judge.best:
             Y = self.start.Y if self.start and given is self.start else None
             self.judge.offer_unreduced(given.x if given else np.zeros(lmi.m), Y or CliqueMatrix.zero(lmi.n))
         return self.judge.verdict or status
 
     def _plan_and_solve(self) -> Status:
-        planned = self._adopt(self.checkpoint.omitted if self.checkpoint else ())
         if not self.problem.origin:  # the rows of a dual problem would mean nothing to the user
             for doubt in doubts(self.problem, self.judge.examiner.noise):
                 self.ledger.note(doubt)
-        status = self._solve(planned, self.checkpoint)
-        while status in (Status.INACCURATE, Status.FAILED) and (culprit := self.judge.culprit(CLEAR_LOSS)):
+        checkpoint, settings, form = self.checkpoint, self.settings, self.settings.form
+        omitted = checkpoint.omitted if checkpoint else ()
+        form = checkpoint.form if checkpoint and form == "auto" and not self.start else form
+        planned = None if form == "y" else make_plan(self.judge, settings, self.ranks, omitted)
+        if form != "x" and (
+            dual := chosen_dual(self.problem, planned, settings, self.ledger, self.ranks, omitted)
+        ):
+            status = self._solve_dual(dual)
+            if status not in SHORT or not self._x_form_may_follow():
+                return status
+            planned, checkpoint = planned or make_plan(self.judge, settings, self.ranks), None
+            if not planned.fits:
+                return status
+            self.ledger.note("the dual problem fell short; going on with the problem as it was given")
+        assert planned
+        return self._solve_carefully(self.judge, planned, checkpoint, _unchanged)
+
+    def _solve_dual(self, dual: Dual) -> Status:
+        try:
+            status = self._solve_carefully(dual.judge, dual.planned, self.checkpoint, dual.in_users_terms)
+        finally:
+            was_winding_up, self.ledger.winding_up = self.ledger.winding_up, True
+            self.judge.take_from_dual(dual.judge)
+            self.ledger.winding_up = was_winding_up
+        return self.judge.verdict or (Status.INACCURATE if dual.judge.verdict else status)
+
+    def _x_form_may_follow(self) -> bool:
+        error = self.judge.best.worst if self.judge.best else math.inf
+        return self.settings.form == "auto" and worth_another_try(error, self.problem.m)
+
+    def _solve_carefully(
+        self, judge: Judge, planned: Planned, checkpoint: Checkpoint | None, terms: Terms
+    ) -> Status:
+        """And again without any step of presolve whose undoing spoils the answer."""
+        form = planned.plan.form
+        status = self._solve(judge, self._adopt(judge, planned), checkpoint, terms)
+        while status in SHORT and (culprit := judge.culprit(CLEAR_LOSS)):
             self.ledger.note(f"undoing {culprit} spoiled the answer; going on without it")
+            planned = make_plan(judge, self.settings, self.ranks, (*planned.presolved.omitted, culprit))
             try:
-                planned = self._adopt((*planned.presolved.omitted, culprit))
+                self._adopt(judge, planned := replace(planned, plan=replace(planned.plan, form=form)))
             except TooLargeError as error:
                 self.ledger.note(f"that is not possible: {error}")
                 break
-            status = self._solve(planned, None)
+            status = self._solve(judge, planned, None, terms)
         return status
 
-    def _adopt(self, omitted: tuple[str, ...]) -> Planned:
-        planned = make_plan(self.judge, self.settings, self.ranks, omitted)
+    def _adopt(self, judge: Judge, planned: Planned) -> Planned:
         planned.require_fit(self.settings)
-        self.judge.follow(planned.presolved)
+        judge.follow(planned.presolved)
         self.plan = planned.plan
         self.log.line(describe_plan(self.plan))
         for name in planned.too_large:
             self.ledger.note(f"the {name} method would not fit in memory")
         return planned
 
-    def _solve(self, planned: Planned, checkpoint: Checkpoint | None) -> Status:
-        judge, newton, presolved, start = self.judge, planned.newton, planned.presolved, self.start
+    def _solve(self, judge: Judge, planned: Planned, checkpoint: Checkpoint | None, terms: Terms) -> Status:
+        newton, presolved, start = planned.newton, planned.presolved, self.start
         judge.examine_presolve()
         error = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
         if not newton:
@@ -95,11 +142,15 @@ class Run:
         if judge.verdict or not newton:
             return judge.verdict or Status.INACCURATE
         route = Route(planned.legs, Workspace(newton.cone, newton, judge, self.settings, Trail()))
-        checkpointer = Checkpointer(judge.lmi, presolved, newton.cone, self.settings, self.ranks.leads)
+        checkpointer = Checkpointer(
+            self.problem.lmi, planned.plan.form, presolved, newton.cone, self.settings, self.ranks.leads
+        )
         if checkpoint:
             if start:
                 self.ledger.note("the checkpoint takes the place of the given start")
             checkpointer.resume(checkpoint, route)
         else:
             route.begin(Seed(presolved.reduce_x(start.x), error) if start else None)
-        return Driver(route, newton, judge, self.settings, self.history, checkpointer, self.observe).run()
+        return Driver(
+            route, newton, judge, self.settings, self.history, checkpointer, self.observe, terms
+        ).run()

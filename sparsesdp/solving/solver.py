@@ -49,6 +49,8 @@ def solve(
     if x0 is not None and chosen.method == "primal-dual":
         raise InputError("x0 is a start for the barrier, so method cannot be primal-dual; use warm_start")
     if x0 is not None or warm_start is not None:  # the barrier can use an x with no Y
+        if chosen.form == "y":
+            raise InputError("x0 and warm_start are starts for the x form, so form cannot be y")
         chosen = replace(chosen, barrier_first=True)
     ranks = Ranks(comm)
     log = Log(chosen.verbose if ranks.leads else 0)

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from sparsesdp import InputWarning, Status, solve
-from sparsesdp.interfaces import conic
 from sparsesdp.interfaces.cvxpy import SparseSDP
+from sparsesdp.presolve.forms import conic
 
 PATH = np.eye(10, k=1) + np.eye(10, k=-1)
 

@@ -47,7 +47,7 @@ class Scaling:
             return None
         cone = point.cone
         try:
-            R = cone.stacks.map(np.linalg.cholesky, mu**0.5 * point.W)
+            R = cone.stacks.map(dense.lower_factor, mu**0.5 * point.W)
         except np.linalg.LinAlgError:
             return None
         return cls(cone, R, np.full(cone.lmi.n, mu**0.5))
@@ -108,6 +108,6 @@ class Scaling:
 
 
 def _rescale(R: Floats, B: Floats, Y: Floats) -> tuple[Floats, Floats]:
-    K = np.sqrt(Y) if Y.shape[-1] == 1 else np.linalg.cholesky(Y)
-    squares, Q = dense.eigenpairs(dense.symmetric_product(K.mT, dense.matmul(B, K)))
-    return dense.matmul(dense.matmul(R, K), Q * squares[:, None, :] ** -0.25), np.sqrt(squares)
+    K = dense.lower_factor(Y)
+    squares, Q = dense.eigenpairs(dense.times_lower(dense.times_lower(B, K).mT, K))
+    return dense.matmul(dense.times_lower(R, K), Q * squares[:, None, :] ** -0.25), np.sqrt(squares)

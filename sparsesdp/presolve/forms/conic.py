@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.interfaces.embedding import Cones, Embedding
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.linalg.null_space import clean_product, clean_sum
 from sparsesdp.model.cliques import CliqueMatrix
@@ -20,6 +19,7 @@ from sparsesdp.model.noise import find_noise
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
 from sparsesdp.model.units import natural_units
+from sparsesdp.presolve.forms.embedding import Cones, Embedding
 from sparsesdp.status import Status
 
 OPPOSITE = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
@@ -159,21 +159,6 @@ class _Origin:
 
     def translate(self, x: Floats, Y: CliqueMatrix, ray: bool) -> tuple[Floats, CliqueMatrix]:
         return self.form.in_x_form(x, Y, ray)
-
-
-def variables_by_form(program: ConicProgram) -> dict[str, int]:
-    """About how many variables each form has once its equalities are eliminated. Both have the same
-    blocks.
-    """
-    variables, cone_rows = len(program.c), len(program.h) - program.equalities
-    equalities = _distinct_rows(program.G[: program.equalities])
-    return {"x": variables - equalities, "y": cone_rows + equalities - variables}
-
-
-def _distinct_rows(E: sparse.csr_array) -> int:
-    """A cheap stand-in for the rank: an equation between symmetric matrices arrives with most rows twice."""
-    top, bottom = (E[np.diff(E.indptr) > 0] @ np.random.default_rng(0).standard_normal((E.shape[1], 2))).T
-    return len(np.unique(np.arctan(top / bottom).round(12)))
 
 
 def _pivots(program: ConicProgram, loose: Bools) -> tuple[Ints, Ints, Floats]:
