@@ -55,11 +55,10 @@ class Sample:
         B = self.random.normal(size=len(self.lmi.c))
         return B + (1 - np.linalg.eigvalsh(self.dense(B))[0]) * self.cone.identity
 
-    def pair(self, same):
-        """U and V as dense matrices, and then as full ones."""
-        U, V = (np.linalg.inv(self.dense(self.slack())) for _ in range(2))
-        u = self.full(U)
-        return (U, U, u, u) if same else (U, V, u, self.full(V))
+    def inverse(self):
+        """A W as a dense matrix, and as a full one."""
+        W = np.linalg.inv(self.dense(self.slack()))
+        return W, self.full(W)
 
 
 @pytest.fixture(scope="module", params=CASES)

@@ -24,7 +24,6 @@ def test_a_matrix_factors_exactly_when_it_is_definite(sample, least):
     cone = sample.cone
     B = sample.slack() + (least - 1) * cone.identity
     assert (cone.factor(B) is not None) == (least > 0)
-    assert (cone.factor_full(cone.scatter(B)) is not None) == (least > 0)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
@@ -39,36 +38,48 @@ def test_what_is_not_finite_neither_factors_nor_bounds_a_step(sample, bad):
 
 def test_least_eigenvalue(sample):
     cone, B, H = sample.cone, sample.slack(), sample.direction()
-    least = eigvalsh(sample.dense(H), sample.dense(B))[0]
-    on_pattern = cone.least_eigenvalue(cone.factor(B), H)
-    full = cone.least_eigenvalue_full(cone.factor_full(cone.scatter(B)), cone.scatter(H))
-    for estimate in (on_pattern, full):
+    for least, estimate in (
+        (eigvalsh(sample.dense(H), sample.dense(B))[0], cone.least_eigenvalue(cone.factor(B), H)),
+        (eigvalsh(sample.dense(H))[0], cone.least_eigenvalue_of(cone.scatter(H))),
+    ):
         assert -1e-9 <= (least - estimate) / max(1, abs(least)) <= ACCURACY
 
 
-@pytest.mark.parametrize("same", [True, False])
-def test_sandwich(sample, threads, same):
-    cone, lmi, H, (U, V, u, v) = sample.cone, sample.lmi, sample.direction(), sample.pair(same)
-    product = U @ sample.dense(H) @ V
-    product = (product + product.T) / 2
+def assert_matches_where_needed(sample, on_pattern, M):
+    lmi = sample.lmi
     needed = np.union1d(lmi.diagonal, lmi.A.indices)
-    assert_allclose(cone.sandwich(u, H, v)[needed], product[lmi.row, lmi.col][needed], atol=1e-12)
-    out = u.copy()
-    cone.add_sandwich(u, H, v, out)
-    assert_allclose(out, sample.full(U + product), atol=1e-12)
+    assert_allclose(on_pattern[needed], M[lmi.row, lmi.col][needed], atol=1e-11)
+
+
+def test_sandwich(sample, threads):
+    cone, H, (W, w) = sample.cone, sample.direction(), sample.inverse()
+    product, out = W @ sample.dense(H) @ W, w.copy()
+    assert_matches_where_needed(sample, cone.sandwich(w, H), product)
+    cone.add_sandwich(w, H, out)
+    assert_allclose(out, sample.full(W + product), atol=1e-12)
+
+
+def test_products_with_a_root(sample, threads):
+    cone, H = sample.cone, sample.direction()
+    R = sample.inside * sample.random.normal(size=sample.inside.shape)
+    assert_allclose(cone.congruence(sample.full(R), H), sample.full(R.T @ sample.dense(H) @ R), atol=1e-10)
+    weights = sample.random.normal(size=len(R))
+    assert_matches_where_needed(
+        sample, cone.sample(sample.full(R * weights), sample.full(R)), R * weights @ R.T
+    )
 
 
 def test_a_sandwich_of_several_panels(monkeypatch):
     monkeypatch.setattr("sparsesdp.blocks.sandwich.PANEL", 16)
     random, rows = np.random.default_rng(0), np.arange(40)
-    U, V = (M + M.T for M in random.normal(size=(2, 40, 40)))
+    W = (M := random.normal(size=(40, 40))) + M.T
     H, out = random.normal(size=40), np.zeros((40, 40))
-    Sandwich(40, rows, rows).add_all(U, H, V, out)
-    assert_allclose(out, (U * H @ V + V * H @ U) / 2, atol=1e-12)
+    Sandwich(40, rows, rows).add_all(W, H, out)
+    assert_allclose(out, W * H @ W, atol=1e-12)
 
 
 def test_traces(sample):
-    cone, (U, _, u, _) = sample.cone, sample.pair(same=True)
-    expected = [np.vdot(sample.dense(A), U) for A in sample.lmi.A.toarray()]
-    assert_allclose(cone.traces(u), expected, atol=1e-12)
-    assert_allclose(cone.full_A @ u, expected, atol=1e-12)
+    cone, (W, w) = sample.cone, sample.inverse()
+    expected = [np.vdot(sample.dense(A), W) for A in sample.lmi.A.toarray()]
+    assert_allclose(cone.traces(w), expected, atol=1e-12)
+    assert_allclose(cone.full_A @ w, expected, atol=1e-12)

@@ -31,4 +31,4 @@ def test_a_float32_factor_takes_a_right_hand_side_beyond_its_range():
 @pytest.mark.parametrize("orders", ["CC", "CF", "FC", "FF"])
 def test_matmul_in_any_layout(orders):
     X, Z = np.arange(6.0).reshape(2, 3), np.arange(12.0).reshape(3, 4)
-    assert_allclose(dense.matmul(X.copy(orders[0]), Z.copy(orders[1]), 0.5), X @ Z / 2)
+    assert_allclose(dense.matmul(X.copy(orders[0]), Z.copy(orders[1])), X @ Z)

@@ -43,7 +43,7 @@ def test_the_inverse_goes_into_a_corner(n):
 def test_matmul_in_any_layout(orders, shape):
     random = np.random.default_rng(0)
     X, Z = random.random(shape[:2]), random.random(shape[1:])
-    assert_allclose(tiled.matmul(X.copy(orders[0]), Z.copy(orders[1]), 0.5, 4), X @ Z / 2)
+    assert_allclose(tiled.matmul(X.copy(orders[0]), Z.copy(orders[1]), 4), X @ Z)
 
 
 def test_an_error_in_any_part_reaches_the_caller():
@@ -64,3 +64,12 @@ def test_an_order_at_which_the_threaded_blas_crashes():
     with threads.using_threads(2):
         assert dense.cholesky_in_place(M)
     assert M[-1, -1] == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_products_that_skip_a_triangle(threads):
+    X, K = np.random.default_rng(0).normal(size=(2, 1, 150, 150))
+    assert_allclose(tiled.times_lower(X, np.tril(K), threads), X @ np.tril(K), atol=1e-12)
+    product = tiled.symmetric_product(X @ (K + K.mT), X.mT, threads)
+    assert_allclose(product, X @ (K + K.mT) @ X.mT, atol=1e-10)
+    assert np.array_equal(product, product.mT)

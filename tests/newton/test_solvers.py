@@ -65,25 +65,22 @@ def cone():
         yield Cone(families.theta(N, 150).lmi, choose_backend(), Ledger())
 
 
-def system(cone, outlier, same=True, ridge=0.0):
-    """Δ as an operator and as a matrix, where U has one outlying eigenvalue as it has near an optimum."""
+def system(cone, outlier, ridge=0.0):
+    """Δ as an operator and as a matrix, where W has one outlying eigenvalue as it has near an optimum."""
     Q = np.linalg.qr(np.random.default_rng(0).normal(size=(N, N)))[0]
     w = np.append(np.linspace(1, 2, N - 1), outlier)
-    U, V = Q * w @ Q.T, Q * w**0.9 @ Q.T
-    A, u = cone.full_A.toarray().reshape(-1, N, N), U.ravel()
-    delta = np.tensordot(U @ A @ (U if same else V), A, axes=([1, 2], [1, 2]))
-    return Hessian(cone, u, u if same else V.ravel(), ridge), delta + ridge * np.eye(len(A))
+    W = Q * w @ Q.T
+    A = cone.full_A.toarray().reshape(-1, N, N)
+    delta = np.tensordot(W @ A @ W, A, axes=([1, 2], [1, 2]))
+    return Hessian(cone, W.ravel(), ridge), delta + ridge * np.eye(len(A))
 
 
 @pytest.mark.parametrize("ridge", [0.0, 0.5])
-@pytest.mark.parametrize(
-    ("name", "same"),
-    [(name, same) for name in SOLVERS for same in (True, False) if same or "split" not in name],
-)
-def test_solves_and_corrects(cone, name, same, ridge):
+@pytest.mark.parametrize("name", SOLVERS)
+def test_solves_and_corrects(cone, name, ridge):
     solver, rhs, norm = SOLVERS[name](cone), np.random.default_rng(1).normal(size=cone.lmi.m), np.linalg.norm
     for outlier in (200, 220):
-        hessian, delta = system(cone, outlier, same, ridge)
+        hessian, delta = system(cone, outlier, ridge)
         solver.update(hessian)
         solved, exact = solver.solve(rhs, ACCURACY), np.linalg.solve(delta, rhs)
         error = solved.d - exact
@@ -108,12 +105,11 @@ def test_a_limit_holds_inside_a_krylov_solve(cone, name):
     assert halt.value.status == "time_limit"
 
 
-@pytest.mark.parametrize("same", [True, False])
-def test_the_diagonal_and_the_products_need_no_delta(cone, same):
-    (hessian, delta), v = system(cone, 200, same, ridge=0.5), np.ones(cone.lmi.m)
+def test_the_diagonal_and_the_products_need_no_delta(cone):
+    (hessian, delta), v = system(cone, 200, ridge=0.5), np.ones(cone.lmi.m)
     assert DiagonalPreconditioned(cone).diagonal(hessian) == pytest.approx(delta.diagonal())
     assert hessian.apply(v) == pytest.approx(delta @ v)
-    hessian.use_roots()
+    hessian.use_root()
     assert hessian.apply(v) == pytest.approx(delta @ v)
 
 
@@ -122,7 +118,7 @@ def test_qr_rescues_a_delta_that_is_singular_in_float64(cone):
     solver, (hessian, _) = direct(cone, DenseFactorisation(cone), SquareRoot(qr)), system(cone, 1e9)
     solver.update(hessian)
     d = solver.solve(rhs, ACCURACY).d
-    w, Q = np.linalg.eigh(hessian.U.reshape(N, N))
+    w, Q = np.linalg.eigh(hessian.W.reshape(N, N))
     F, A = Q * np.sqrt(w), cone.full_A.toarray().reshape(-1, N, N)
     _, singular, basis = np.linalg.svd((F.T @ A @ F).reshape(len(A), -1).T, full_matrices=False)
     assert solver.singular and solver.name == "qr"

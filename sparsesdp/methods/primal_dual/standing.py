@@ -13,7 +13,7 @@ from sparsesdp.methods.primal_dual.state import PrimalDualState
 from sparsesdp.newton.base import Stalled
 
 CLEAR_GAIN = 0.7  # of an error
-WORTH_JUDGING = 2.0  # times the tolerance
+WORTH_JUDGING = 1.5  # times the tolerance
 NEAR = 1e-5  # an iterate with this error is nearly a solution, or nearly a certificate
 # Steps without a clear gain. Far from the end the errors can stay level while the iterate grows to the size
 # of the solution. Near it they fall at every step, unless rounding errors have taken over.
@@ -38,9 +38,10 @@ class Standing:
         objective, bound = accuracy.objective(state.x), float(state.x @ traces - product) + lmi.offset
         x_residual = state.r / accuracy.c_scale
         y_residual = float(np.linalg.norm(traces - lmi.b)) / accuracy.b_scale
-        error = max(
-            x_residual, y_residual, accuracy.relative(max(abs(objective - bound), abs(product)), state.x)
-        )
+        # With no interior point the residuals can cancel the gap, and hide an error in the objective. So the
+        # gap of the shifted problem counts too.
+        gaps = accuracy.relative(max(abs(objective - bound), abs(product), gap), state.x)
+        error = max(x_residual, y_residual, gaps)
         if error < state.best_error:
             state.best_x, state.best_R, state.best_spectrum = state.x, state.R, state.spectrum
             state.best_error = error
