@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -28,7 +28,7 @@ class Settings:
     threads: int | None = None  # None: what the scheduler granted
     memory_limit: int | None = None  # bytes; None: what the machine, the cgroup and Slurm allow
     method: str = "auto"
-    barrier_first: bool = False  # whether `auto` must begin with the barrier
+    barrier_first: bool = field(default=False, compare=False)  # whether `auto` must begin with the barrier
     step: str = "sharpened"
     schedule: str = "adaptive"
     eta0: float = 1.0  # this and the next three belong to the fixed schedule

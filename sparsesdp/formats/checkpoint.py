@@ -53,7 +53,12 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
         header[part] = {name: it for name, it in values.items() if not isinstance(it, np.ndarray)}
     header["members"] = list(members)  # a damaged directory can hide a member without any error
     with atomic_write(path, "wb") as file:
-        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), x=checkpoint.x, **members)
+        np.savez(
+            file,
+            header=np.frombuffer(json.dumps(header, default=np.generic.item).encode(), np.uint8),
+            x=checkpoint.x,
+            **members,
+        )
 
 
 def read_checkpoint(path: str | os.PathLike[str], problem: str) -> Checkpoint:

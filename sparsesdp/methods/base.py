@@ -49,6 +49,7 @@ class Method(ABC):
     """Takes steps, and shows the judge whatever may be an answer. It prints nothing and decides no status."""
 
     name: ClassVar[str]
+    needs_interior: ClassVar[bool] = True  # whether it is slow unless some Y is strictly feasible
     State: ClassVar[Any]  # a dataclass of arrays and numbers: all that the method remembers between steps
 
     def __init__(self, workspace: Workspace, state: Any) -> None:

@@ -14,7 +14,7 @@ from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
 from sparsesdp.solving.planning import Planned, make_plan
 
-WORTH_A_LOOK = 0.5  # predicted seconds of the x form; a shorter solve would not pay for a second presolve
+WORTH_A_LOOK = 0.2  # predicted seconds of the x form; a shorter solve would not pay for a second presolve
 WORTHWHILE = 2.0  # the predicted gain that pays for the errors of going back
 EQUALITIES_SHARE = 0.25  # of m: eliminating more equalities than this can cost more than the x form's solve
 

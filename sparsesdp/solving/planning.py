@@ -8,7 +8,6 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.methods.primal_dual.method import PrimalDual
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Plan
@@ -54,8 +53,12 @@ class Planned:
 def make_plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str] = ()) -> Planned:
     """Without the `omitted` steps of presolve. The plan is made even if it does not fit."""
     planned = _plan(judge, settings, ranks, omitted)
-    # The primal-dual method needs no interior point, and undoing a face can spoil its answer.
-    if planned.plan.route[:1] == (PrimalDual.name,) and planned.presolved.shrinks_little_by(FACE):
+    # Undoing a face can spoil the answer, which is not worth the risk for a method that does not need it.
+    if (
+        planned.legs
+        and not METHODS[planned.legs[0].name].needs_interior
+        and planned.presolved.shrinks_little_by(FACE)
+    ):
         return _plan(judge, settings, ranks, (*omitted, FACE))
     return planned
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sparsesdp.errors import InputError
 from sparsesdp.methods.base import Cost, Method, Workspace
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.methods.seeds import Seed
@@ -42,8 +43,13 @@ class Route:
         self.last_step = math.inf  # the number of the step at which the method has to stop
 
     def begin(self, seed: Seed | None) -> None:
-        first = next(iter(self._legs))
-        self.method = METHODS[first].start(self._workspace_of(first), seed)
+        for name in self._legs:
+            try:
+                self.method = METHODS[name].start(self._workspace_of(name), seed)
+                return
+            except (Stalled, ArithmeticError):
+                self._workspace.cone.ledger.note(f"the {name} method found no point to start from")
+        raise InputError("the starting point overflows: rescale the problem")
 
     def resume(self, name: str, state: dict[str, Any]) -> bool:
         """Whether the saved method could be taken up. It then comes first, as it did in the saved solve."""

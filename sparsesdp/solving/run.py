@@ -115,8 +115,8 @@ class Run:
         status = self._solve(judge, self._adopt(judge, planned), checkpoint, terms)
         while status in SHORT and (culprit := judge.culprit(CLEAR_LOSS)):
             self.ledger.note(f"undoing {culprit} spoiled the answer; going on without it")
-            planned = make_plan(judge, self.settings, self.ranks, (*planned.presolved.omitted, culprit))
             try:
+                planned = make_plan(judge, self.settings, self.ranks, (*planned.presolved.omitted, culprit))
                 self._adopt(judge, planned := replace(planned, plan=replace(planned.plan, form=form)))
             except TooLargeError as error:
                 self.ledger.note(f"that is not possible: {error}")

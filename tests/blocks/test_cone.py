@@ -38,10 +38,10 @@ def test_what_is_not_finite_neither_factors_nor_bounds_a_step(sample, bad):
 
 def test_least_eigenvalue(sample):
     cone, B, H = sample.cone, sample.slack(), sample.direction()
-    for least, estimate in (
-        (eigvalsh(sample.dense(H), sample.dense(B))[0], cone.least_eigenvalue(cone.factor(B), H)),
-        (eigvalsh(sample.dense(H))[0], cone.least_eigenvalue_of(cone.scatter(H))),
-    ):
+    L = np.linalg.cholesky(sample.dense(B))
+    E = np.linalg.solve(L, np.linalg.solve(L, sample.dense(H)).T)
+    least = eigvalsh(E)[0]
+    for estimate in (cone.least_eigenvalue(cone.factor(B), H), cone.least_eigenvalue_of(sample.full(E))):
         assert -1e-9 <= (least - estimate) / max(1, abs(least)) <= ACCURACY
 
 

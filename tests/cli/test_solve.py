@@ -47,6 +47,8 @@ def test_every_setting_has_a_flag_that_reaches_the_solver(cli):
         "epsilon": 0.01,
         "newton": "direct",
         "preconditioner": "diagonal",
+        "method": "barrier",
+        "form": "x",
         "chordal": "off",
         "backend": "qdldl",
         "checkpoint": "state",
@@ -54,7 +56,7 @@ def test_every_setting_has_a_flag_that_reaches_the_solver(cli):
     }
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in wanted.items())
     run = cli(f"solve optimal.dat-s --json r.json --no-finish --no-presolve --verbose {flags}")
-    wanted |= {"finish": False, "presolve": False, "verbose": 2}
+    wanted |= {"finish": False, "presolve": False, "verbose": 2, "barrier_first": True}
     assert wanted.keys() == {field.name for field in fields(Settings)}
     assert strict("r.json")["settings"] == wanted
     assert "where the time went" in run.out

@@ -8,6 +8,7 @@ import pytest
 from bench.claims import models, routes
 from sparsesdp import Problem, solve, write_sdpa
 from sparsesdp.cli.main import main
+from sparsesdp.model.units import natural_units
 from sparsesdp.presolve.scaling import equilibrate
 from sparsesdp.status import ONLY_UNITS
 from tests import planted
@@ -68,3 +69,10 @@ def test_an_answer_that_only_its_units_keep_from_optimal_says_so():
     result = solve(Problem(C - np.linalg.eigvalsh(C)[-1] * np.eye(5), [np.eye(5)], [1]))
     assert (result.status, result.message) == ("inaccurate", ONLY_UNITS)
     assert abs(result.objective) < 1e-12 * np.abs(C).max()
+
+
+def test_an_equality_written_as_a_thin_slab_does_not_make_the_other_bounds_loose():
+    """x₁ + x₂ ≥ 1, x ≤ 1 and |x₁ − x₂| ≤ 1e-7."""
+    A, C = np.array([[1.0, -1, 0, 1, -1], [1, 0, -1, -1, 1]]), np.array([1, -1, -1, -1e-7, -1e-7])
+    units = natural_units(Problem(C, list(A), [1.0, 1.0]).lmi)
+    assert not units.loose_rows.any() and units.usual_c == 1 and units.c < 1e-6

@@ -32,10 +32,16 @@ def spoiled_elimination(monkeypatch):
 
 
 def test_a_facial_reduction_that_cannot_be_undone_is_given_up():
-    result = solve(camel_moments())
+    result = solve(camel_moments(), method="barrier")
     assert (result.status, result.objective) == ("optimal", pytest.approx(CAMEL_MINIMUM))
     assert any("undoing facial reduction" in note for note in result.notes)
     assert not planted.ran(result, "facial")
+
+
+def test_the_primal_dual_method_does_without_a_face_that_saves_little():
+    result = solve(camel_moments(), method="primal-dual")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(CAMEL_MINIMUM))
+    assert not result.notes and not planted.ran(result, "facial")
 
 
 @pytest.mark.usefixtures("spoiled_elimination")

@@ -45,6 +45,14 @@ def corrected_move(embedding: Embedding, dense_seconds: float, spent_before: flo
     return move, reach
 
 
+def centring_move(embedding: Embedding) -> Move:
+    """Towards the path, at the present μ. Newton's method on √(BY) = √μ·I converges from further off."""
+    scaling, kappa, root = embedding.scaling, embedding.kappa, embedding.mu**0.5
+    X = np.zeros(scaling.cone.size)
+    X[scaling.cone.full_diagonal] = 2 * (root - scaling.spectrum)
+    return embedding.move(X, 2 * (root * kappa**0.5 - kappa), 0.0)
+
+
 def _mehrotra(embedding: Embedding) -> Move:
     scaling, predictor = embedding.scaling, embedding.predictor()
     sigma = float(np.clip((1 - min(embedding.reach(predictor), 1.0)) ** 2, *SIGMA))

@@ -11,7 +11,7 @@ import numpy as np
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.base import Cost, Method, Progress, Workspace
-from sparsesdp.methods.primal_dual.correctors import corrected_move
+from sparsesdp.methods.primal_dual.correctors import centring_move, corrected_move
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
 from sparsesdp.methods.primal_dual.scaling import Scaling
 from sparsesdp.methods.primal_dual.standing import Standing
@@ -27,18 +27,23 @@ TO_BOUNDARY = 0.85, 0.99  # the share of its reach that a step goes: a short one
 # The scaled B is updated, not recomputed, so it keeps the rounding errors of the large start. They are
 # cleared once, when r passes this share of C's size.
 SETTLED = 1e-2
+# On the path, x and Y are within about μ of a solution, and off it only within √μ. So the last steps centre
+# them, if a step is predicted to take less than this.
+CENTRING_SECONDS = 0.02
 BACKTRACKS, BACKTRACK = 10, 0.8  # for when an estimate of λmin was too high
 
 
 class PrimalDual(Method):
     name, State = "primal-dual", PrimalDualState
+    needs_interior = False
     state: PrimalDualState
 
     def __init__(self, workspace: Workspace, state: PrimalDualState) -> None:
         super().__init__(workspace, state)
         self._cone, self._newton, self._judge = workspace.cone, workspace.newton, workspace.judge
         self._accuracy = Accuracy(self._cone, self._judge, workspace.settings.tol)
-        self._standing = Standing(state, self._judge, self._accuracy)
+        centres = self._newton.seconds + _step_seconds(self._cone) < CENTRING_SECONDS
+        self._standing = Standing(state, self._judge, self._accuracy, centres)
         self._scaling = Scaling(self._cone, state.R, state.spectrum)
 
     def step(self) -> Progress:
@@ -49,7 +54,10 @@ class PrimalDual(Method):
             self._scaling, state.r, state.kappa, self._newton, gap, self._accuracy.allowed_residual
         )
 
-        move, reach = corrected_move(embedding, _step_seconds(self._cone), spent)
+        if state.must_centre:
+            reach = embedding.reach(move := centring_move(embedding))
+        else:
+            move, reach = corrected_move(embedding, _step_seconds(self._cone), spent)
         refined = embedding.refined(move)
         self._newton.release()
         alpha = self._advance(
@@ -101,6 +109,8 @@ class PrimalDual(Method):
 
 
 def _step_length(move: Move, reach: float) -> float:
+    if not move.gamma:
+        return min(TO_BOUNDARY[0] * reach, 1.0)
     progress = min(reach * move.gamma, 1.0)
     return float(np.interp(progress, (0.0, 1.0), TO_BOUNDARY)) * progress / move.gamma
 

@@ -14,6 +14,7 @@ from sparsesdp.newton.base import Stalled
 
 CLEAR_GAIN = 0.7  # of an error
 WORTH_JUDGING = 1.5  # times the tolerance
+CENTRED, CENTRING_STEPS = 0.1, 2  # the spread of Λ that is good enough, and the most steps to spend on it
 NEAR = 1e-5  # an iterate with this error is nearly a solution, or nearly a certificate
 # Steps without a clear gain. Far from the end the errors can stay level while the iterate grows to the size
 # of the solution. Near it they fall at every step, unless rounding errors have taken over.
@@ -25,6 +26,7 @@ class Standing:
     state: PrimalDualState
     judge: Judge
     accuracy: Accuracy
+    centres: bool  # whether to centre an iterate that is good enough, before the judge sees it
 
     def check(self) -> None:
         state = self.state
@@ -52,11 +54,21 @@ class Standing:
         )
         if estimate < CLEAR_GAIN * state.milestone and (estimate < error or state.milestone > accuracy.tol):
             state.milestone, state.waited = estimate, 0
-        if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol):
+        state.centring_steps += state.must_centre
+        state.waited -= state.must_centre and state.waited > 0  # such a step is not meant to gain
+        state.must_centre = bool(error < WORTH_JUDGING * accuracy.tol and self._may_centre())
+        if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol) and not state.must_centre:
             judged = self.judge.offer(state.x, scaling.cone.cliques(scaling.full_Y())).worst
             if judged < CLEAR_GAIN * state.judged:
                 state.judged, state.waited = judged, 0
         return Progress(objective, bound, x_residual, y_residual, gap / lmi.n, alpha)
+
+    def _may_centre(self) -> bool:
+        spectrum, affordable = (
+            self.state.spectrum,
+            self.centres and self.state.centring_steps < CENTRING_STEPS,
+        )
+        return affordable and spectrum.max() > (1 + CENTRED) * spectrum.min()
 
     def _as_certificate(self, scaling: Scaling, traces: float, gain: float) -> float:
         """The error of x or Y as a certificate. As τ tends to 0 they grow, until C and b are negligible."""

@@ -36,6 +36,8 @@ class PrimalDualState:
     milestone: float = math.inf  # the method's own estimate at its last clear gain
     judged: float = math.inf  # the same for the judge's error
     waited: int = 0  # steps since then
+    must_centre: bool = False  # whether the next step only centres
+    centring_steps: int = 0
 
     @classmethod
     def at(cls, x: Floats, r: float, scaling: Scaling | None) -> "PrimalDualState":

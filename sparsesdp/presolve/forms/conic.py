@@ -120,6 +120,10 @@ class YForm:
         self._z0 = z0 = np.zeros(len(h))
         z0[rows] = c[columns] / pivots
 
+        # A row 0 ≥ 0, as is left of a noise variable's bound, leaves its multiplier free to drift.
+        scalars = np.arange(split, split + program.cones.nonnegative)
+        self._idle = scalars[(np.diff(G.indptr)[scalars] == 0) & (h[scalars] >= 0)]
+
         unsolved = sparse.csr_array(G[:, free].T)
         residual = clean_sum(unsolved @ z0 - c[free], np.abs(c[free]))
         dual = ConicProgram(
@@ -149,7 +153,9 @@ class YForm:
         x[self._free] = -multipliers
         known = program.G @ x + (0 if ray else program.h)
         x[self._columns] = (s[rows - program.equalities] - known[rows]) / self._pivots
-        return x, self._Z @ w + (0 if ray else self._z0)
+        z = self._Z @ w + (0 if ray else self._z0)
+        z[self._idle] = 0.0
+        return x, z
 
 
 @dataclass
