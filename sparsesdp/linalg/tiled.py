@@ -17,7 +17,7 @@ from sparsesdp.runtime.threads import share
 
 # Bounds on a panel's width: narrower ones slow the products, and wider ones the triangular solves.
 NARROWEST, WIDEST = 64, 384
-PANELS_A_THREAD = 6
+PANELS_A_THREAD = 4
 
 
 def panel_width(n: int, threads: int) -> int:

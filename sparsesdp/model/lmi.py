@@ -103,8 +103,15 @@ class Lmi:
         return np.bincount(np.concatenate((self.row, self.col)), minlength=self.n) == 2
 
     @cached_property
+    def _by_matrix(self) -> sparse.csr_array:
+        """A with the narrowest indices that serve, since memory traffic limits its products."""
+        narrow = np.int32 if max(self.A.nnz, *self.A.shape) < 2**31 else np.int64
+        indices, starts = (part.astype(narrow, copy=False) for part in (self.A.indices, self.A.indptr))
+        return sparse.csr_array((self.A.data, indices, starts), self.A.shape)
+
+    @cached_property
     def _by_position(self) -> sparse.csc_array:
-        return self.A.T
+        return self._by_matrix.T
 
     @cached_property
     def squares(self) -> sparse.csr_array:
@@ -123,7 +130,7 @@ class Lmi:
 
     def traces(self, Y: Floats) -> Floats:
         """⟨Aᵢ, Y⟩ for every i, from Y on the pattern."""
-        return self.A @ (self.weight * Y)
+        return self._by_matrix @ (self.weight * Y)
 
     def inner(self, U: Floats, V: Floats) -> float:
         """⟨U, V⟩ from both on the pattern, when one of them is zero elsewhere."""

@@ -25,7 +25,7 @@ def weak_accuracy(accuracy: float, hessian: Hessian) -> float:
 class DiagonalPreconditioned:
     """CG with Jacobi's preconditioner, and the base of those that add to it."""
 
-    name, method, least_iterations = "diagonal", "cg", 0
+    name, method, least_iterations = "diagonal", "cg", 10
 
     def __init__(self, cone: Cone) -> None:
         self.ledger, self._cone = cone.ledger, cone

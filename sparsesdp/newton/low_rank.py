@@ -29,7 +29,7 @@ SETUP_ITERATIONS = 400  # the most that factoring G may cost, in CG iterations
 
 
 class LowRankPreconditioned(DiagonalPreconditioned):
-    name, least_iterations = "low-rank", 10
+    name = "low-rank"
 
     def __init__(self, cone: Cone, memory: float) -> None:
         super().__init__(cone)
