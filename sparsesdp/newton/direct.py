@@ -13,7 +13,8 @@ from sparsesdp.newton.base import Factorisation, Request, Rung, Stalled
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.newton.reuse import Latest
 
-SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6)  # of the diagonal, tried in turn
+# Of the diagonal, tried in turn. The unit is the factorisation's own rounding error, which grows like √m.
+SHIFTS, ROUNDING = (0, 1, 10, 100, 1e4, 1e6, 1e9), 2.0**-52
 TRUSTED_PIVOT = 1e-8  # with no smaller relative pivot, the factor's answer needs no check
 SINGULAR_PIVOT = 1e-13  # with a smaller one, part of the factor is rounding error
 REFINEMENTS = 10  # CG iterations with a sound factor
@@ -49,7 +50,7 @@ class Cholesky(Rung):
         for shift in range(self._shift - (self._shift > 1), len(SHIFTS)):
             ledger.safe_point()
             ledger.counts["delta_factorisations"] += 1
-            if pivot := self.factorisation.factor(hessian, SHIFTS[shift]):
+            if pivot := self.factorisation.factor(hessian, SHIFTS[shift] * ROUNDING * self._cone.lmi.m**0.5):
                 break
         else:
             raise Stalled("Δ does not factor, even shifted")

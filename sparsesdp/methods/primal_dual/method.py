@@ -30,6 +30,7 @@ SETTLED = 1e-2
 # On the path, x and Y are within about μ of a solution, and off it only within √μ. So the last steps centre
 # them, if a step is predicted to take less than this.
 CENTRING_SECONDS = 0.02
+ENLARGEMENT = 100.0  # of a Y that has outgrown the start
 BACKTRACKS, BACKTRACK = 10, 0.8  # for when an estimate of λmin was too high
 
 
@@ -63,7 +64,24 @@ class PrimalDual(Method):
         alpha = self._advance(
             refined, _step_length(refined, reach if refined is move else embedding.reach(refined))
         )
-        return self._standing.record(self._scaling, alpha)
+        progress = self._standing.record(self._scaling, alpha)
+        self._make_room(embedding.mu)
+        return progress
+
+    def _make_room(self, mu_before: float) -> None:
+        """Enlarge Y if the start was too small for it.
+
+        On the path r·tr Y is at most about nμ. A Y that presses on that limit can grow only as fast as τ
+        falls, and μ then stops falling. A multiple of Y is as well centred, on the path from a larger start.
+        """
+        state, scaling, lmi = self.state, self._scaling, self._cone.lmi
+        gap, pressure = float(state.spectrum @ state.spectrum), state.r * scaling.Y[lmi.diagonal].sum()
+        if gap + state.kappa > (lmi.n + 1) * mu_before and pressure > gap / 2:
+            state.R, state.spectrum = state.R * ENLARGEMENT**0.25, state.spectrum * ENLARGEMENT**0.5
+            self._scaling, state.kappa = (
+                Scaling(self._cone, state.R, state.spectrum),
+                state.kappa * ENLARGEMENT,
+            )
 
     def _advance(self, move: Move, alpha: float) -> float:
         """Take the step, and divide the new iterate by its τ."""

@@ -18,7 +18,7 @@ CENTRED, CENTRING_STEPS = 0.1, 2  # the spread of Λ that is good enough, and th
 NEAR = 1e-5  # an iterate with this error is nearly a solution, or nearly a certificate
 # Steps without a clear gain. Far from the end the errors can stay level while the iterate grows to the size
 # of the solution. Near it they fall at every step, unless rounding errors have taken over.
-PATIENCE, LATE_PATIENCE = 40, 3
+PATIENCE, LATE_PATIENCE = 100, 3
 
 
 @dataclass(frozen=True)

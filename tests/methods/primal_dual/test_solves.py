@@ -82,3 +82,18 @@ def test_the_objective_is_right_where_no_x_is_strictly_feasible():
     first[0, 1] = first[1, 0] = 1.0
     result = solve(Problem(Q @ C @ Q.T, [Q @ first @ Q.T, Q @ second @ Q.T], [-1.0, 0.0]), tol=1e-6, **ALONE)
     assert abs(result.objective) < 1e-5
+
+
+def test_a_Y_far_larger_than_the_start_is_reached_sooner_by_enlarging_it(monkeypatch):
+    """The least compliance of a chain of springs under a load at its end, whose Y holds the displacements."""
+    n = 30
+    V = np.eye(n + 1)[:n] - np.eye(n + 1, k=-1)[:n]
+    A = [[np.outer(v, v), np.eye(n)[k]] for k, v in enumerate(V)]
+    C = np.zeros((n + 1, n + 1))
+    C[n, n], C[n - 1, n], C[n, n - 1] = -1.0, 1.0, 1.0
+    problem = Problem([C, np.zeros(n)], A, np.ones(n))
+    monkeypatch.setattr("sparsesdp.methods.primal_dual.state.Y_START", 1e-3)
+    result = solve(problem, **ALONE)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(n**2))
+    monkeypatch.setattr("sparsesdp.methods.primal_dual.method.ENLARGEMENT", 1.0)
+    assert result.iterations < solve(problem, **ALONE).iterations
