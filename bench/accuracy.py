@@ -12,6 +12,7 @@ from bench.ours import run_warm
 from bench.programs import PEERS
 from bench.runs import OUR_ACCURACY, OURS, Run
 from bench.tables import deviation, listing, number, outcome, publish, table
+from sparsesdp.settings import CHOICES
 
 CERTIFIED = ("infeasible", "unbounded")
 SUSPECT_DEVIATION = 1e-5  # of an accurate run's objective from the reference, which may itself be at fault
@@ -74,7 +75,8 @@ def totals(answers: Sequence[Answer]) -> dict[str, object]:
     return {
         "feasible problems": len(solvable),
         f"within {OUR_ACCURACY:.0e}": len(accurate),
-        "of those, with no finish": sum(a.run.details["finished_by"] == "barrier" for a in accurate),
+        "of those, by the barrier": sum(a.run.details["finished_by"] == "barrier" for a in accurate),
+        "optimal": sum(a.run.status == "optimal" for a in accurate),
         "within that or the best peer's error": sum(a.matches_peers for a in solvable),
         "certificates": f"{sum(a.is_certified for a in answers)} of {len(answers) - len(solvable)}",
         "false claims": sum(a.is_false for a in answers),
@@ -98,13 +100,13 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", default=(), metavar="NAME")
     parser.add_argument("--skip", nargs="+", default=(), metavar="NAME")
-    parser.add_argument("--no-finish", action="store_true", help="the barrier method alone")
+    parser.add_argument("--method", choices=CHOICES["method"], default="auto")
     add_judge_option(parser)
     arguments = parser.parse_args()
 
-    name = f"accuracy-{arguments.folder.resolve().name}{'-no-finish' if arguments.no_finish else ''}"
+    name = f"accuracy-{arguments.folder.resolve().name}-{arguments.method}"
     store, answers = store_for(arguments, name), []
-    settings, options = {"finish": not arguments.no_finish}, "judged" if arguments.judge else ""
+    settings, options = {"method": arguments.method}, "judged" if arguments.judge else ""
     for case in cases_in(arguments.folder, arguments.only, arguments.skip):
         measure = partial(
             run_warm, case.path, settings, inspect=partial(judge_result, arguments.judge, case.path)

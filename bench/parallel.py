@@ -1,6 +1,7 @@
 """What a second core brings: Δ's assembly on two threads and on two MPI ranks, and the memory of a rank.
 
-With --floor, also a whole solve's time over that of as many dense Cholesky factorisations as it takes steps.
+With --whole, the speed-up of whole solves in their place. With --floor, also a whole solve's time over that
+of as many dense Cholesky factorisations as it takes steps.
 """
 
 import json
@@ -54,10 +55,21 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--floor", type=Path, metavar="FILE")
+    parser.add_argument("--whole", action="store_true")
     arguments = parser.parse_args()
     store, rows, remarks = store_for(arguments, "parallel"), [], []
     for path in arguments.files:
         obtain = partial(store.obtain, name_of(path), cap=arguments.cap)
+        if arguments.whole:
+            runs = [obtain(f"{OURS} whole on {k}", partial(run_whole, path, {"threads": k})) for k in (1, 2)]
+            alone, shared = (sum(run.details["timings"].values()) for run in runs)
+            times = {
+                "1 thread": f"{alone:.2f}",
+                "2 threads": f"{shared:.2f}",
+                "speed-up": f"{alone / shared:.2f}",
+            }
+            rows.append({"problem": name_of(path)} | times)
+            continue
         one = obtain(f"{OURS} 1 thread", partial(run_whole, path, SETTINGS | {"threads": 1}))
         two = obtain(f"{OURS} 2 threads", partial(run_whole, path, SETTINGS | {"threads": 2}))
         ranks = obtain(f"{OURS} 2 ranks", partial(run_ranks, path, 2))

@@ -10,7 +10,7 @@ from bench.plots import COLOURS, panels
 from bench.programs import PEERS
 from bench.race import SLOW_SECONDS
 from bench.ratios import fastest_peer, mean_ratio, profile, ratio_of
-from bench.runs import OUR_ACCURACY, OURS, PEER_ACCURACY, Run
+from bench.runs import BARRIER, OUR_ACCURACY, OURS, PEER_ACCURACY, Run
 from bench.tables import counted_seconds, listing, megabytes, number, table
 
 Runs = Mapping[str, Run]  # on one problem, by solver
@@ -24,8 +24,12 @@ KEY = (
 
 
 def times_row(runs: Runs) -> dict[str, object]:
-    times = {solver: counted_seconds(runs[solver]) for solver in (OURS, *PEERS) if solver in runs}
-    return times | {"ratio": ratio_of(runs)}
+    times = {solver: counted_seconds(runs[solver]) for solver in (OURS, BARRIER, *PEERS) if solver in runs}
+    steps = {
+        "steps": runs[OURS].details.get("iterations"),
+        "finished by": runs[OURS].details.get("finished_by"),
+    }
+    return steps | times | {"ratio": ratio_of(runs)}
 
 
 def section(title: str, problems: Mapping[str, Runs]) -> list[str]:
@@ -77,7 +81,7 @@ def _sizes(run: Run) -> dict[str, object]:
 
 def _figures(runs: Runs) -> dict[str, object]:
     row: dict[str, object] = {"objective": number(runs[OURS].objective, ".8g")}
-    for solver in filter(runs.__contains__, (OURS, *PEERS)):
+    for solver in filter(runs.__contains__, (OURS, BARRIER, *PEERS)):
         row |= {f"{solver} error": number(runs[solver].error, ".1e"), f"{solver} MB": megabytes(runs[solver])}
     return row
 

@@ -13,7 +13,7 @@ from bench.ours import flags, run_warm, run_whole
 from bench.peer_report import KEY, draw_profile, section
 from bench.programs import PEERS
 from bench.race import add_race_options, run_peers
-from bench.runs import OURS, Store
+from bench.runs import BARRIER, OURS, Store
 from bench.tables import publish
 
 SDPLIB_SETS = {
@@ -28,14 +28,21 @@ SDPLIB_SETS = {
 def chosen_cases(arguments: Namespace) -> list[Case]:
     cases = cases_in(arguments.folder, arguments.only, arguments.skip)
     set_of = {name: title for title, names in SDPLIB_SETS.items() for name in names}
-    return [case for case in cases if arguments.set in ("all", set_of.get(case.name, "other"))]
+    return [
+        case
+        for case in cases
+        if arguments.set in ("all", case.reference.get("set") or set_of.get(case.name, "other"))
+    ]
 
 
 def measure(case: Case, store: Store, arguments: Namespace) -> None:
-    settings = {"tol": arguments.tol} if arguments.tol else {}
+    settings: dict = {"tol": arguments.tol} if arguments.tol else {}
     run, mode = (run_warm, "warm process") if arguments.warm else (run_whole, "whole process")
     options = " ".join([mode, *flags(settings)])
     ours = store.obtain(case.name, OURS, partial(run, case.path, settings), arguments.cap, options)
+    if arguments.barrier:
+        alone = partial(run, case.path, settings | {"method": "barrier"})
+        store.obtain(case.name, BARRIER, alone, min(arguments.barrier, arguments.cap), options)
     run_peers(case, ours, store, arguments)
 
 
@@ -54,7 +61,9 @@ def main() -> None:
     task = parser.add_mutually_exclusive_group(required=True)
     task.add_argument("folder", nargs="?", type=Path)
     task.add_argument("--report", nargs="+", metavar="LABEL", help="run nothing; join these labels' runs")
-    parser.add_argument("--set", choices=(*SDPLIB_SETS, "other", "all"), default="all", help="of SDPLIB")
+    parser.add_argument(
+        "--set", default="all", help="heavy, largest, other, or a `set` of the folder's reference.tsv"
+    )
     parser.add_argument("--only", nargs="+", default=(), metavar="NAME")
     parser.add_argument("--skip", nargs="+", default=(), metavar="NAME")
     parser.add_argument("--label")
@@ -62,6 +71,9 @@ def main() -> None:
         "--warm", action="store_true", help="time our reading and solving inside this process"
     )
     parser.add_argument("--tol", type=float, help="our tolerance, in place of the default")
+    parser.add_argument(
+        "--barrier", type=float, metavar="S", help="time the barrier alone too, with this cap"
+    )
     add_race_options(parser, list(PEERS))
     arguments = parser.parse_args()
     if arguments.report:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
-from bench.runs import OURS, Run
+from bench.runs import BARRIER, OURS, Run
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def profile(problems: Iterable[Mapping[str, Run]], solver: str) -> tuple[list[fl
     """The solver's time over the best, on each problem: as proved, and were each cap the true time."""
     proved, possible = [], []
     for runs in problems:
-        run, best = runs.get(solver), fastest(runs.values())
+        run, best = runs.get(solver), fastest(run for name, run in runs.items() if name != BARRIER)
         if run and best:
             proved.append(run.seconds / best.seconds if run.counts else math.inf)
             possible.append(run.seconds / best.seconds if run.counts or run.capped else math.inf)

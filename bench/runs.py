@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-OURS = "sparsesdp"
-OUR_ACCURACY, PEER_ACCURACY = 1e-6, 1e-5  # the worst DIMACS error with which a run counts
+OURS, BARRIER = "sparsesdp", "sparsesdp barrier"
+OUR_ACCURACY, PEER_ACCURACY = 1e-6, 1e-4  # the worst DIMACS error with which a run counts
 
 
 @dataclass(frozen=True, kw_only=True)

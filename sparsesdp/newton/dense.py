@@ -21,7 +21,7 @@ class DenseFactorisation:
         self.name = "dense" if width == 8 else "float32"
         self.formulas, self.bytes = self._assembly.formulas, width * m * m
         self.seconds = self._assembly.seconds + rates.dense_seconds(m, m**3 / 3) * width / 8
-        self.solve_seconds = 2 * self.bytes / rates.MEMORY_BYTES + 4 * rates.CALL_SECONDS
+        self.solve_seconds = self.bytes / rates.MEMORY_BYTES + 4 * rates.CALL_SECONDS
 
     def in_float32(self) -> "DenseFactorisation":
         return DenseFactorisation(self._cone, np.float32, self._assembly)

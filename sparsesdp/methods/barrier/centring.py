@@ -6,21 +6,24 @@ path, or lowers the shift r once x is there. Its direction comes with its own tâ
 it is in closed form like any other.
 """
 
+import numpy as np
+
 from sparsesdp.methods.barrier.feasibility import shift_resistance, with_falling_shift
 from sparsesdp.methods.barrier.system import Direction, System
 from sparsesdp.methods.point import Point
 from sparsesdp.newton.ladder import Ladder
 
-MOST, ITERATIONS = 12, 4  # correctors in a step, and CG iterations in each
+MOST, ITERATIONS = 24, 4  # correctors in a step, and CG iterations in each
+EAGERNESS = 4  # far from the path a corrector gains nearly as much as a step, so several may be risked
 CENTRED, ROUGHLY_CENTRED = 0.5, 4.0  # squared Newton decrements: to stop at, and to lower r at
 
 
 def affordable(newton: Ladder) -> int:
-    """How many correctors cost as much as the factor that they would use."""
+    """How many correctors may follow a step: none unless one costs less than a new factor."""
     if not (factor := newton.latest.factor):
         return 0
     each = newton.cone.step_seconds + ITERATIONS * (factor.solve_seconds + newton.cone.product_seconds)
-    return min(int(factor.seconds / each), MOST)
+    return int(np.clip(EAGERNESS * (factor.seconds / each - 1) + 1, 0, MOST))
 
 
 def corrector(point: Point, newton: Ladder, tau: float, ridge: float, shifted: bool) -> Direction | None:
