@@ -1,6 +1,6 @@
 """Compare the step rules on the paper's problems, beside its published figures, and on any SDPA files.
 
-The primal-dual finish is off throughout, so that the rule named takes every step.
+The primal-dual method is off throughout, so that the rule named takes every step.
 """
 
 from argparse import Namespace

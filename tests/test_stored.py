@@ -15,14 +15,17 @@ THETA = Path(__file__).resolve().parent.parent / "data" / "theta30.dat-s"
 (SOLVE,) = (STORED / "batch-v1" / "solves").iterdir()
 
 
-@pytest.mark.parametrize(("name", "steps"), [("theta30-v1", 8), ("theta30-v1-primal-dual", 13)])
+CHECKPOINTS = {"v1": 8, "v1-primal-dual": 13, "v2": 8, "v2-primal-dual": 4, "v2-dual": 4}
+
+
+@pytest.mark.parametrize(("name", "steps"), CHECKPOINTS.items())
 def test_a_checkpoint_resumes_where_it_stopped(name, steps, tmp_path):
-    path = shutil.copy(STORED / f"{name}.checkpoint", tmp_path)
+    path = shutil.copy(STORED / f"theta30-{name}.checkpoint", tmp_path)
     result = solve(read_sdpa(THETA), checkpoint=path)
     assert (result.status, result.resumed_from) == ("optimal", steps)
     assert result.objective == pytest.approx(10.60018)
     assert result.history[steps].phase == result.history[steps - 1].phase
-    assert result.iterations < 25
+    assert result.iterations < 25 and not any("restarts" in note or "afresh" in note for note in result.notes)
 
 
 def test_every_field_of_an_info_report_is_still_written(tmp_path):

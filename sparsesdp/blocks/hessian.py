@@ -22,6 +22,7 @@ from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import in_parts
 
 ACCURACY_WORTH = 2.0  # times the time that the more accurate `OuterProducts` may take
+BANDS = 8
 SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
 
 
@@ -47,11 +48,13 @@ class LargeAssembler:
         halved = (A.data * self._weight[A.indices] / 2)[order]  # so that Aᵢ = Σ value (eᵢeⱼᵀ + eⱼeᵢᵀ)
         self._entries = (starts, _narrow(i[order]), _narrow(j[order]), halved)
         self._targets = _narrow(self._columns[owner])
-        self._positions = (_narrow(position), _narrow(block.i[used]), _narrow(block.j[used]))
+        ranking, needed = _last_used_first(position, owner, len(variables))
+        position, used = np.argsort(ranking)[position], used[ranking]
+        self._positions = (_narrow(position), _narrow(block.i[used]), _narrow(block.j[used]), needed)
         covers = np.bincount(owner[np.diff(owner * block.n + i[order], prepend=-1) != 0])
-        self._choose(lengths, covers, len(used))
+        self._choose(lengths, covers, needed)
 
-    def _choose(self, lengths: Ints, covers: Ints, positions: int) -> None:
+    def _choose(self, lengths: Ints, covers: Ints, positions: Ints) -> None:
         """Give each Aᵢ the formula of least predicted time. `later` counts the entries of all Aⱼ, j ≥ i."""
         n, later = self._block.n, np.cumsum(lengths[::-1])[::-1].astype(float)
         entrywise = 4 * lengths * later / rates.LOOP_FLOPS
@@ -113,6 +116,18 @@ class ScatteredAssembler:
         corner = np.zeros(self._count**2)
         self._corner.add(W, corner)
         out[self._targets] += corner[self._sources]
+
+
+def _last_used_first(position: Ints, owner: Ints, count: int) -> tuple[Ints, Ints]:
+    """An order of the positions, and for each matrix how many of the first hold all that later ones use.
+
+    The positions are sorted only into a few bands, within which they keep their order in memory.
+    """
+    last_user = np.zeros(position.max(initial=-1) + 1, np.int64)
+    np.maximum.at(last_user, position, owner)
+    band = np.cumsum(np.bincount(last_user, minlength=count)) * BANDS // (len(last_user) + 1)
+    in_band = np.bincount(band[last_user], minlength=BANDS)
+    return np.argsort(-band[last_user], kind="stable"), np.cumsum(in_band[::-1])[::-1][band]
 
 
 def _cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:

@@ -11,6 +11,7 @@ from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.runtime.jit import Primitive, index, kernel
 
 LANES = 16  # matrices that the cover formula works on at once: a few vector registers' worth
+DEPTH = 4  # covering rows that it adds in one pass, since what they are added to may not fit in the cache
 
 
 def _type_add_product(_: Any, out: Any, at: Any, X: Any, x: Any, Z: Any, z: Any) -> Any:
@@ -88,6 +89,7 @@ def add_covered(
     positions: Ints,
     position_rows: Ints,
     position_cols: Ints,
+    needed: Ints,
     columns: Ints,
     W: Floats,
     row_starts: Ints,
@@ -95,41 +97,52 @@ def add_covered(
 ) -> None:
     """The cover formula. Each row of `groups` lists matrices, padded with −1, and each matrix has a lane.
 
-    F accumulates W Aᵢ W at the positions that some Aⱼ uses.
+    F accumulates W Aᵢ W at the positions that some Aⱼ with j ≥ i uses, which are among the first `needed[i]`.
     """
     n, m = len(W), len(columns)
-    F, X, T = np.empty((len(position_rows), LANES)), np.empty((n, LANES)), np.empty((n, LANES))
+    F, X, T = (
+        np.empty((len(position_rows), LANES)),
+        np.empty((DEPTH * n, LANES)),
+        np.empty((DEPTH * n, LANES)),
+    )
     line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
     for group in range(part, len(groups), parts):
-        for p in range(len(F)):
-            for lane in range(LANES):
-                F[p, lane] = 0.0
         remaining, earliest = 0, m
         for lane in range(LANES):
             i = groups[group, lane]
             if i >= 0:
                 cursor[lane], earliest = starts[i], min(earliest, i)
                 remaining += starts[i + 1] - starts[i]
-        while remaining:
-            # The next covering row t of each lane: X = W eₜ and T = W aₜ.
+        for p in range(needed[earliest]):
             for lane in range(LANES):
-                i, t = groups[group, lane], rows[0]
-                for k in range(n):
-                    line[k] = 0.0
-                if i >= 0 and cursor[lane] < starts[i + 1]:
-                    t = rows[cursor[lane]]
-                    while cursor[lane] < starts[i + 1] and rows[cursor[lane]] == t:
-                        c, value = cols[cursor[lane]], values[cursor[lane]]
-                        for k in range(n):
-                            line[k] += value * W[c, k]
-                        cursor[lane] += 1
-                        remaining -= 1
-                for k in range(n):
-                    X[k, lane], T[k, lane] = W[t, k], line[k]
-            for p in range(len(F)):
-                r, c = position_rows[p], position_cols[p]
-                _add_product(F, p, X, r, T, c)
-                _add_product(F, p, X, c, T, r)
+                F[p, lane] = 0.0
+        while remaining:
+            depth = 0
+            while remaining and depth < DEPTH:
+                # The next covering row t of each lane: X = W eₜ and T = W aₜ.
+                for lane in range(LANES):
+                    i, t = groups[group, lane], rows[0]
+                    for k in range(n):
+                        line[k] = 0.0
+                    if i >= 0 and cursor[lane] < starts[i + 1]:
+                        t = rows[cursor[lane]]
+                        while cursor[lane] < starts[i + 1] and rows[cursor[lane]] == t:
+                            c, value = cols[cursor[lane]], values[cursor[lane]]
+                            for k in range(n):
+                                line[k] += value * W[c, k]
+                            cursor[lane] += 1
+                            remaining -= 1
+                    for k in range(n):
+                        X[index(DEPTH * k + depth), lane], T[index(DEPTH * k + depth), lane] = (
+                            W[t, k],
+                            line[k],
+                        )
+                depth += 1
+            for p in range(needed[earliest]):
+                r, c = DEPTH * np.int64(position_rows[p]), DEPTH * np.int64(position_cols[p])
+                for k in range(depth):
+                    _add_product(F, p, X, r + k, T, c + k)
+                    _add_product(F, p, X, c + k, T, r + k)
         for j in range(earliest, m):
             for lane in range(LANES):
                 sums[lane] = 0.0

@@ -41,7 +41,7 @@ class Run:
     label: str
     tol: float
     figures: dict[str, Floats]  # by iteration, for each of PANELS; NaN where there is none yet
-    finish_from: int | None  # the first iteration of the primal-dual method
+    hand_over: int | None  # the first iteration of a second method
 
     @classmethod
     def read(cls, path: FilePath, name: str) -> "Run":
@@ -49,12 +49,12 @@ class Run:
         try:
             report = json.loads(text.content)
             history = report["history"]
-            finish = (k for k, step in enumerate(history, 1) if step["phase"] != "barrier")
+            later = (k for k, step in enumerate(history, 1) if step["phase"] != history[0]["phase"])
             return cls(
                 label=f"{name}: {report['status']}, {report['seconds']:.3g} s",
                 tol=float(report["settings"]["tol"]),
                 figures={key: np.array([step[key] for step in history], float).ravel() for key in PANELS},
-                finish_from=next(finish, None),
+                hand_over=next(later, None),
             )
         except (KeyError, TypeError, ValueError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
@@ -69,7 +69,7 @@ def convergence(runs: Sequence[Run]) -> Figure:
     legend = []
     for run, (dashes, colour) in zip(runs, cycle(product(DASHES, TABLEAU_COLORS)), strict=False):
         for key, axes in panels.items():
-            _curve(axes, run.figures[key], run.finish_from, colour, dashes)
+            _curve(axes, run.figures[key], run.hand_over, colour, dashes)
         legend.append(Line2D([], [], color=colour, linestyle=dashes, label=_literal(run.label)))
     for key, axes in panels.items():
         axes.update_datalim([(0, FLOOR), (1, 1)])  # the same scale for all, even with nothing to draw
@@ -80,17 +80,19 @@ def convergence(runs: Sequence[Run]) -> Figure:
         for tol in {run.tol for run in runs}:
             axes.axhline(tol, color="0.4", linestyle=":", linewidth=1)
     legend.append(Line2D([], [], color="0.4", linestyle=":", linewidth=1, label="tolerance"))
-    if any(run.finish_from for run in runs):
-        legend.append(Line2D([], [], color="0.4", linestyle="", marker="D", label="primal-dual takes over"))
+    if any(run.hand_over for run in runs):
+        legend.append(
+            Line2D([], [], color="0.4", linestyle="", marker="D", label="another method takes over")
+        )
     figure.legend(handles=legend, loc="outside lower center", ncols=LEGEND_COLUMNS, frameon=False)
     return figure
 
 
-def _curve(axes: Axes, values: Floats, finish_from: int | None, colour: str, dashes: str) -> None:
+def _curve(axes: Axes, values: Floats, hand_over: int | None, colour: str, dashes: str) -> None:
     heights = np.maximum(np.abs(values), FLOOR)
     axes.plot(np.arange(1, len(values) + 1), heights, color=colour, linestyle=dashes, marker=".", ms=4)
-    if finish_from:
-        axes.plot(finish_from, heights[finish_from - 1], color=colour, marker="D")
+    if hand_over:
+        axes.plot(hand_over, heights[hand_over - 1], color=colour, marker="D")
 
 
 def sparsity(problem: "Problem", name: str) -> Figure:

@@ -10,12 +10,12 @@ and on to the next if that does not converge.
     minres, split     the same, and it fits             half a factorisation       the rungs above
     stand-ins         the same; for a Δ that the        half a factorisation
                       strongest does not suit
-    earlier factor    Δ fits, and factoring it costs    half a factorisation
-                      a dozen products or more
+    earlier factor    Δ fits, and factoring it costs    one solve's share of a
+                      a dozen products or more          factorisation
     float32 factor    the same, and Δ is dense          half a factorisation       the matrix-free rungs
     Cholesky          Δ fits                            finding Δ singular         those, and float32
     QR                it is cheap
-    rescue by CG      Δ fits
+    rescue by CG      Δ fits                            eight factorisations
 
 Under MPI a dense Δ has one rung, CG on distributed rows.
 """

@@ -78,7 +78,7 @@ class Checkpointer:
         self.ledger.note(f"resumed from iteration {len(checkpoint.history)}")
         if checkpoint.layout == self._layout:
             route.trail.seed = Seed(**checkpoint.trail) if checkpoint.trail else None
-            if route.resume(checkpoint.method, checkpoint.state):
+            if route.resume(checkpoint.method, checkpoint.state, checkpoint.history):
                 route.inherited, route.last_step = checkpoint.inherited, checkpoint.last_step or math.inf
                 return
             route.trail.seed = None

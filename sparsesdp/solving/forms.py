@@ -42,7 +42,7 @@ def chosen_dual(
     settings: Settings,
     ledger: Ledger,
     ranks: Ranks,
-    omitted: Collection[str] = (),
+    omitted: Collection[str] | None = None,
 ) -> Dual | None:
     """The Y form with its plan, if that beats the x form's plan or there is none to beat."""
     if planned and not _is_promising(problem, planned, settings):

@@ -50,17 +50,15 @@ class Planned:
             )
 
 
-def make_plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str] = ()) -> Planned:
-    """Without the `omitted` steps of presolve. The plan is made even if it does not fit."""
-    planned = _plan(judge, settings, ranks, omitted)
+def make_plan(
+    judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str] | None = None
+) -> Planned:
+    """Without the `omitted` steps of presolve, if those are given. A plan is made even if it does not fit."""
+    planned = _plan(judge, settings, ranks, omitted or ())
+    if omitted is not None or not planned.legs or METHODS[planned.legs[0].name].needs_interior:
+        return planned
     # Undoing a face can spoil the answer, which is not worth the risk for a method that does not need it.
-    if (
-        planned.legs
-        and not METHODS[planned.legs[0].name].needs_interior
-        and planned.presolved.shrinks_little_by(FACE)
-    ):
-        return _plan(judge, settings, ranks, (*omitted, FACE))
-    return planned
+    return _plan(judge, settings, ranks, (FACE,)) if planned.presolved.shrinks_little_by(FACE) else planned
 
 
 def _plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str]) -> Planned:

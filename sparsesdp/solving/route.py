@@ -51,11 +51,11 @@ class Route:
                 self._workspace.cone.ledger.note(f"the {name} method found no point to start from")
         raise InputError("the starting point overflows: rescale the problem")
 
-    def resume(self, name: str, state: dict[str, Any]) -> bool:
-        """Whether the saved method could be taken up. It then comes first, as it did in the saved solve."""
+    def resume(self, name: str, state: dict[str, Any], history: Sequence[Iteration]) -> bool:
+        """Whether the saved method could be taken up. If no other has run yet, they are all still to come."""
         if name not in self._legs:
             return False
-        if self.trail.seed:  # it is leaving a trail, so the others are still to come
+        if all(step.phase == name for step in history):
             self._legs = {name: self._legs[name]} | self._legs
         try:
             method = METHODS[name].restore(self._workspace_of(name), state)

@@ -64,10 +64,8 @@ class Run:
                 raise
             status = Status.INTERRUPTED
         # No method was under way, so the best point is the one that the solve was given.
-        lmi, given = (
-            self.problem.lmi,
-            self.checkpoint if self.checkpoint and self.checkpoint.form == "x" else self.start,
-        )
+        lmi, saved = self.problem.lmi, self.checkpoint
+        given = saved if saved and saved.form == "x" else self.start
         if not self.judge.best:
             Y = self.start.Y if self.start and given is self.start else None
             self.judge.offer_unreduced(given.x if given else np.zeros(lmi.m), Y or CliqueMatrix.zero(lmi.n))
@@ -78,12 +76,12 @@ class Run:
             for doubt in doubts(self.problem, self.judge.examiner.noise):
                 self.ledger.note(doubt)
         checkpoint, settings, form = self.checkpoint, self.settings, self.settings.form
-        omitted = checkpoint.omitted if checkpoint else ()
-        form = checkpoint.form if checkpoint and form == "auto" and not self.start else form
+        if checkpoint and form == "auto" and not self.start:
+            form = checkpoint.form
+        omitted = checkpoint.omitted if checkpoint and form in ("auto", checkpoint.form) else None
         planned = None if form == "y" else make_plan(self.judge, settings, self.ranks, omitted)
-        if form != "x" and (
-            dual := chosen_dual(self.problem, planned, settings, self.ledger, self.ranks, omitted)
-        ):
+        dual = form != "x" and chosen_dual(self.problem, planned, settings, self.ledger, self.ranks, omitted)
+        if dual:
             status = self._solve_dual(dual)
             if status not in SHORT or not self._x_form_may_follow():
                 return status
@@ -151,6 +149,5 @@ class Run:
             checkpointer.resume(checkpoint, route)
         else:
             route.begin(Seed(presolved.reduce_x(start.x), error) if start else None)
-        return Driver(
-            route, newton, judge, self.settings, self.history, checkpointer, self.observe, terms
-        ).run()
+        driver = Driver(route, newton, judge, self.settings, self.history, checkpointer, self.observe, terms)
+        return driver.run()

@@ -16,7 +16,7 @@ def read_run(tmp_path, steps):
     return plots.Run.read(tmp_path / "r.json", "r$^$")
 
 
-def test_curves_hold_the_history_and_mark_the_finish(tmp_path):
+def test_curves_hold_the_history_and_mark_a_change_of_method(tmp_path):
     steps = [("barrier", None, None, 1.0), ("barrier", 0.1, None, 0.0), ("primal-dual", -1e-8, 1e-9, 0.0)]
     gap, _, x_residual = plots.convergence([read_run(tmp_path, steps)]).axes
     np.testing.assert_array_equal(gap.lines[0].get_ydata(), [np.nan, 0.1, 1e-8])

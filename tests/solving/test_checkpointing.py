@@ -45,7 +45,7 @@ def test_resuming_in_the_barrier(path):
     assert last.phase == "barrier" and last.bound is not None
 
 
-def test_resuming_in_the_finish(path, monkeypatch):
+def test_resuming_in_the_primal_dual_method(path, monkeypatch):
     def stall(_):
         raise Stalled("no step is left")
 
@@ -106,3 +106,16 @@ def test_a_failed_save_does_not_cost_the_solve(path):
     )
     assert result.status == "optimal"
     assert any("could not be saved" in note for note in result.notes)
+
+
+def test_a_barrier_that_is_resumed_can_still_hand_over(path, monkeypatch):
+    """A plan of its own would have put the primal-dual method first."""
+
+    def stall(_):
+        raise Stalled("no step is left")
+
+    solve(PROBLEM, checkpoint=path, max_iterations=1)
+    monkeypatch.setattr("sparsesdp.methods.barrier.method.expected_steps", lambda lmi: 1e6)
+    monkeypatch.setattr(Barrier, "step", stall)
+    result = solve(PROBLEM, checkpoint=path)
+    assert (result.status, result.finished_by, restarted(result)) == ("optimal", "primal-dual", False)

@@ -128,7 +128,7 @@ def test_a_breakdown_at_the_start_is_failed(monkeypatch):
 
 
 @pytest.mark.parametrize(("count", "how"), [(0, "starts afresh"), (10, "takes over")])
-def test_the_finish_follows_a_stalled_barrier(monkeypatch, count, how):
+def test_the_primal_dual_method_follows_a_stalled_barrier(monkeypatch, count, how):
     expected = solve(PROBLEM).objective
     stall_after(monkeypatch, count)
     result = solve(PROBLEM)
@@ -137,7 +137,7 @@ def test_the_finish_follows_a_stalled_barrier(monkeypatch, count, how):
     assert any("no step is left" in note and how in note for note in result.notes)
 
 
-def test_the_finish_can_be_forbidden(monkeypatch):
+def test_the_primal_dual_method_can_be_forbidden(monkeypatch):
     stall_after(monkeypatch, 10)
     result = solve(PROBLEM, finish=False)
     assert_keeps_its_iterate(result, "inaccurate")

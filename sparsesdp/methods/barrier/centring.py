@@ -16,6 +16,7 @@ from sparsesdp.newton.ladder import Ladder
 MOST, ITERATIONS = 24, 4  # correctors in a step, and CG iterations in each
 EAGERNESS = 4  # far from the path a corrector gains nearly as much as a step, so several may be risked
 CENTRED, ROUGHLY_CENTRED = 0.5, 4.0  # squared Newton decrements: to stop at, and to lower r at
+FAR = 10.0  # beyond this one a plain Newton direction would jam x against the boundary
 
 
 def affordable(newton: Ladder) -> int:
@@ -33,4 +34,6 @@ def corrector(point: Point, newton: Ladder, tau: float, ridge: float, shifted: b
     decrement = float(solved.d @ solved.image)
     if shifted and decrement < ROUGHLY_CENTRED:
         return with_falling_shift(system, solved, 1 / shift_resistance(system))
+    if decrement > FAR:
+        return system.corrector(tau, jammed=False)
     return system.direction(solved, tau) if decrement > CENTRED else None

@@ -7,6 +7,7 @@ known in closed form, and that minimiser is the step: there is no line search.
 Only x is an iterate, which makes this a dual-scaling method in DSDP's terms. Y comes from a direction.
 """
 
+from contextlib import suppress
 from typing import Self
 
 from sparsesdp.blocks.cone import Cone
@@ -56,7 +57,8 @@ class Barrier(Method):
         residual = self._certifier.submit(candidate, self._point)  # the Y of this direction, if it is due
         alpha, change = self._move_along(direction)  # to the minimiser of the bound
         schedule.after_step(change)  # the paper's steps 6 and 7, which lower η
-        self._correct(eta)  # more such steps with the same factor of Δ, where they are cheap
+        with suppress(Stalled):  # a corrector is only an attempt
+            self._correct(eta)  # more such steps with the same factor of Δ, where they are cheap
 
         objective, r = self._accuracy.objective(self.state.x), self.state.r
         return Progress(objective, self.state.bound, r / self._accuracy.c_scale, residual, eta, alpha)

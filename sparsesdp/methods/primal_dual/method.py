@@ -59,11 +59,10 @@ class PrimalDual(Method):
             reach = embedding.reach(move := centring_move(embedding))
         else:
             move, reach = corrected_move(embedding, _step_seconds(self._cone), spent)
-        refined = embedding.refined(move)
+        if (refined := embedding.refined(move)) is not move:
+            move, reach = refined, embedding.reach(refined)
         self._newton.release()
-        alpha = self._advance(
-            refined, _step_length(refined, reach if refined is move else embedding.reach(refined))
-        )
+        alpha = self._advance(move, _step_length(move, reach))
         progress = self._standing.record(self._scaling, alpha)
         self._make_room(embedding.mu)
         return progress
@@ -78,10 +77,8 @@ class PrimalDual(Method):
         gap, pressure = float(state.spectrum @ state.spectrum), state.r * scaling.Y[lmi.diagonal].sum()
         if gap + state.kappa > (lmi.n + 1) * mu_before and pressure > gap / 2:
             state.R, state.spectrum = state.R * ENLARGEMENT**0.25, state.spectrum * ENLARGEMENT**0.5
-            self._scaling, state.kappa = (
-                Scaling(self._cone, state.R, state.spectrum),
-                state.kappa * ENLARGEMENT,
-            )
+            state.kappa *= ENLARGEMENT
+            self._scaling = Scaling(self._cone, state.R, state.spectrum)
 
     def _advance(self, move: Move, alpha: float) -> float:
         """Take the step, and divide the new iterate by its τ."""
@@ -120,10 +117,8 @@ class PrimalDual(Method):
         return cls(workspace, PrimalDualState.at(x, r, Scaling.of(cone, B, saved["Y"])))
 
     def offer_best(self) -> None:
-        state, cone = self.state, self._cone
-        self._judge.offer(
-            state.best_x, cone.cliques(Scaling(cone, state.best_R, state.best_spectrum).full_Y())
-        )
+        best = Scaling(self._cone, self.state.best_R, self.state.best_spectrum)
+        self._judge.offer(self.state.best_x, self._cone.cliques(best.full_Y()))
 
 
 def _step_length(move: Move, reach: float) -> float:

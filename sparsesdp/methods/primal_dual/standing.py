@@ -48,27 +48,33 @@ class Standing:
             state.best_x, state.best_R, state.best_spectrum = state.x, state.R, state.spectrum
             state.best_error = error
 
-        state.waited += 1
-        estimate = min(
-            error, self._as_certificate(scaling, float(np.linalg.norm(traces)), bound - lmi.offset)
-        )
-        if estimate < CLEAR_GAIN * state.milestone and (estimate < error or state.milestone > accuracy.tol):
-            state.milestone, state.waited = estimate, 0
-        state.centring_steps += state.must_centre
-        state.waited -= state.must_centre and state.waited > 0  # such a step is not meant to gain
+        as_certificate = self._as_certificate(scaling, float(np.linalg.norm(traces)), bound - lmi.offset)
+        self._count_step(error, as_certificate)
         state.must_centre = bool(error < WORTH_JUDGING * accuracy.tol and self._may_centre())
         if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol) and not state.must_centre:
-            judged = self.judge.offer(state.x, scaling.cone.cliques(scaling.full_Y())).worst
-            if judged < CLEAR_GAIN * state.judged:
-                state.judged, state.waited = judged, 0
+            self._offer(scaling)
         return Progress(objective, bound, x_residual, y_residual, gap / lmi.n, alpha)
 
+    def _count_step(self, error: float, as_certificate: float) -> None:
+        """Within the tolerance, only the judge can tell a gain. A centring step is not meant to bring one."""
+        state, estimate = self.state, min(error, as_certificate)
+        state.centring_steps += state.must_centre
+        state.waited += not state.must_centre
+        if estimate < CLEAR_GAIN * state.milestone and (
+            estimate < error or state.milestone > self.accuracy.tol
+        ):
+            state.milestone, state.waited = estimate, 0
+
+    def _offer(self, scaling: Scaling) -> None:
+        state = self.state
+        judged = self.judge.offer(state.x, scaling.cone.cliques(scaling.full_Y())).worst
+        if judged < CLEAR_GAIN * state.judged:
+            state.judged, state.waited = judged, 0
+
     def _may_centre(self) -> bool:
-        spectrum, affordable = (
-            self.state.spectrum,
-            self.centres and self.state.centring_steps < CENTRING_STEPS,
-        )
-        return affordable and spectrum.max() > (1 + CENTRED) * spectrum.min()
+        spectrum = self.state.spectrum
+        is_off_centre = spectrum.max() > (1 + CENTRED) * spectrum.min()
+        return self.centres and self.state.centring_steps < CENTRING_STEPS and is_off_centre
 
     def _as_certificate(self, scaling: Scaling, traces: float, gain: float) -> float:
         """The error of x or Y as a certificate. As τ tends to 0 they grow, until C and b are negligible."""
