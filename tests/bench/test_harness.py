@@ -128,7 +128,7 @@ def test_totals_believe_the_judge_and_the_reference():
         answer("infeasible", "infeasible", "passed", 1),
         answer("infeasible", "unbounded", "passed", 1),
     ]
-    assert list(totals(answers).values()) == [3, 1, 1, 2, "1 of 2", 2]
+    assert list(totals(answers).values()) == [3, 1, 1, 1, 2, "1 of 2", 2]
 
 
 @pytest.mark.parametrize(
