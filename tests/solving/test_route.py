@@ -102,3 +102,11 @@ def test_correctors_save_the_barrier_steps_where_delta_is_dear(monkeypatch):
     assert corrected.status == plain.status == "optimal"
     assert corrected.counts["correctors"] > plain.counts["correctors"] == 0
     assert corrected.iterations < 0.8 * plain.iterations
+
+
+def test_a_singular_delta_far_from_the_optimum_ends_the_barrier_at_once(monkeypatch):
+    monkeypatch.setattr("sparsesdp.newton.direct.SINGULAR_PIVOT", 2.0)
+    monkeypatch.setattr("sparsesdp.newton.direct.TRUSTED_PIVOT", 3.0)
+    result = solve(families.theta(30, 100))
+    assert result.status == "optimal" and result.history[1].phase == "primal-dual"
+    assert any("singular far from the optimum" in note for note in result.notes)

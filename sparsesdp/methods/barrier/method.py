@@ -47,7 +47,7 @@ class Barrier(Method):
         self._certifier = Certifier(state, cone, newton, judge, accuracy)
         # A user who names a step rule wants to see it work.
         rival = workspace.rival if settings.step == Settings.step else None
-        self._watchdog = Watchdog(state, cone, judge, workspace.trail, rival)
+        self._watchdog = Watchdog(state, newton, judge, workspace.trail, rival)
 
     def step(self) -> Progress:
         self._watchdog.check()

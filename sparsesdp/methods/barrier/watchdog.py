@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.linalg.arrays import ratio
 from sparsesdp.methods.barrier.state import BarrierState
@@ -13,11 +12,13 @@ from sparsesdp.methods.ridge import widened_radius
 from sparsesdp.methods.seeds import Trail
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.base import Stalled
+from sparsesdp.newton.ladder import Ladder
 
 # Each step adds to a debt, and each clear gain pays off what the next method would have spent on it. So the
 # barrier goes on while it is the cheaper, and a wrong choice wastes only a share of the other's cost.
 DEBT_SHARE, DEBT_STEPS = 0.15, (8, 100)  # the most debt: of the next method's cost, and in steps
 GAIN_SHARE, GAIN_STEPS = 0.1, 3  # what a gain is worth: of that cost, and at least in steps
+FAR = 0.1  # a gap of this share of the objective: from there a singular Δ makes every step dear and short
 REFUSALS = 3  # of candidates that were meant to be optimal
 NEARLY_FEASIBLE = 0.1  # the residual of a multiple of I as Y, relative to b
 
@@ -34,8 +35,9 @@ def expected_steps(lmi: Lmi) -> float:
 
 class Watchdog:
     def __init__(
-        self, state: BarrierState, cone: Cone, judge: Judge, trail: Trail, rival: Cost | None
+        self, state: BarrierState, newton: Ladder, judge: Judge, trail: Trail, rival: Cost | None
     ) -> None:
+        cone, self._newton = newton.cone, newton
         self.state, self._cone, self.lmi, self.judge, self.trail = state, cone, cone.lmi, judge, trail
         self._rival, self._work = rival, cone.ledger.work
 
@@ -44,12 +46,18 @@ class Watchdog:
         state, rival_steps = self.state, self._rival_steps()
         if state.refusals >= REFUSALS:
             raise Stalled("its Y is not accurate enough")
+        if self._rival and self._newton.singular and self._is_far():
+            raise Stalled("Δ is singular far from the optimum")
         if not state.waited:
             state.debt = max(state.debt - max(GAIN_SHARE * rival_steps, GAIN_STEPS), 0.0)
         if state.debt >= np.clip(DEBT_SHARE * rival_steps, *DEBT_STEPS):
             raise Stalled("it gains too little for its steps")
         state.waited, state.debt = state.waited + 1, state.debt + 1
         self._widen_ridge()
+
+    def _is_far(self) -> bool:
+        gap = self.lmi.n * self.state.eta
+        return not 0 < gap < FAR * abs(float(self.lmi.b @ self.state.x)) and bool(self.lmi.b.any())
 
     def _rival_steps(self) -> float:
         """How many steps like the last cost as much as a whole solve by the next method."""
