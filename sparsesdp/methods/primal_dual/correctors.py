@@ -22,11 +22,17 @@ FAR_ENOUGH = 0.97  # of the way to μ = 0
 ACCURACY = 0.1  # a corrector is small beside the move that it corrects
 
 
-def corrected_move(embedding: Embedding, dense_seconds: float, spent_before: float) -> tuple[Move, float]:
-    """The move and its reach. The step has `dense_seconds` of work beside that of the Newton solver."""
+def corrected_move(
+    embedding: Embedding, dense_seconds: float, spent_before: float, y_lags: bool = False
+) -> tuple[Move, float]:
+    """The move and its reach. The step has `dense_seconds` of work beside that of the Newton solver.
+
+    If Y's residual lags behind the gap, μ would have to fall further than Δ can bear. The move then aims to
+    remove all of that residual, and not just its share.
+    """
     newton, stacks = embedding.newton, embedding.scaling.cone.stacks
     each = stacks.eigen_seconds + PRODUCTS * stacks.product_seconds
-    move = _mehrotra(embedding)
+    move = _mehrotra(embedding, y_lags)
     reach, allowed = (
         embedding.reach(move),
         CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before),
@@ -53,7 +59,7 @@ def centring_move(embedding: Embedding) -> Move:
     return embedding.move(X, 2 * (root * kappa**0.5 - kappa), 0.0)
 
 
-def _mehrotra(embedding: Embedding) -> Move:
+def _mehrotra(embedding: Embedding, y_lags: bool) -> Move:
     scaling, predictor = embedding.scaling, embedding.predictor()
     sigma = float(np.clip((1 - min(embedding.reach(predictor), 1.0)) ** 2, *SIGMA))
     target = sigma * embedding.mu
@@ -61,7 +67,8 @@ def _mehrotra(embedding: Embedding) -> Move:
     X = scaling.divided(scaling.square(predictor.dB))
     X += predictor.dB
     X[scaling.cone.full_diagonal] += target / scaling.spectrum - scaling.spectrum
-    return embedding.move(X, target - embedding.kappa - predictor.t * predictor.dkappa, 1 - sigma)
+    k = target - embedding.kappa - predictor.t * predictor.dkappa
+    return embedding.move(X, k, 1 - sigma, extra=sigma * y_lags)
 
 
 def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Move:
@@ -83,4 +90,4 @@ def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Mov
     with scaling.cone.ledger.timing("correctors"):
         M = scaling.cone.stacks.map(change_of_spectrum, B, Y, products=SPECTRAL_PRODUCTS)
     k = change(np.array((1 + alpha * move.t) * (embedding.kappa + alpha * move.dkappa)))
-    return embedding.move(scaling.divided(M), float(k), 0.0, ACCURACY)
+    return embedding.move(scaling.divided(M), float(k), 0.0, accuracy=ACCURACY)

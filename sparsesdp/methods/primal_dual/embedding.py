@@ -38,6 +38,7 @@ class Move:
     t: float
     dkappa: float
     gamma: float
+    extra: float  # a further share of Y's residual that it removes
     dB: Floats  # this and dY are full, and scaled
     dY: Floats
 
@@ -73,14 +74,18 @@ class Embedding:
     def predictor(self) -> Move:
         """The move that aims at μ = 0."""
         scaling = self.scaling
-        return self._solve(scaling.plus(-1.0, np.zeros(scaling.cone.size)), -scaling.Y, -self.kappa, 1.0)
+        return self._solve(
+            scaling.plus(-1.0, np.zeros(scaling.cone.size)), -scaling.Y, -self.kappa, 1.0, 0.0, ACCURACY
+        )
 
-    def move(self, X: Floats, k: float, gamma: float, accuracy: float = ACCURACY) -> Move:
-        return self._solve(X, self.scaling.unscaled(X), k, gamma, accuracy)
+    def move(self, X: Floats, k: float, gamma: float, extra: float = 0.0, accuracy: float = ACCURACY) -> Move:
+        return self._solve(X, self.scaling.unscaled(X), k, gamma, extra, accuracy)
 
-    def _solve(self, X: Floats, unscaled: Floats, k: float, gamma: float, accuracy: float = ACCURACY) -> Move:
+    def _solve(
+        self, X: Floats, unscaled: Floats, k: float, gamma: float, extra: float, accuracy: float
+    ) -> Move:
         scaling, cone, lmi = self.scaling, self.scaling.cone, self.scaling.cone.lmi
-        rhs = lmi.traces(unscaled) + gamma * (self._of_shift - self.residual)
+        rhs = lmi.traces(unscaled) + gamma * self._of_shift - (gamma + extra) * self.residual
         solved = self.newton.solve(rhs, accuracy)
         d = solved.d
         if (size := float(np.linalg.norm(rhs - solved.image))) > self._goal:
@@ -91,7 +96,7 @@ class Embedding:
             raise Stalled("the Newton system overflowed")
         d = d + t * self._d_per_t
         dB = scaling.plus(t, scaling.scaled(lmi.combine(d) - (t + gamma) * self._r * cone.identity))
-        return Move(d, t, k - t * self.kappa, gamma, dB, X - dB)
+        return Move(d, t, k - t * self.kappa, gamma, extra, dB, X - dB)
 
     def reach(self, move: Move) -> float:
         """How far the move can go before B, Y, τ or κ leaves its cone."""
@@ -104,7 +109,8 @@ class Embedding:
         Each correction is added in the scaled space, so it also removes the rounding errors of forming dB.
         """
         scaling, lmi = self.scaling, self.scaling.cone.lmi
-        excess = lmi.traces(scaling.unscaled(move.dY)) - move.t * lmi.b - move.gamma * self.residual
+        wanted = move.t * lmi.b + (move.gamma + move.extra) * self.residual
+        excess = lmi.traces(scaling.unscaled(move.dY)) - wanted
         for _ in range(REFINEMENTS):
             if not (size := float(np.linalg.norm(excess))) > self._goal:
                 break

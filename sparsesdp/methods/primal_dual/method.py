@@ -30,6 +30,7 @@ SETTLED = 1e-2
 # On the path, x and Y are within about μ of a solution, and off it only within √μ. So the last steps centre
 # them, if a step is predicted to take less than this.
 CENTRING_SECONDS = 0.02
+ENDGAME = 1e-3  # below this relative gap, the problem is taken to have a solution
 ENLARGEMENT = 100.0  # of a Y that has outgrown the start
 BACKTRACKS, BACKTRACK = 10, 0.8  # for when an estimate of λmin was too high
 
@@ -58,7 +59,8 @@ class PrimalDual(Method):
         if state.must_centre:
             reach = embedding.reach(move := centring_move(embedding))
         else:
-            move, reach = corrected_move(embedding, _step_seconds(self._cone), spent)
+            y_lags = bool(np.linalg.norm(embedding.residual) / self._accuracy.b_scale > gap < ENDGAME)
+            move, reach = corrected_move(embedding, _step_seconds(self._cone), spent, y_lags)
         if (refined := embedding.refined(move)) is not move:
             move, reach = refined, embedding.reach(refined)
         self._newton.release()
