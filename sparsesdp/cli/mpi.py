@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +14,7 @@ from sparsesdp.runtime.console import run_plainly
 
 # How many ranks the launcher started: MPICH and its kin, Open MPI, and srun.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+FORWARDING_SECONDS = 0.5  # an abort ends the launcher too, perhaps before it has passed the message on
 APART = "to run the tasks apart, use --no-mpi"
 
 
@@ -46,6 +48,7 @@ def run_together(comm: Any, command: Callable[[], int]) -> int:
         status = exits.SYSTEM_ERROR
     if not returned:
         sys.stderr.flush()
+        time.sleep(FORWARDING_SECONDS)
         comm.Abort(status)
     return int(comm.bcast(status))  # all ranks return rank 0's status, once it has written the outputs
 
