@@ -29,8 +29,8 @@ def cholesky_in_place(M: np.ndarray) -> bool:
     if (threads := threads_for(_seconds(len(M) ** 3 / 3, M) / TILED_COST)) > 1:
         factored = tiled.Cholesky(M.T, threads).run()
     else:
-        call("potrf", "L", len(M), M.T, info := ctypes.c_int())
-        factored = info.value == 0
+        potrf = lapack.spotrf if M.dtype == np.float32 else lapack.dpotrf
+        factored = potrf(M.T, lower=1, overwrite_a=1, clean=0)[1] == 0
     return factored and bool(np.isfinite(M.diagonal()).all())
 
 
