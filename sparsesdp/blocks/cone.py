@@ -16,6 +16,7 @@ from sparsesdp.blocks.tiny import TinyBlocks
 from sparsesdp.linalg.arrays import Floats, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.factored import Factor, FactoredMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import Ledger, timed
@@ -131,6 +132,19 @@ class Cone:
     def cliques(self, M: Floats) -> CliqueMatrix:
         """A full matrix as a `CliqueMatrix` that shares its memory."""
         return CliqueMatrix(self.lmi.n, self.orders, np.concatenate([block.rows for block in self.blocks]), M)
+
+    @timed("form Y")
+    def factored_sandwich(self, W: Floats, M: Floats, L: Factors, weight: float) -> CliqueMatrix:
+        """weight · W M W for M = LLᵀ on the pattern, with each large block as a factor. W is overwritten."""
+        plain, factors = CliqueMatrix.zero(self.lmi.n), []
+        for (block, part), own in zip(self.parts, L, strict=True):
+            if isinstance(block, DenseBlock):
+                block.premultiply(own, G := W[part].reshape(block.n, -1))
+                factors.append(Factor(block.rows, np.full(block.n, weight**0.5), G))
+            else:
+                product = weight * block.congruence(W[part], M[block.span])
+                plain = plain.join(CliqueMatrix(plain.n, block.orders, block.rows, product))
+        return FactoredMatrix(plain, factors)
 
 
 def _all_or_none(factors: Iterator[Any]) -> Factors | None:

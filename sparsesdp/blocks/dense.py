@@ -71,6 +71,10 @@ class DenseBlock(Block):
     def invert(self, L: Any, out: Floats) -> None:
         dense.invert(self._square(L), self._square(out))
 
+    def premultiply(self, L: Any, M: Floats) -> None:
+        """Overwrite the square M with LᵀM."""
+        dense.premultiply(self._square(L), M)
+
     def sandwich(self, W: Floats, H: Floats) -> Floats:
         out = np.zeros(len(H))
         out[self.active] = self._sandwich.entries(self._square(W), H[self.active])

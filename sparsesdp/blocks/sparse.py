@@ -46,3 +46,6 @@ class SparseBlock(DenseBlock):
 
     def invert(self, L: SparseFactor, out: Floats) -> None:
         L.invert(self._square(out))
+
+    def premultiply(self, L: SparseFactor, M: Floats) -> None:
+        L.premultiply(M)

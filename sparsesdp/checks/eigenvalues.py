@@ -22,6 +22,7 @@ SPARSE_ORDER, SPARSE_SHARE = 500, 0.05  # a component that is larger and emptier
 
 def violation(M: CliqueMatrix) -> float:
     """max(0, −λmin) over all cliques. Where they overlap, that is the value for their best completion."""
+    M = M.unfactored
     if not np.isfinite(M.values).all():
         return math.inf
     worst = 0.0

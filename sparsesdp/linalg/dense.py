@@ -4,6 +4,7 @@ LAPACK sees the transpose: its lower triangle is the upper triangle here.
 """
 
 import ctypes
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
@@ -12,7 +13,7 @@ from sparsesdp.linalg import tiled
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.fortran import call
 from sparsesdp.runtime import rates
-from sparsesdp.runtime.threads import library_threads, threads_for
+from sparsesdp.runtime.threads import in_parts, library_threads, threads_for
 
 TILE = 256  # rows of a panel that is transposed within the cache
 TILED_COST = 4  # a factorisation needs this many times a product's work before another thread pays
@@ -24,10 +25,10 @@ def _seconds(flops: float, M: np.ndarray) -> float:
     return flops * M.itemsize / 8 / rates.DENSE_FLOPS
 
 
-def cholesky_in_place(M: np.ndarray) -> bool:
+def cholesky_in_place(M: np.ndarray, poll: Callable[[], None] = lambda: None) -> bool:
     """Overwrite the upper triangle with R, where M = RᵀR; False if M is not positive definite."""
     if (threads := threads_for(_seconds(len(M) ** 3 / 3, M) / TILED_COST)) > 1:
-        factored = tiled.Cholesky(M.T, threads).run()
+        factored = tiled.Cholesky(M.T, threads, poll).run()
     else:
         potrf = lapack.spotrf if M.dtype == np.float32 else lapack.dpotrf
         factored = potrf(M.T, lower=1, overwrite_a=1, clean=0)[1] == 0
@@ -50,6 +51,16 @@ def invert(R: Floats, out: Floats) -> None:
     out[:] = R
     call("potri", "L", len(R), out.T, ctypes.c_int())
     mirror_upper(out)
+
+
+def premultiply(R: Floats, M: Floats) -> None:
+    """Overwrite M with R M, where R is an upper triangle."""
+
+    def multiply(part: int, parts: int) -> None:
+        columns = M[:, M.shape[1] * part // parts : M.shape[1] * (part + 1) // parts].T
+        call("trmm", "R", "L", "N", "N", *columns.shape, 1.0, R.T, columns)
+
+    in_parts(multiply, _seconds(len(R) * M.size, M))
 
 
 def mirror_upper(M: Floats) -> None:

@@ -70,6 +70,12 @@ class SparseFactor:
             seconds = 2 * (last - first) * len(self.values) / rates.VECTOR_FLOPS
             in_parts(_sweep, seconds, self.starts, self.rows, self.values, W, first, last, PANEL)
 
+    def premultiply(self, M: Floats) -> None:
+        """Overwrite a square M with LᵀM. Each row of that needs only the rows of M from its own onwards."""
+        seconds = 2 * len(M) * len(self.values) / rates.VECTOR_FLOPS
+        in_parts(_premultiply, seconds, self.starts, self.rows, self.values, M, PANEL)
+        dense.premultiply(self.R, M[self.head :])
+
 
 @kernel()
 def _forward(starts: Ints, rows: Ints, values: Floats, v: Floats) -> None:
@@ -87,6 +93,28 @@ def _backward(starts: Ints, rows: Ints, values: Floats, v: Floats) -> None:
         for entry in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
             total -= values[entry] * v[rows[entry]]
         v[j] = total / values[starts[j]]
+
+
+@kernel()
+def _premultiply(
+    part: int, parts: int, starts: Ints, rows: Ints, values: Floats, M: Floats, panel: int
+) -> None:
+    n = len(M)
+    for left in range(part * panel, n, parts * panel):
+        width = min(panel, n - left)
+        X, sums = np.empty((n, width)), np.empty(width)
+        for k in range(n):
+            for lane in range(width):
+                X[k, lane] = M[k, np.uint64(left + lane)]
+        for j in range(len(starts) - 1):
+            for lane in range(width):
+                sums[lane] = 0.0
+            for entry in range(starts[j], starts[j + 1]):
+                k, factor = rows[entry], values[entry]
+                for lane in range(width):
+                    sums[lane] += factor * X[k, lane]
+            for lane in range(width):
+                M[j, np.uint64(left + lane)] = sums[lane]
 
 
 @kernel()

@@ -8,6 +8,7 @@ Matrices here are stored by columns, and a symmetric one is given by its lower t
 
 import ctypes
 import threading
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +28,9 @@ def panel_width(n: int, threads: int) -> int:
 class Cholesky:
     """Left-looking by tiles: Lᵢⱼ = (Mᵢⱼ − Σₖ Lᵢₖ Lⱼₖᵀ) Lⱼⱼ⁻ᵀ, where k runs over the panels before j."""
 
-    def __init__(self, M: np.ndarray, threads: int) -> None:
+    def __init__(self, M: np.ndarray, threads: int, poll: Callable[[], None] = lambda: None) -> None:
+        """`poll` is called before each tile, and may raise an exception to end the work."""
+        self._poll = poll
         self._M, self._threads, self._width = M, threads, panel_width(len(M), threads)
         count = -(-len(M) // self._width)
         self._done = np.zeros(count, int)  # how many panels each row of tiles has finished
@@ -46,6 +49,7 @@ class Cholesky:
         """Factor one tile, and wake the threads that wait for it even if it fails."""
         (j, first, last), finished = self._tiles[number], False
         try:
+            self._poll()
             finished = self._factor(j, first, last)
         finally:
             with self._changed:

@@ -62,6 +62,11 @@ class CliqueMatrix:
     def overlapping(self) -> bool:
         return bool(np.bincount(self.rows, minlength=1).max() > 1)
 
+    @property
+    def unfactored(self) -> "CliqueMatrix":
+        """The cliques that are not semidefinite by their very form."""
+        return self
+
     def clique(self, k: int) -> tuple[Ints, Floats]:
         """Clique k's rows, and a view of its entries."""
         rows = self.rows[self.row_starts[k] : self.row_starts[k + 1]]

@@ -32,7 +32,8 @@ class DenseFactorisation:
         if not self._R.size:
             self._R = np.empty((self._m, self._m), self._dtype)
         diagonal = self._assembly.write(hessian, self._R.ravel(), np.arange(self._m) * (self._m + 1), shift)
-        return float(np.min(self._R.diagonal() ** 2 / diagonal)) if dense.cholesky_in_place(self._R) else 0.0
+        factored = dense.cholesky_in_place(self._R, self.ledger.poll)
+        return float(np.min(self._R.diagonal() ** 2 / diagonal)) if factored else 0.0
 
     @timed("solve with Δ")
     def solve(self, rhs: Floats) -> Floats:

@@ -70,7 +70,7 @@ def solve(
             asked_to_stop.set()
 
     choose_backend(chosen.backend)  # loads its libraries before their threads are set
-    ledger = Ledger(log.note, reason_to_halt)
+    ledger = Ledger(log.note, reason_to_halt, alone=ranks.size == 1)
     log.line(describe_problem(problem))
     # Overflow needs no warning: it shows where it matters, as a matrix that does not factor.
     with (

@@ -21,7 +21,7 @@ def compile_kernels() -> list[Any]:
     scan_entries("0 1 1 1 1.5")  # this loads numba, so no solve below is interpreted
     scan_numbers("1.5 2")
     solve(families.cube(40, 0.5), chordal="on", max_iterations=3)
-    solve(families.max_cut(400, 500), chordal="off", newton="cg", max_iterations=3)
+    solve(families.max_cut(400, 500), chordal="off", newton="cg", max_iterations=6)
     solve(families.theta(150, 200), newton="cg", max_iterations=3)
     solve(Problem([[2.0, 1e3], [1e3, 1.0]], [np.diag([1.0, 1e6])], [1.0]))  # its rows need scaling
     _assemble_in_both_precisions()

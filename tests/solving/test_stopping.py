@@ -1,15 +1,19 @@
 """A stopped solve does little more work, and keeps what it had."""
 
+import pickle
 import threading
 
 import numpy as np
 import pytest
 
-from sparsesdp import families, solve
+from sparsesdp import Status, families, solve
 from sparsesdp.checks.eigenvalues import EXACT_ORDER, violation
+from sparsesdp.checks.errors import Examiner
 from sparsesdp.linalg import cholesky, dense
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.presolve import pipeline
+from sparsesdp.runtime.ledger import Halt
+from sparsesdp.runtime.threads import using_threads
 
 PROBLEM = families.theta(20, 60)
 
@@ -65,7 +69,31 @@ def test_a_solve_stopped_near_its_end_has_an_error_near_its_gap(newton):
 
 
 def test_a_time_limit_leaves_time_to_form_Y(monkeypatch):
-    monkeypatch.setattr("sparsesdp.runtime.rates.DENSE_FLOPS", 1.0)
-    result = solve(PROBLEM, time_limit=1000, newton="direct", threads=1)
+    monkeypatch.setattr("sparsesdp.runtime.rates.LOOP_FLOPS", 1.0)
+    result = solve(PROBLEM, time_limit=1000, method="barrier", newton="direct", threads=1)
     assert result.status == "time_limit"
     assert [step.bound is not None for step in result.history[-2:]] == [False, True]
+
+
+@pytest.mark.parametrize("problem", [families.max_cut(400, 500), families.theta(50, 100)])
+def test_a_stopped_barrier_leaves_Y_as_a_factor_with_the_errors_of_the_formed_one(problem):
+    result = solve(problem, method="barrier", chordal="off", callback=lambda step: (step.gap or 1) < 1e-3)
+    Y = result.Y_cliques
+    assert len(Y.unfactored.values) < problem.n**2 / 10
+    formed = Examiner(problem.lmi).measure(result.x, CliqueMatrix(Y.n, Y.orders, Y.rows, Y.values))
+    assert result.dimacs == pytest.approx(formed.dimacs, abs=1e-12)
+    assert result.worst_error < 1e-2
+    assert np.array_equal(pickle.loads(pickle.dumps(result)).Y[0], result.Y[0])
+
+
+def test_a_threaded_factorisation_stops_between_its_tiles():
+    M, polls = np.eye(1500) * 4, []
+
+    def poll():
+        polls.append(0)
+        if len(polls) > 1:
+            raise Halt(Status.INTERRUPTED)
+
+    with using_threads(2), pytest.raises(Halt):
+        dense.cholesky_in_place(M, poll)
+    assert M[-1, -1] == 4

@@ -62,9 +62,20 @@ class Certifier:
         x, d, eta = state.certified_x, state.certified_d, state.certified_eta
         if x is None or d is None or not (point := Point.at(cone, x, state.certified_r)):
             return CliqueMatrix.zero(cone.lmi.n)
-        hessian, goal = (
-            Hessian(cone, point.W),
-            recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual,
-        )
-        d = recovery.polished(hessian, point.g - cone.lmi.b / eta, d, goal / eta, self.newton.seconds)
+        lmi, hessian = cone.lmi, Hessian(cone, point.W)
+        gap = self.accuracy.relative(lmi.n * eta, x)  # a residual far below this would be wasted
+        goal = recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual * max(gap / self.accuracy.tol, 1.0)
+        d = recovery.polished(hessian, point.g - lmi.b / eta, d, goal / eta, self.newton.seconds)
+        # Y is far quicker to form and to judge as η W LLᵀ W, but that magnifies the rounding errors of L.
+        if cone.ledger.winding_up and np.finfo(float).eps * _condition(point) < gap:
+            M = lmi.slack(x - d) + point.r * cone.identity
+            if L := cone.factor(M):
+                return cone.factored_sandwich(point.W, M, L, eta)
         return cone.cliques(recovery.certified_matrix(hessian, d, eta))
+
+
+def _condition(point: Point) -> float:
+    """An estimate of B's condition number, with each row measured by the size of its terms."""
+    cone, lmi = point.cone, point.cone.lmi
+    terms = (np.abs(lmi.c) + lmi.absolute.T @ np.abs(point.x))[lmi.diagonal]
+    return float(terms @ point.W[cone.place[lmi.diagonal]])

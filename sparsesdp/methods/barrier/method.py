@@ -24,7 +24,6 @@ from sparsesdp.methods.base import Cost, Method, Progress, Workspace
 from sparsesdp.methods.point import Point
 from sparsesdp.methods.seeds import Seed
 from sparsesdp.newton.base import Stalled
-from sparsesdp.runtime import rates
 from sparsesdp.settings import Settings
 
 
@@ -95,6 +94,5 @@ class Barrier(Method):
 
     @property
     def offer_seconds(self) -> float:
-        """Forming Y takes a product of full matrices, and checking it a factorisation."""
-        orders = self._point.cone.orders
-        return float((orders**3.0).sum()) / rates.DENSE_FLOPS if self.state.certified_x is not None else 0.0
+        """Y as a factor takes about as long as a step's work on B, twice over."""
+        return 2 * self._point.cone.step_seconds if self.state.certified_x is not None else 0.0
