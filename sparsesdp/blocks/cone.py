@@ -43,6 +43,7 @@ class Cone:
         self.parts = [(block, slice(starts[k], starts[k + 1])) for k, block in enumerate(self.blocks)]
         self.place = np.concatenate([block.place + part.start for block, part in self.parts])
         self.orders = np.concatenate([block.orders for block in self.blocks])
+        self.scalars = int(np.sum(self.orders == 1))
         self.stacks = Stacks(self.orders)
         self._products = [Stacks(block.orders).product_seconds for block in self.blocks]
         self.full_diagonal = np.sort(self.place[lmi.diagonal])  # in a full matrix
@@ -59,7 +60,7 @@ class Cone:
 
     def kinds(self) -> dict[str, int]:
         """How many diagonal entries, and blocks of each other kind, there are."""
-        counts = Counter(diagonal=int(np.sum(self.orders == 1)), tiny=0, dense=0, sparse=0)
+        counts = Counter(diagonal=self.scalars, tiny=0, dense=0, sparse=0)
         for block in self.blocks:
             counts[block.kind] += int(np.sum(block.orders > 1))
         return dict(counts)
@@ -70,8 +71,8 @@ class Cone:
         self.ledger.counts["b_factorisations"] += 1
         return _all_or_none(block.factor(B[block.span]) for block in self.blocks)
 
-    def log_det(self, L: Factors) -> float:
-        return 2 * sum(float(np.log(block.pivots(f)).sum()) for block, f in zip(self.blocks, L, strict=True))
+    def pivots(self, L: Factors) -> Floats:
+        return np.concatenate([block.pivots(f) for block, f in zip(self.blocks, L, strict=True)])
 
     @timed("invert B")
     def invert(self, L: Factors) -> Floats:

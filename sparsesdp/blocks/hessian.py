@@ -22,7 +22,7 @@ from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import in_parts
 
 ACCURACY_WORTH = 2.0  # times the time that the more accurate `OuterProducts` may take
-BANDS = 8
+BANDS = 8  # of positions: more would skip a few more of them, but scatter the rest in memory
 SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
 
 

@@ -12,6 +12,7 @@ products, which are used when H is full enough. Forming Y needs every entry: see
 import numpy as np
 from scipy import sparse
 
+from sparsesdp.blocks.stacks import congruence
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.runtime import rates
@@ -73,7 +74,7 @@ class Sandwich:
     def congruence(self, R: Floats, H: Floats) -> Floats:
         """RᵀH R, for any square R."""
         if self.is_dense:
-            return dense.symmetric_product(R.T, dense.matmul(self._dense(H), R))
+            return congruence(R, self._dense(H))
         HR, seconds = np.empty_like(R), 2.0 * self._n * len(self._sources) / rates.VECTOR_FLOPS
         in_parts(_multiply, seconds, *self._structure, H[self._sources], R, HR)
         return dense.symmetric_product(R.T, HR)

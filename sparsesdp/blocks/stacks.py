@@ -68,6 +68,11 @@ def join(stacks: list[np.ndarray]) -> np.ndarray:
     return stacks[0].ravel() if len(stacks) == 1 else np.concatenate([stack.ravel() for stack in stacks])
 
 
+def congruence(R: Floats, H: Floats) -> Floats:
+    """RᵀH R for each square, where H is symmetric."""
+    return dense.symmetric_product(R.mT, dense.matmul(H, R))
+
+
 def into_basis(F: np.ndarray, M: np.ndarray, K: np.ndarray) -> np.ndarray:
     """FᵀM K for each square."""
     return dense.matmul(dense.matmul(F.mT, M), K)

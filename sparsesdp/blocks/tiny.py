@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks.base import Assembler, Block
-from sparsesdp.blocks.stacks import Stacks
+from sparsesdp.blocks.stacks import Stacks, congruence
 from sparsesdp.blocks.tiny_hessian import TinyAssembler
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
@@ -57,20 +57,13 @@ class TinyBlocks(Block):
         _invert_all(self.orders, self.corners, L, out, np.empty(self._room))
 
     def sandwich(self, W: Floats, H: Floats) -> Floats:
-        return self._product(W, H)[self.place]
+        return self.congruence(W, H)[self.place]
 
     def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
-        out += self._product(W, H)
-
-    def _product(self, W: Floats, H: Floats) -> Floats:
-        return self._stacks.map(
-            lambda W, H: dense.symmetric_product(W, dense.matmul(H, W)), W, self.scatter(H), products=2
-        )
+        out += self.congruence(W, H)
 
     def congruence(self, R: Floats, H: Floats) -> Floats:
-        return self._stacks.map(
-            lambda R, H: dense.symmetric_product(R.mT, dense.matmul(H, R)), R, self.scatter(H), products=2
-        )
+        return self._stacks.map(congruence, R, self.scatter(H), products=2)
 
     def sample(self, F: Floats, K: Floats) -> Floats:
         return self._stacks.map(lambda F, K: dense.matmul(F, K.mT), F, K)[self.place]

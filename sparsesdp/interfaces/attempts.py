@@ -60,7 +60,8 @@ class Attempts:
         variables = variables_by_form(primal.without_noise())
         chosen, other = sorted(variables, key=variables.__getitem__)
         first = self._attempt(primal, chosen)
-        if not (first.fell_short and worth_another_try(first.error * first.has_failed, variables[other])):
+        error = first.error if first.has_failed else 0.0  # a usable answer counts as nearly optimal
+        if not (first.fell_short and worth_another_try(error, variables[other])):
             return first
         self.note(f"the {NAMES[chosen]} form ended with an error of {first.error:.1e}; trying the other")
         try:

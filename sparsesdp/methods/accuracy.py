@@ -22,5 +22,5 @@ class Accuracy:
         """The error that a duality gap near x amounts to."""
         return gap / self.gap_scale(self.objective(x))
 
-    def y_residual(self, Y: Floats) -> float:
-        return float(np.linalg.norm(self._cone.traces(Y) - self._cone.lmi.b)) / self.b_scale
+    def y_residual(self, traces: Floats) -> float:
+        return float(np.linalg.norm(traces - self._cone.lmi.b)) / self.b_scale

@@ -16,25 +16,58 @@ WARM_SHIFT = 3.0  # r for a warm start, in units of C's size times the start's w
 
 @dataclass(frozen=True)
 class Point:
-    """B = Σ xᵢAᵢ − C + rI ≻ 0, with its factor. The shift r makes any x a start, and is then driven out."""
+    """B = Σ xᵢAᵢ − C + rI ≻ 0, with its factor. The shift r makes any x a start, and is then driven out.
+
+    In the barrier each block of order 2 or more counts `repeats` times, just as if the problem repeated it.
+    """
 
     cone: Cone
     x: Floats
     r: float
     L: Factors
+    repeats: int = 1
 
     @classmethod
-    def at(cls, cone: Cone, x: Floats, r: float) -> "Point | None":
+    def at(cls, cone: Cone, x: Floats, r: float, repeats: int = 1) -> "Point | None":
         L = cone.factor(cone.lmi.slack(x) + r * cone.identity)
-        return None if L is None else cls(cone, x, r, L)
+        return None if L is None else cls(cone, x, r, L, repeats)
+
+    def moved_to(self, x: Floats, r: float) -> "Point | None":
+        return Point.at(self.cone, x, r, self.repeats)
+
+    @property
+    def n(self) -> int:
+        """The order of B with its repeats."""
+        return self.repeats * (self.cone.lmi.n - self.cone.scalars) + self.cone.scalars
 
     @cached_property
     def W(self) -> Floats:
-        return self.cone.invert(self.L)
+        """√repeats · B⁻¹, of which Δ is made."""
+        return self._times_root(self.cone.invert(self.L))
+
+    def central_Y(self, eta: float) -> Floats:
+        """η · repeats · B⁻¹, in full. On the central path it is feasible."""
+        return self._times_root(eta * self.W)
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """repeats · B⁻¹ on the pattern."""
+        return self._times_root(self.W[self.cone.place])
+
+    def _times_root(self, M: Floats) -> Floats:
+        """The scalars come first, both in a full matrix and on the pattern."""
+        if self.repeats > 1:
+            M[self.cone.scalars :] *= self.repeats**0.5
+        return M
 
     @cached_property
     def g(self) -> Floats:
-        return self.cone.traces(self.W)
+        return self.cone.lmi.traces(self.inverse)
+
+    @property
+    def log_det(self) -> float:
+        logarithms, scalars = 2 * np.log(self.cone.pivots(self.L)), self.cone.scalars
+        return float(logarithms[:scalars].sum() + self.repeats * logarithms[scalars:].sum())
 
     def drop_inverse(self) -> None:
         """Free the memory of W."""

@@ -9,7 +9,9 @@ from sparsesdp.blocks.base import Assembler, Block
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Ints
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import timed
+from sparsesdp.runtime.threads import in_parts
 
 
 class Assembly:
@@ -33,10 +35,15 @@ class Assembly:
         Each is raised by `shift` times the size of its terms, which is the scale of its rounding error and
         is returned. Where the terms cancel, the entry itself can even come out negative.
         """
-        out.fill(0)
+        in_parts(_clear, out.nbytes / rates.MEMORY_BYTES, out)
         for share, part in self._shares:
             share.add(hessian.W[part], out)
         self.ledger.safe_point()
         size = np.maximum(out[diagonal], hessian.term_sizes[rows]) + hessian.ridge
         out[diagonal] += hessian.ridge + shift * size
         return size
+
+
+def _clear(part: int, parts: int, out: np.ndarray) -> None:
+    """The first write to new memory is slow, so it is worth sharing out."""
+    out[len(out) * part // parts : len(out) * (part + 1) // parts] = 0

@@ -25,7 +25,7 @@ from sparsesdp.runtime.ledger import safe_point
 from sparsesdp.settings import Settings
 
 EQUALITY_ROUNDS = 10  # eliminating equalities can bring new ones to light
-NEARLY_ALL = 0.9
+NEARLY_ALL = 0.9  # of the rows: a step that leaves more saves little time
 
 # The steps that a solve can do without. Checkpoints store these names.
 DUST, EQUALITIES, FACE = "the removal of rounding errors", "the elimination of equalities", "facial reduction"

@@ -14,7 +14,7 @@ def test_log_det_and_inverse(sample, threads):
     L = cone.factor(B)
     cone.factor(2 * B)  # a trial point must not disturb the present one
     W = cone.invert(L)
-    assert cone.log_det(L) == pytest.approx(np.linalg.slogdet(sample.dense(B))[1])
+    assert 2 * np.log(cone.pivots(L)).sum() == pytest.approx(np.linalg.slogdet(sample.dense(B))[1])
     assert_allclose(W, sample.full(np.linalg.inv(sample.dense(B))), atol=1e-12)
     assert sample.lmi.inner(B, W[cone.place]) == pytest.approx(sample.lmi.n)
 

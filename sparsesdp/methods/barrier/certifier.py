@@ -41,7 +41,7 @@ class Certifier:
             return None
         state, tol = self.state, self.accuracy.tol
         measured = self.judge.offer(state.x, self.cone.cliques(candidate.Y))
-        residual = self.accuracy.y_residual(candidate.Y)
+        residual = self.accuracy.y_residual(self.cone.traces(candidate.Y))
         if self.judge.verdict:
             return residual
         if state.ended:
@@ -60,10 +60,10 @@ class Certifier:
     def _last_Y(self) -> CliqueMatrix:
         state, cone = self.state, self.cone
         x, d, eta = state.certified_x, state.certified_d, state.certified_eta
-        if x is None or d is None or not (point := Point.at(cone, x, state.certified_r)):
+        if x is None or d is None or not (point := Point.at(cone, x, state.certified_r, state.repeats)):
             return CliqueMatrix.zero(cone.lmi.n)
         lmi, hessian = cone.lmi, Hessian(cone, point.W)
-        gap = self.accuracy.relative(lmi.n * eta, x)  # a residual far below this would be wasted
+        gap = self.accuracy.relative(point.n * eta, x)  # a residual far below this would be wasted
         goal = recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual * max(gap / self.accuracy.tol, 1.0)
         d = recovery.polished(hessian, point.g - lmi.b / eta, d, goal / eta, self.newton.seconds)
         # Y is far quicker to form and to judge as η W LLᵀ W, but that magnifies the rounding errors of L.
@@ -71,11 +71,11 @@ class Certifier:
             M = lmi.slack(x - d) + point.r * cone.identity
             if L := cone.factor(M):
                 return cone.factored_sandwich(point.W, M, L, eta)
-        return cone.cliques(recovery.certified_matrix(hessian, d, eta))
+        return cone.cliques(recovery.certified_matrix(point, hessian, d, eta))
 
 
 def _condition(point: Point) -> float:
     """An estimate of B's condition number, with each row measured by the size of its terms."""
-    cone, lmi = point.cone, point.cone.lmi
+    lmi = point.cone.lmi
     terms = (np.abs(lmi.c) + lmi.absolute.T @ np.abs(point.x))[lmi.diagonal]
-    return float(terms @ point.W[cone.place[lmi.diagonal]])
+    return float(terms @ point.inverse[lmi.diagonal])

@@ -47,9 +47,9 @@ class PhaseOne:
         direction = with_falling_shift(system, centring, (RUSH if resistance <= EASY else 1.0) / resistance)
         if -direction.dr > CLEAR_FALL * point.r:
             self.state.waited = 0
-        elif -direction.dr < STUCK * point.r and cone.lmi.inner(cone.lmi.c, point.W[cone.place]) > 0:
+        elif -direction.dr < STUCK * point.r and cone.lmi.inner(cone.lmi.c, point.inverse) > 0:
             # When r cannot fall, W nearly proves that there is no x.
-            Y = point.W.copy()
+            Y = point.central_Y(1.0)
             recovery.refine(Y, system, np.zeros(cone.lmi.m), goal=0.0)
             self.judge.offer_no_x(cone.cliques(Y))
         return 1 / tau if tau else 0.0, direction, None
@@ -69,7 +69,7 @@ def with_falling_shift(system: System, solved: Solved, rate: float) -> Direction
     point, cone, n = system.point, system.point.cone, system.n
     dr, diagonal = -point.r * rate, cone.lmi.diagonal
     both = solved.plus(-dr, system.identity_fit)
-    t1 = float(point.g @ both.d + dr * point.W[cone.place[diagonal]].sum())
+    t1 = float(point.g @ both.d + dr * point.inverse[diagonal].sum())
     t2 = float(
         both.d @ (both.image + 2 * dr * cone.lmi.traces(system.squared))
         + dr**2 * system.squared[diagonal].sum()

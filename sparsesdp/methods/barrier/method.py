@@ -34,7 +34,7 @@ class Barrier(Method):
     def __init__(self, workspace: Workspace, state: BarrierState) -> None:
         super().__init__(workspace, state)
         cone, newton, judge, settings = workspace.cone, workspace.newton, workspace.judge, workspace.settings
-        if not (point := Point.at(cone, state.x, state.r)):
+        if not (point := Point.at(cone, state.x, state.r, state.repeats)):
             raise Stalled("the starting point is outside the cone")
         self._newton = newton
         self._point, self._judge, self._rule = point, judge, RULES[settings.step]
@@ -86,7 +86,7 @@ class Barrier(Method):
 
     @classmethod
     def start(cls, workspace: Workspace, seed: Seed | None) -> Self:
-        return cls(workspace, starting_state(workspace.cone, seed))
+        return cls(workspace, starting_state(workspace.cone, seed, workspace.settings.schedule == "adaptive"))
 
     def offer_best(self) -> None:
         self._point.drop_inverse()

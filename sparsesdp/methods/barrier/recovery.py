@@ -9,6 +9,7 @@ import numpy as np
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients
 from sparsesdp.methods.barrier.system import System
+from sparsesdp.methods.point import Point
 from sparsesdp.newton.hessian import Hessian
 
 RESIDUAL_GOAL = 0.03  # of the residual that the tolerance allows
@@ -18,8 +19,8 @@ POLISHING = 150  # CG iterations at most
 ACCURACY = (1e-9, 1e-2)  # the range asked of a correction's solve
 
 
-def certified_matrix(hessian: Hessian, d: Floats, eta: float) -> Floats:
-    Y = eta * hessian.W
+def certified_matrix(point: Point, hessian: Hessian, d: Floats, eta: float) -> Floats:
+    Y = point.central_Y(eta)
     hessian.add_sandwich(hessian.cone.lmi.combine(-eta * d), Y)
     return Y
 
@@ -47,7 +48,7 @@ def accurate_matrix(system: System, d: Floats, eta: float, goal: float) -> Float
     # Y takes Δ's memory. In the rare case that it needs refining, Δ comes back.
     newton.release(everything=True)
     newton.update(hessian)
-    Y = certified_matrix(hessian, d, eta)
+    Y = certified_matrix(system.point, hessian, d, eta)
     refine(Y, system, system.b + eta * system.ridge * (system.point.x + d), goal)
     return Y
 

@@ -57,7 +57,7 @@ class Schedule(ABC):
 
     def _path_gap(self, point: Point) -> float:
         """The relative gap on the central path at the present η; 1 before there is one."""
-        return min(self.accuracy.relative(point.cone.lmi.n * self.state.eta, point.x), 1.0) or 1.0
+        return min(self.accuracy.relative(point.n * self.state.eta, point.x), 1.0) or 1.0
 
     def _candidate(self, system: System, d: Floats | None, eta: float, final: bool) -> Candidate | None:
         """The Y of the direction d, if one is given."""
@@ -105,7 +105,7 @@ class Adaptive(Schedule):
         else:
             tau = system.nearest_tau + FIRST_DECREMENT / math.sqrt(max(system.b_squared, 0) or 1)
         d = system.newton_for(tau).d
-        if not (mirror := Point.at(point.cone, point.x - d, point.r)):
+        if not (mirror := point.moved_to(point.x - d, point.r)):
             direction = system.corrector(tau, jammed=state.waited > JAMMED)
             return 1 / tau, direction, self._candidate(system, None, 1 / tau, False)
 

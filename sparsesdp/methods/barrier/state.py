@@ -1,5 +1,6 @@
 """All that the barrier remembers between steps, which is what a checkpoint stores; and where it starts."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ class BarrierState:
     x: Floats
     r: float
     radius: float
+    repeats: int = 1  # how often each block of order 2 or more counts
     eta: float = 0.0  # 0 until the schedule has chosen one
     waited: int = 0  # steps since the last new bound, or the last clear fall of r
     debt: float = 0.0  # steps that its gains have not paid for
@@ -32,6 +34,16 @@ class BarrierState:
     certified_eta: float = 0.0
 
 
-def starting_state(cone: Cone, seed: Seed | None) -> BarrierState:
+def starting_state(cone: Cone, seed: Seed | None, weighted: bool) -> BarrierState:
     point = shifted_start(cone, seed.x, seed.error) if seed else shifted_start(cone, None, 0.0)
-    return BarrierState(point.x, point.r, max(RADIUS * size_of_C(cone.lmi), float(np.linalg.norm(point.x))))
+    radius = max(RADIUS * size_of_C(cone.lmi), float(np.linalg.norm(point.x)))
+    return BarrierState(point.x, point.r, radius, _repeats(cone) if weighted else 1)
+
+
+def _repeats(cone: Cone) -> int:
+    """Many scalar inequalities push x against a small block, and it then creeps along the curved boundary.
+
+    Repeating the block pushes back. It also lengthens the path, so it makes up for only part of the odds.
+    """
+    rows = cone.lmi.n - cone.scalars
+    return max(math.isqrt(cone.scalars // rows), 1) if rows else 1

@@ -80,8 +80,7 @@ def _capped(alpha: float, point: Point, direction: Direction) -> float:
 
 def _change(point: Point, direction: Direction, alpha: float, reached: Point) -> float:
     """G(α), from the two factors."""
-    cone, ray = point.cone, direction.ray
-    return (ray.t1 - ray.p) * alpha - cone.log_det(reached.L) + cone.log_det(point.L)
+    return (direction.ray.t1 - direction.ray.p) * alpha - reached.log_det + point.log_det
 
 
 RULES: dict[str, Callable[[Point, Direction], Step]] = {

@@ -30,13 +30,13 @@ class Direction:
     def step_from(self, point: Point, alpha: float) -> Point | None:
         """None if that is outside the cone."""
         r = point.r + alpha * self.dr
-        return Point.at(point.cone, point.x + alpha * self.d, r if r > 1e-12 * point.r else 0.0)
+        return point.moved_to(point.x + alpha * self.d, r if r > 1e-12 * point.r else 0.0)
 
 
 class System:
     def __init__(self, point: Point, newton: Ladder, ridge: float, gap: float = 1.0) -> None:
         self.point, self.newton, self.ridge = point, newton, ridge
-        self.n, self.b = point.cone.lmi.n, point.cone.lmi.b
+        self.n, self.b = point.n, point.cone.lmi.b
         self.g = point.g - ridge * point.x
         self.hessian = Hessian(point.cone, point.W, ridge, gap)
         newton.update(self.hessian)

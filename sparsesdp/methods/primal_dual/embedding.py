@@ -8,7 +8,7 @@ Its equations are homogeneous, so each iterate is divided by τ. That leaves x, 
 B = Σ xᵢAᵢ − C + rI. A move raises τ by t and x by d + tx, and removes the share γ of every residual:
 
     dB = Σ dᵢAᵢ + tB − (t + γ) rI                  in which C does not appear, and so cannot cancel
-    ⟨Aᵢ,dY⟩ = t bᵢ + γ (bᵢ − ⟨Aᵢ,Y⟩)
+    ⟨Aᵢ,dY⟩ = t bᵢ + (γ + extra) (bᵢ − ⟨Aᵢ,Y⟩)     where `extra` lets a lagging residual catch up
     dB + dY = X, scaled,  and  dκ + tκ = k         where X and k say which products BY and τκ to aim at
 
 Eliminating dB and dY leaves Δd = r₀ + t r₁, with N in place of W. The equation for κ then gives t. With

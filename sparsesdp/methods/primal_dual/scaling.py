@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.stacks import join
+from sparsesdp.blocks.stacks import congruence, join
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.point import Point
@@ -76,9 +76,7 @@ class Scaling:
 
     def afresh(self, B: Floats) -> Floats:
         """The same for B itself, which has C's entries too."""
-        return self.cone.stacks.map(
-            lambda R, B: dense.symmetric_product(R.mT, dense.matmul(B, R)), self.R, self.cone.scatter(B)
-        )
+        return self.cone.stacks.map(congruence, self.R, self.cone.scatter(B))
 
     def unscaled(self, X: Floats) -> Floats:
         """R X Rᵀ on the pattern, for a scaled change X of Y."""

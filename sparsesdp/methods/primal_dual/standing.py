@@ -39,7 +39,7 @@ class Standing:
         product = gap - state.r * scaling.Y[lmi.diagonal].sum()  # ⟨B(x),Y⟩
         objective, bound = accuracy.objective(state.x), float(state.x @ traces - product) + lmi.offset
         x_residual = state.r / accuracy.c_scale
-        y_residual = float(np.linalg.norm(traces - lmi.b)) / accuracy.b_scale
+        y_residual = accuracy.y_residual(traces)
         # With no interior point the residuals can cancel the gap, and hide an error in the objective. So the
         # gap of the shifted problem counts too.
         gaps = accuracy.relative(max(abs(objective - bound), abs(product), gap), state.x)
