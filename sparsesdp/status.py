@@ -16,6 +16,9 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+PROVED = Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED
+SHORT = Status.INACCURATE, Status.FAILED  # no limit ended these, so another way of solving may do better
+
 ADVICE = {
     Status.OPTIMAL: "All six DIMACS errors are within the tolerance, and so are the errors in natural units.",
     Status.INFEASIBLE: "No x makes B(x) positive semidefinite. Y is the proof; "

@@ -14,6 +14,7 @@ LAYERS = [
     "linalg",
     "model",
     "families",
+    "conic",
     "formats",
     "blocks",
     "presolve",

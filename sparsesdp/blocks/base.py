@@ -27,9 +27,64 @@ class Block(ABC):
     """
 
     kind: str
+    span: slice  # of its positions in the pattern
+    size: int  # of a full matrix
+    place: Ints  # of each position in a full matrix
     factor_seconds: float  # these three times are predictions for one core
     invert_seconds: float
     sandwich_seconds: float
+
+    @abstractmethod
+    def scatter(self, H: Floats) -> Floats:
+        """The full matrix of one on the pattern."""
+
+    @abstractmethod
+    def factor(self, B: Floats) -> Any | None:
+        """The Cholesky factor L of a matrix on the pattern; None if it is not positive definite."""
+
+    @abstractmethod
+    def least_eigenvalue(self, L: Any, H: Floats) -> float:
+        """A close lower estimate of λmin(L⁻¹HL⁻ᵀ), for a factor from `factor` and H on the pattern."""
+
+    @abstractmethod
+    def sandwich(self, W: Floats, H: Floats) -> Floats:
+        """W H W on the pattern, for a full W.
+
+        Only the diagonal and the positions where some Aᵢ has an entry count: H must be zero elsewhere, and
+        the result need not be computed there.
+        """
+
+    @abstractmethod
+    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
+        """Add all of W H W to a full matrix."""
+
+    @abstractmethod
+    def congruence(self, R: Floats, H: Floats) -> Floats:
+        """The full RᵀH R, for H as in `sandwich` and a root R, which need not be symmetric."""
+
+    @abstractmethod
+    def least_eigenvalue_of(self, M: Floats) -> float:
+        """A close lower estimate of λmin of a full matrix."""
+
+    @abstractmethod
+    def pivots(self, L: Any) -> Floats:
+        """The diagonal of a factor from `factor`."""
+
+    @abstractmethod
+    def invert(self, L: Any, out: Floats) -> None:
+        """Write the full matrix (LLᵀ)⁻¹."""
+
+    @abstractmethod
+    def dense_assembler(self, row_starts: Ints) -> Assembler:
+        """An assembler that adds Δᵢⱼ to out[row_starts[i] + j], and skips rows whose start is negative."""
+
+    @abstractmethod
+    def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
+        """An assembler that adds Δ's upper triangle to the data array of this pattern."""
+
+
+class Squares(Block):
+    """Semidefinite blocks, whose full matrices are dense squares."""
 
     def __init__(self, lmi: Lmi, first_row: int, orders: Ints, order: Ints | None = None) -> None:
         """`order`, if given, permutes the rows. It is allowed only when there is a single square."""
@@ -55,49 +110,5 @@ class Block(ABC):
         return full
 
     @abstractmethod
-    def factor(self, B: Floats) -> Any | None:
-        """The Cholesky factor L of a matrix on the pattern; None if it is not positive definite."""
-
-    @abstractmethod
-    def least_eigenvalue(self, L: Any, H: Floats) -> float:
-        """A close lower estimate of λmin(L⁻¹HL⁻ᵀ), for a factor from `factor` and H on the pattern."""
-
-    @abstractmethod
-    def sandwich(self, W: Floats, H: Floats) -> Floats:
-        """W H W on the pattern, for a full W.
-
-        Only the diagonal and the positions where some Aᵢ has an entry count: H must be zero elsewhere, and
-        the result need not be computed there.
-        """
-
-    @abstractmethod
-    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
-        """Add all of W H W to a full matrix."""
-
-    @abstractmethod
-    def congruence(self, R: Floats, H: Floats) -> Floats:
-        """The full RᵀH R, for H as in `sandwich` and a full R that need not be symmetric."""
-
-    @abstractmethod
     def sample(self, F: Floats, K: Floats) -> Floats:
         """The symmetric matrix F Kᵀ on the pattern, as far as that counts in `sandwich`."""
-
-    @abstractmethod
-    def least_eigenvalue_of(self, M: Floats) -> float:
-        """A close lower estimate of λmin of a full matrix."""
-
-    @abstractmethod
-    def pivots(self, L: Any) -> Floats:
-        """The diagonal of a factor from `factor`."""
-
-    @abstractmethod
-    def invert(self, L: Any, out: Floats) -> None:
-        """Write the full matrix (LLᵀ)⁻¹."""
-
-    @abstractmethod
-    def dense_assembler(self, row_starts: Ints) -> Assembler:
-        """An assembler that adds Δᵢⱼ to out[row_starts[i] + j], and skips rows whose start is negative."""
-
-    @abstractmethod
-    def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
-        """An assembler that adds Δ's upper triangle to the data array of this pattern."""

@@ -1,21 +1,42 @@
-"""The sparsity of the Schur complement: Δᵢⱼ can be nonzero only if Aᵢ and Aⱼ touch a common block."""
+"""The sparsity of the Schur complement Δ, and what it predicts of the cost of a Newton step.
+
+Δᵢⱼ can be nonzero only if Aᵢ and Aⱼ touch a common block. In a second-order cone they must touch a common
+coordinate, since the rest of its share goes into a border, as kept equalities do: see `newton.saddle`.
+"""
+
+import math
 
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import owners
+from sparsesdp.linalg.arrays import Ints, owners
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime import rates
 
+SPARSE_ORDER = 200  # a smaller Δ is factored by LAPACK in less time than its analysis takes
 SPARSE_SHARE = 0.25  # if Δ is fuller than this, its factor is surely dense
 MOST_PAIRS = 4e8  # listing more couplings than this takes many gigabytes
+PASSES = 3  # triangular solves in one solve with a bordered Δ, which is refined
+PROJECTING = 3  # by this factor the projections that kept equalities need add to the solves
+SOLVES = 8  # with Δ, in a typical step
+
+
+def _units(lmi: Lmi) -> tuple[Ints, Ints]:
+    """For each position, the number of its square; and the same with each cone cut into its coordinates."""
+    square = owners(np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1)))[lmi.row]
+    return square, np.where(lmi.row < lmi.n - 2 * lmi.cones, square, np.arange(len(square)))
+
+
+def _meetings(lmi: Lmi, unit: Ints) -> sparse.csr_array:
+    """Which variables touch which units."""
+    where = (owners(np.diff(lmi.A.indptr)), unit[lmi.A.indices])
+    return sparse.csr_array((np.ones(lmi.A.nnz, bool), where), shape=(lmi.m, unit.max(initial=0) + 1))
 
 
 def coupling_pattern(lmi: Lmi) -> sparse.csr_array | None:
     """Δ's upper triangle with its whole diagonal; None where it is plainly too full for sparse storage."""
-    square_of_row = owners(np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1)))
-    where = (owners(np.diff(lmi.A.indptr)), square_of_row[lmi.row[lmi.A.indices]])
-    meets = sparse.csr_array((np.ones(lmi.A.nnz, bool), where), shape=(lmi.m, lmi.n))
+    meets = _meetings(lmi, _units(lmi)[1])
     pairs = np.bincount(meets.indices, minlength=1) ** 2.0
     if pairs.max() > SPARSE_SHARE * lmi.m**2 or pairs.sum() > min(4.0 * lmi.m**2, MOST_PAIRS):
         return None
@@ -26,3 +47,58 @@ def coupling_pattern(lmi: Lmi) -> sparse.csr_array | None:
 
 def analyse(pattern: sparse.csr_array, backend: type[SparseCholesky]) -> SparseCholesky:
     return backend(pattern.shape[0], owners(np.diff(pattern.indptr)), pattern.indices.astype(np.int64))
+
+
+class Bordered:
+    """The pattern of a bordered Δ. It lists the entries of the core, of U, V and E, and of the corner."""
+
+    def __init__(
+        self, lmi: Lmi, core: sparse.csr_array, E: sparse.csr_array | None, backend: type[SparseCholesky]
+    ) -> None:
+        self.core, m, cones = core, lmi.m, lmi.cones
+        parts = [core.tocoo().coords]
+        if cones:
+            meets = _meetings(lmi, _units(lmi)[0])[:, -cones:].tocoo()
+            parts += [(meets.row, first + meets.col) for first in (m, m + cones)]
+        if E is not None:
+            parts.append((E.indices, m + 2 * cones + owners(np.diff(E.indptr))))
+        self.signs = np.repeat([1.0, -1.0, 1.0, -1.0], [m, cones, cones, 0 if E is None else E.shape[0]])
+        parts.append((corner := np.arange(m, n := len(self.signs)), corner))
+        self.row, self.col = (np.concatenate(ends).astype(np.int64) for ends in zip(*parts, strict=True))
+        pattern = sparse.csr_array((np.ones(len(self.row), bool), (self.row, self.col)), shape=(n, n))
+        analysis = analyse(pattern, backend)
+        self.fill = int(analysis.counts.sum())
+        self.seconds = analysis.seconds_by("qdldl")
+        self.solve_seconds = PASSES * analysis.solve_seconds * (1 if E is None else PROJECTING)
+        self.cholesky = None  # of the core, if it is quicker to eliminate that first
+        width = n - m
+        if (
+            width * analysis.solve_seconds + width**3 / rates.DENSE_FLOPS + analysis.seconds
+            < self.seconds / 2
+        ):
+            self.cholesky = analyse(core, backend)
+            self.seconds = self.cholesky.seconds + width * self.cholesky.solve_seconds
+            self.fill += m * width
+
+
+def dense_seconds(m: float, solves: int = SOLVES) -> float:
+    """The predicted time to factor a dense Δ and to solve with it."""
+    return float(rates.dense_seconds(m, m**3 / 3) + solves * 8 * m * m / rates.MEMORY_BYTES)
+
+
+def factoring_seconds(
+    lmi: Lmi, E: sparse.csr_array | None, backend: type[SparseCholesky], solves: int = SOLVES
+) -> float:
+    """The predicted time of a step's linear algebra with Δ, for a folded Lmi and equalities that it keeps."""
+    dense = dense_seconds(lmi.m, solves) if E is None else math.inf
+    if lmi.m < SPARSE_ORDER or (core := coupling_pattern(lmi)) is None:
+        return dense
+    sparse_plan = Bordered(lmi, core, E, backend) if lmi.cones or E is not None else analyse(core, backend)
+    return min(dense, sparse_plan.seconds + solves * sparse_plan.solve_seconds)
+
+
+def assembly_seconds(lmi: Lmi) -> float:
+    """A rough prediction: each variable in a unit meets half of the entries there."""
+    unit = _units(lmi)[1]
+    variables, entries = (np.bincount(at) for at in (_meetings(lmi, unit).indices, unit[lmi.A.indices]))
+    return float(variables @ entries.astype(float) + 4 * SOLVES * lmi.A.nnz) / rates.LOOP_FLOPS

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from sparsesdp.blocks.base import Assembler, Block
+from sparsesdp.blocks.base import Assembler, Squares
 from sparsesdp.blocks.hessian import ScatteredAssembler, large_assembler
 from sparsesdp.blocks.sandwich import Sandwich
 from sparsesdp.linalg import dense
@@ -20,7 +20,7 @@ from sparsesdp.runtime import rates
 LANCZOS_ORDER = 100  # from here Lanczos beats a full reduction to tridiagonal form
 
 
-class DenseBlock(Block):
+class DenseBlock(Squares):
     """A factor is stored as R = Lᵀ in the upper triangle."""
 
     kind = "dense"

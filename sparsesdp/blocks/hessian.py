@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks import hessian_kernels
-from sparsesdp.blocks.base import Assembler, Block
+from sparsesdp.blocks.base import Assembler, Squares
 from sparsesdp.blocks.hessian_kernels import LANES
 from sparsesdp.blocks.outer_products import OuterProducts
 from sparsesdp.linalg.arrays import Floats, Ints, owners
@@ -26,14 +26,14 @@ BANDS = 8  # of positions: more would skip a few more of them, but scatter the r
 SCATTER_FLOPS = 4  # what one of the cover formula's scattered writes to Δ costs
 
 
-def large_assembler(block: Block, row_starts: Ints, columns: Ints) -> Assembler:
+def large_assembler(block: Squares, row_starts: Ints, columns: Ints) -> Assembler:
     """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
     general, outer = LargeAssembler(block, row_starts, columns), OuterProducts.of(block, row_starts, columns)
     return outer if outer and outer.seconds < ACCURACY_WORTH * general.seconds else general
 
 
 class LargeAssembler:
-    def __init__(self, block: Block, row_starts: Ints, columns: Ints) -> None:
+    def __init__(self, block: Squares, row_starts: Ints, columns: Ints) -> None:
         self._block = block
         variables = np.flatnonzero(np.diff(block.A.indptr))
         self._A = A = block.A[variables]
@@ -102,7 +102,7 @@ class LargeAssembler:
 class ScatteredAssembler:
     """For a sparse Δ: assembles the dense submatrix on the block's own variables, and adds that in."""
 
-    def __init__(self, block: Block, pattern: sparse.csr_array) -> None:
+    def __init__(self, block: Squares, pattern: sparse.csr_array) -> None:
         used = np.diff(block.A.indptr) > 0
         variables, local = np.flatnonzero(used), np.cumsum(used) - 1
         self._count = len(variables)

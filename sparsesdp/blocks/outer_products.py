@@ -7,7 +7,7 @@ vₖᵀW vₗ cancel before they are squared, and so lose half as many digits.
 
 import numpy as np
 
-from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.base import Squares
 from sparsesdp.linalg.arrays import Floats, Ints, owners, starts_of
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import index, kernel
@@ -20,7 +20,7 @@ NULL = 4e-16  # an eigenvalue this small beside the largest is the eigensolver's
 
 class OuterProducts:
     @classmethod
-    def of(cls, block: Block, row_starts: Ints, columns: Ints) -> "OuterProducts | None":
+    def of(cls, block: Squares, row_starts: Ints, columns: Ints) -> "OuterProducts | None":
         """Δᵢⱼ goes to out[row_starts[i] + columns[j]]. None if the block's matrices do not suit."""
         A, lengths = block.A, np.diff(block.A.indptr)
         if lengths.max(initial=0) > WIDEST**2 or A.nnz <= FEWEST_ENTRIES * np.count_nonzero(lengths):

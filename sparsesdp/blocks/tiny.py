@@ -13,7 +13,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.blocks.base import Assembler, Block
+from sparsesdp.blocks.base import Assembler, Squares
 from sparsesdp.blocks.stacks import Stacks, congruence
 from sparsesdp.blocks.tiny_hessian import TinyAssembler
 from sparsesdp.linalg import dense
@@ -25,7 +25,7 @@ from sparsesdp.runtime.jit import index, kernel
 BRACKET = 0.005  # bisection for λmin stops at this width, relative to max(1, |λmin|)
 
 
-class TinyBlocks(Block):
+class TinyBlocks(Squares):
     """Each entry of a diagonal block is a square of order 1. A factor is stored as a lower triangle."""
 
     kind = "tiny"

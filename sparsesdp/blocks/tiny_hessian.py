@@ -5,7 +5,7 @@ For row i, F = W Aᵢ W is formed on each square that Aᵢ touches, and ⟨Aⱼ,
 
 import numpy as np
 
-from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.base import Squares
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import index, kernel
@@ -15,7 +15,7 @@ BATCH = 16  # consecutive rows for one thread, so that two threads seldom write 
 
 
 class TinyAssembler:
-    def __init__(self, block: Block, row_starts: Ints, columns: Ints) -> None:
+    def __init__(self, block: Squares, row_starts: Ints, columns: Ints) -> None:
         """`row_starts` and `columns` are a sparse Δ's CSR pattern. For a dense Δ, `columns` is empty."""
         A, by_position = block.A, block.A.tocsc()
         first_position = np.searchsorted(block.square, np.arange(len(block.orders) + 1))

@@ -3,22 +3,27 @@
 If a solve finds an unbounded ray, a further one checks that the program has a feasible point at all.
 """
 
-import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sparsesdp.errors import TooLargeError
+from sparsesdp.checks.doubts import doubts
+from sparsesdp.conic.exponential import Approximation
+from sparsesdp.conic.program import ConicProgram, ConicSolution
+from sparsesdp.conic.x_form import XForm
+from sparsesdp.errors import InputError, InputWarning, TooLargeError
+from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
-from sparsesdp.presolve.forms.choice import NEARLY_OPTIMAL, variables_by_form, worth_another_try
-from sparsesdp.presolve.forms.conic import ConicProgram, ConicSolution, XForm, YForm
+from sparsesdp.presolve.forms.choice import NEARLY_OPTIMAL, Forms
 from sparsesdp.settings import Settings
-from sparsesdp.status import ONLY_UNITS, Status
+from sparsesdp.solving.allowance import Allowance
+from sparsesdp.solving.true_cones import TrueCones
+from sparsesdp.status import ONLY_UNITS, PROVED, SHORT, Status
 
-OF_ONE_PROBLEM = ("x0", "warm_start", "checkpoint")  # these options serve the first solve alone
 NAMES = {"x": "x", "y": "Y"}
 
 
@@ -34,12 +39,17 @@ class Attempt:
 
     @property
     def fell_short(self) -> bool:
-        return self.result.status in (Status.INACCURATE, Status.FAILED)
+        return self.result.status in SHORT
 
     @property
     def has_failed(self) -> bool:
         """Whether no usable answer was found. One that misses `optimal` only by its units is usable."""
         return self.fell_short and not self.error <= NEARLY_OPTIMAL and self.result.message != ONLY_UNITS
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Less is better. An attempt that a limit cut short ranks with the failed ones."""
+        return self.result.status not in PROVED, self.has_failed or not self.fell_short, self.error
 
 
 class Attempts:
@@ -48,69 +58,87 @@ class Attempts:
     def __init__(
         self, solve: Callable[..., Result], options: dict[str, Any], earlier: Attempt | None
     ) -> None:
-        """`earlier` is a solve of a similar model, used as a warm start if it fits."""
-        self._solve, self._options, self._earlier = solve, options, earlier
-        self._began = time.perf_counter()
-        self.results: list[Result] = []
-        self.notes: list[str] = []
-
-    def best(self, primal: XForm, form: str) -> Attempt:
-        if form != "auto":
-            return self._attempt(primal, form)
-        variables = variables_by_form(primal.without_noise())
-        chosen, other = sorted(variables, key=variables.__getitem__)
-        first = self._attempt(primal, chosen)
-        error = first.error if first.has_failed else 0.0  # a usable answer counts as nearly optimal
-        if not (first.fell_short and worth_another_try(error, variables[other])):
-            return first
-        self.note(f"the {NAMES[chosen]} form ended with an error of {first.error:.1e}; trying the other")
-        try:
-            second = self._attempt(primal, other)
-        except TooLargeError as error:
-            self.note(f"the {NAMES[other]} form was refused: {error}")
-            return first
-        if second.result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
-            return second
-        # An attempt that a limit cut short ranks with the failed ones, and then the smaller error wins.
-        return min(
-            first, second, key=lambda attempt: (attempt.has_failed or not attempt.fell_short, attempt.error)
+        """`options` go to `solve`. `earlier` is of a similar model, and is a warm start if it fits."""
+        options = dict(options)
+        if (form := options.pop("form", "auto")) not in ("auto", "x", "y"):
+            raise InputError(f"form must be one of auto, x, y, not {form!r}")
+        self._solve, self._form, self._earlier = solve, form, earlier
+        self._settings = Settings(
+            **{name: options[name] for name in ("tol", "backend", "verbose") if name in options}
         )
+        self.allowance, self._notes = Allowance(options), list[str]()
 
-    def feasibility(self, program: ConicProgram, form: str) -> Attempt:
+    def best(self, program: ConicProgram) -> Attempt:
+        cones, attempts = TrueCones(Approximation(program), self._settings.tol), []
+        while True:
+            attempt = self._in_either_form(XForm(cones.approximation.program), cones)
+            attempts.append(Attempt(attempt.form, *cones.judged(attempt.result, attempt.solution)))
+            if not (remark := cones.moved()):
+                return min(attempts, key=lambda attempt: attempt.rank)
+            self._note(remark)
+
+    def feasibility(self, program: ConicProgram) -> Attempt:
         """Look for any feasible point. A ray proves the model unbounded only if there is one."""
-        self.note("found a ray; looking for a feasible point")
-        return self.best(XForm(replace(program, c=np.zeros_like(program.c), constant=0.0)), form)
+        self._note("found a ray; looking for a feasible point")
+        return self.best(replace(program, c=np.zeros_like(program.c), constant=0.0))
 
-    def note(self, text: str) -> None:
-        self.notes.append(text)
-        self._say(text)
+    def reported(self, attempt: Attempt) -> Result:
+        """Its result, with the notes on all of the attempts."""
+        return replace(attempt.result, notes=tuple(dict.fromkeys((*self._notes, *attempt.result.notes))))
 
-    def _attempt(self, primal: XForm, name: str) -> Attempt:
-        form = primal if name == "x" else YForm(primal)
+    def _in_either_form(self, primal: XForm, cones: TrueCones) -> Attempt:
+        if not self.allowance.results:
+            self._voice_doubts(primal)
+        forms = Forms(primal, choose_backend(self._settings.backend))
+        if self._form != "auto":
+            return self._attempt(forms, self._form)
+        chosen, other = forms.by_cost()
+        first = self._attempt(forms, chosen)
+        if (
+            not first.fell_short
+            or cones.would_move(first.solution)
+            or not (first.has_failed or forms.is_cheap(other))
+        ):
+            return first
+        self._note(f"the {NAMES[chosen]} form ended with an error of {first.error:.1e}; trying the other")
+        try:
+            return min(first, self._attempt(forms, other), key=lambda attempt: attempt.rank)
+        except TooLargeError as error:
+            self._note(f"the {NAMES[other]} form was refused: {error}")
+            return first
+
+    def _attempt(self, forms: Forms, name: str) -> Attempt:
+        form = forms.x if name == "x" else forms.y
         self._say(f"solving the model in its {NAMES[name]} form")
-        options = self._what_is_left() if self.results else self._with_start(name, form.problem)
-        self.results.append(result := self._solve(form.problem, form="x", **options))
+        options = ({} if self.allowance.results else self._start(name, form.problem)) | self.allowance.options
+        self.allowance.results.append(result := self._solve(form.problem, form="x", **options))
         return Attempt(name, result, form.solution(result))
 
-    def _with_start(self, name: str, problem: Problem) -> dict[str, Any]:
+    def _start(self, name: str, problem: Problem) -> dict[str, Any]:
         if not (earlier := self._earlier):
-            return self._options
+            return {}
         old = earlier.result.problem
         same_sizes = (old.m, old.block_sizes, len(old.f)) == (problem.m, problem.block_sizes, len(problem.f))
         if earlier.result.status == Status.OPTIMAL and earlier.form == name and same_sizes:
-            return {"warm_start": earlier.result} | self._options
+            return {"warm_start": earlier.result}
         self._say("starting cold: the last solve was not optimal, or had another form or size")
-        return self._options
+        return {}
 
-    def _what_is_left(self) -> dict[str, Any]:
-        options = {name: value for name, value in self._options.items() if name not in OF_ONE_PROBLEM}
-        if options.get("time_limit") is not None:
-            options["time_limit"] = max(options["time_limit"] - (time.perf_counter() - self._began), 0.0)
-        spent = sum(result.iterations for result in self.results)
-        return options | {
-            "max_iterations": max(options.get("max_iterations", Settings.max_iterations) - spent, 0)
-        }
+    def _voice_doubts(self, primal: XForm) -> None:
+        """Note the rows and variables that look like rounding errors, and warn if an inequality is ignored.
+
+        Ignored equalities get no warning, because every complex model has some.
+        """
+        notes, rows = list(doubts(primal.problem, primal.noise)), primal.noise.rows
+        for note in notes:
+            self._note(note)
+        if np.isin(rows[rows < primal.problem.n], primal.problem.lmi.places()[1]).any():
+            warnings.warn(notes[0], InputWarning, stacklevel=2)
+
+    def _note(self, text: str) -> None:
+        self._notes.append(text)
+        self._say(text)
 
     def _say(self, text: str) -> None:
-        if self._options["verbose"]:
+        if self._settings.verbose:
             print(text)

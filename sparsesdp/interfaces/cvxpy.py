@@ -1,27 +1,25 @@
-"""The solver as CVXPY sees it: `problem.solve(solver=SparseSDP())`."""
+"""The solver as CVXPY sees it: `problem.solve(solver="SPARSESDP")`, once this module is imported."""
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from cvxpy import settings as keys
-from cvxpy.constraints import SOC, NonNeg, SvecPSD, Zero
+from cvxpy.constraints import SOC, ExpCone, NonNeg, SvecPSD, Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import defines
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.solver import expand_cones
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 from scipy import sparse
 
 from sparsesdp import __version__
-from sparsesdp.checks.doubts import doubts
-from sparsesdp.errors import InputError, InputWarning
+from sparsesdp.conic.hermitian import hermitian_basis
+from sparsesdp.conic.program import Cones, ConicProgram
 from sparsesdp.interfaces.attempts import Attempt, Attempts
 from sparsesdp.linalg.arrays import Floats
-from sparsesdp.presolve.forms.conic import ConicProgram, XForm
-from sparsesdp.presolve.forms.embedding import Cones
-from sparsesdp.presolve.forms.hermitian import hermitian_basis
 from sparsesdp.solving.solver import solve
 from sparsesdp.status import Status
 
@@ -56,9 +54,10 @@ class SparseSDP(ConicSolver):
     Give them here or to CVXPY's `solve`, whose own take precedence.
     """
 
-    SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [Zero, NonNeg, SOC, SvecPSD]  # type: ignore[misc]
+    SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [Zero, NonNeg, SOC, SvecPSD, ExpCone]  # type: ignore[misc]
     PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER  # by columns, which is the upper triangle by rows
     PSD_SQRT2_SCALING: Any = True
+    EXP_CONE_ORDER: Any = (0, 1, 2)
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -69,6 +68,19 @@ class SparseSDP(ConicSolver):
 
     def import_solver(self) -> None:
         """There is nothing to do: importing this module has imported the solver."""
+
+    def can_solve(self, problem_form: Any) -> bool:
+        """Raises an error that names the cone, where CVXPY's own would only say that it cannot be solved."""
+        if super().can_solve(problem_form):
+            return True
+        if problem_form.is_mixed_integer():
+            raise SolverError("SPARSESDP cannot solve this problem: it has integer or boolean variables.")
+        cones, supported = problem_form.cones(quad_obj=False), frozenset(self.SUPPORTED_CONSTRAINTS)
+        names = sorted(cone.__name__ for cone in cones if not expand_cones({cone}, supported)[0] <= supported)
+        raise SolverError(
+            f"SPARSESDP cannot solve this problem: it has no cone for {' or '.join(names)}. "
+            "A power, p-norm or geometric mean needs none with approx=True."
+        )
 
     def cite(self, data: Any) -> str:
         return f"@misc{{sparsesdp, title = {{sparsesdp}}, note = {{Version {__version__}}}}}"
@@ -83,24 +95,19 @@ class SparseSDP(ConicSolver):
     ) -> _Outcome:
         options = {"verbose": int(verbose)} | self._options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes on
-        if (form := options.pop("form", "auto")) not in ("auto", "x", "y"):
-            raise InputError(f"form must be one of auto, x, y, not {form!r}")
         program, basis = _conic_program(data)
-        cache, primal = {} if solver_cache is None else solver_cache, XForm(program)
+        cache = {} if solver_cache is None else solver_cache
         attempts = Attempts(solve, options, cache.get(self.name()) if warm_start else None)
-        _voice_doubts(primal, attempts)
-
-        cache[self.name()] = attempt = attempts.best(primal, form)
+        cache[self.name()] = attempt = attempts.best(program)
         status = STATUSES.get(attempt.solution.status) or _short_of_optimal(attempt)
         if status == keys.UNBOUNDED:
-            point = attempts.feasibility(program, form)
+            point = attempts.feasibility(program)
             status = BEHIND_A_RAY.get(point.solution.status, keys.INFEASIBLE_OR_UNBOUNDED)
             attempt = point if status == keys.INFEASIBLE else attempt
-        notes = tuple(dict.fromkeys((*attempts.notes, *attempt.result.notes)))
         stats = {
-            keys.SOLVE_TIME: sum(result.seconds for result in attempts.results),
-            keys.NUM_ITERS: sum(result.iterations for result in attempts.results),
-            keys.EXTRA_STATS: {"form": attempt.form, "result": replace(attempt.result, notes=notes)},
+            keys.SOLVE_TIME: attempts.allowance.seconds,
+            keys.NUM_ITERS: attempts.allowance.iterations,
+            keys.EXTRA_STATS: {"form": attempt.form, "result": attempts.reported(attempt)},
         }
         objective = float(program.c @ attempt.solution.x + data[keys.OFFSET])
         return _Outcome(status, attempt.solution.x, objective, basis @ attempt.solution.z, stats)
@@ -122,32 +129,26 @@ def _conic_program(data: Any) -> tuple[ConicProgram, sparse.csr_array]:
     """
     dims, G, h = data[ConicSolver.DIMS], sparse.csr_array(-data[keys.A]), data[keys.B]
     second_order, semidefinite = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
-    linear = dims.zero + dims.nonneg
+    linear, last = dims.zero + dims.nonneg, len(h) - 3 * dims.exp
     vectors = linear + second_order.sum()
-
     kept = np.ones(vectors, bool)
     kept[dims.zero : linear] = h[dims.zero : linear] != np.inf  # an infinite bound holds by itself
-    matrices = sparse.hstack((G[vectors:], sparse.csr_array(h[vectors:, None])), format="csr")
+    matrices = sparse.hstack((G[vectors:last], sparse.csr_array(h[vectors:last, None])), format="csr")
     hermitian = hermitian_basis(semidefinite, matrices)
-    basis = sparse.block_diag((sparse.eye_array(vectors, format="csr")[:, kept], hermitian), format="csr")
-
-    cones = Cones(int(kept[dims.zero : linear].sum()), second_order, semidefinite, hermitian)
+    parts = (sparse.eye_array(vectors, format="csr")[:, kept], hermitian, sparse.eye_array(3 * dims.exp))
+    basis = sparse.block_diag(parts, format="csr")
+    cones = Cones(
+        nonnegative=int(kept[dims.zero : linear].sum()),
+        second_order=second_order,
+        rotated=np.zeros(len(second_order), bool),
+        semidefinite=semidefinite,
+        triangles=hermitian,
+        exponential=dims.exp,
+    )
     G = sparse.csr_array(basis.T @ G)
     G.eliminate_zeros()
     constant = float(data[keys.OFFSET]) if np.isfinite(data[keys.OFFSET]) else 0.0
     return ConicProgram(data[keys.C], G, basis.T @ h, dims.zero, cones, constant), basis
-
-
-def _voice_doubts(primal: XForm, attempts: Attempts) -> None:
-    """Note the rows and variables that look like rounding errors, and warn if an inequality is ignored.
-
-    Ignored equalities get no warning, because every complex model has some.
-    """
-    notes, rows = list(doubts(primal.problem, primal.noise)), primal.noise.rows
-    for note in notes:
-        attempts.note(note)
-    if np.isin(rows[rows < primal.problem.n], primal.problem.lmi.places()[1]).any():
-        warnings.warn(notes[0], InputWarning, stacklevel=2)
 
 
 def _short_of_optimal(attempt: Attempt) -> str:
@@ -155,3 +156,7 @@ def _short_of_optimal(attempt: Attempt) -> str:
     if attempt.has_failed:
         raise SolverError(f"sparsesdp ended {result.status}, with an error of {error:.1e}. {result.message}")
     return keys.OPTIMAL_INACCURATE
+
+
+# CVXPY has no call for this. The lists that it picks a default from are left alone, so other models are too.
+defines.SOLVER_MAP_CONIC[SparseSDP().name()] = SparseSDP()

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
+from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import safe_point
 
 CANCELLED = 1e-12  # a sum this small beside its terms is rounding error, and counts as zero
@@ -25,6 +26,11 @@ SHUNNED = 2.0**-10  # a column that should hold no pivot is scaled down by this 
 DENSE_SHARE = 0.2  # what is left goes to dense QR once it is this full
 DENSE_ENTRIES = 100  # unless it is so small that sparse pivots cost nothing
 BALANCING_PASSES = 8  # enough to bring the units of a well connected matrix within a small factor
+ENTRY_SECONDS = 1e-7  # what a sparse entry costs in a round
+
+
+class TooDense(Exception):
+    """The basis is not worth its fill."""
 
 
 @dataclass(frozen=True)
@@ -49,16 +55,19 @@ def clean_sum(total: Floats, magnitude: Floats) -> Floats:
 
 
 def null_space(
-    M: sparse.csr_array, column_cost: Floats | None = None, shunned: Bools | None = None
+    M: sparse.csr_array,
+    column_cost: Floats | None = None,
+    shunned: Bools | None = None,
+    seconds: float = np.inf,
 ) -> NullSpace:
     """A sparse basis of the null space of M.
 
     Among stable pivots, columns of low `column_cost` are preferred. The `shunned` columns are avoided even at
-    some cost in stability.
+    some cost in stability. Raises `TooDense` if the work is predicted to take longer than `seconds`.
     """
     cost = np.zeros(M.shape[1]) if column_cost is None else column_cost
     units = _column_units(M) * (1.0 if shunned is None else np.where(shunned, SHUNNED, 1.0))
-    null = _eliminate(sparse.csr_array(M @ sparse.diags_array(units)), cost)
+    null = _eliminate(sparse.csr_array(M @ sparse.diags_array(units)), cost, seconds)
     basis = sparse.csr_array(
         sparse.diags_array(units) @ null.basis @ sparse.diags_array(1 / units[null.free])
     )
@@ -82,7 +91,7 @@ def _column_units(M: sparse.csr_array) -> Floats:
     return np.exp2(-np.round(col_level))
 
 
-def _eliminate(M: sparse.csr_array, cost: Floats) -> NullSpace:
+def _eliminate(M: sparse.csr_array, cost: Floats, seconds: float) -> NullSpace:
     """Each round solves some rows for some columns, and substitutes those in the other rows."""
     basis, free = sparse.eye_array(M.shape[1], format="csr"), np.arange(M.shape[1])
     rows, pivot_rows = np.arange(M.shape[0]), [np.zeros(0, np.int64)]
@@ -93,7 +102,13 @@ def _eliminate(M: sparse.csr_array, cost: Floats) -> NullSpace:
         M, rows = M[alive], rows[alive]
         peak[rows] = np.maximum(peak[rows], _row_maxima(M))
         used = np.unique(M.indices)
-        if M.nnz > DENSE_SHARE * len(rows) * len(used) > DENSE_ENTRIES:
+        is_dense = M.nnz > DENSE_SHARE * len(rows) * len(used) > DENSE_ENTRIES
+        seconds -= (M.nnz + basis.nnz) * ENTRY_SECONDS + is_dense * len(rows) ** 2 * len(
+            used
+        ) / rates.LOOP_FLOPS
+        if seconds < 0:
+            raise TooDense
+        if is_dense:
             down, across, solved = _dense_pivots(M, used, peak[rows])
         else:
             down, across, solved = _sparse_pivots(M, cost[free], random)

@@ -34,13 +34,13 @@ class BlockView:
         self._block_of = block_of_row[Y.rows[Y.row_starts[:-1]]]
         self._by_block = np.argsort(self._block_of, kind="stable")
         self._first = starts_of(np.bincount(self._block_of, minlength=len(sizes)))
-        self._overlaps = np.zeros(len(sizes), bool)
-        self._overlaps[block_of_row[np.bincount(Y.rows, minlength=Y.n) > 1]] = True
+        self.overlaps = np.zeros(len(sizes), bool)
+        self.overlaps[block_of_row[np.bincount(Y.rows, minlength=Y.n) > 1]] = True
 
     @property
     def partial(self) -> Bools:
         """Which blocks are known only on their cliques, and are too large to complete by default."""
-        return self._overlaps & (self._sizes > FULL_ORDER)
+        return self.overlaps & (self._sizes > FULL_ORDER)
 
     def _cliques(self, block: int) -> CliqueMatrix:
         Y = self._Y.select(self._by_block[self._first[block] : self._first[block + 1]])
@@ -69,7 +69,7 @@ class BlockView:
 
     def completed(self) -> CliqueMatrix:
         """Y with every block but the partial ones completed."""
-        blocks = np.flatnonzero(self._overlaps & ~self.partial).tolist()
+        blocks = np.flatnonzero(self.overlaps & ~self.partial).tolist()
         return self.replacing({block: self.full(block) for block in blocks}) if blocks else self._Y
 
 

@@ -3,11 +3,15 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, starts_of
+
+if TYPE_CHECKING:
+    from sparsesdp.linalg.subspace import Subspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,8 @@ class Lmi:
     c: Floats
     b: Floats
     offset: float = 0.0
+    cones: int = 0  # so many of the last blocks are folded second-order cones; see `blocks.folding`
+    subspace: "Subspace | None" = None  # to which x is confined; b and all traces are projected onto it
 
     @classmethod
     def from_entries(
@@ -130,7 +136,10 @@ class Lmi:
 
     def traces(self, Y: Floats) -> Floats:
         """⟨Aᵢ, Y⟩ for every i, from Y on the pattern."""
-        return self._by_matrix @ (self.weight * Y)
+        return self.project(self._by_matrix @ (self.weight * Y))
+
+    def project(self, v: Floats) -> Floats:
+        return self.subspace.project(v) if self.subspace else v
 
     def inner(self, U: Floats, V: Floats) -> float:
         """⟨U, V⟩ from both on the pattern, when one of them is zero elsewhere."""

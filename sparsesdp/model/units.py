@@ -22,6 +22,10 @@ from sparsesdp.model.lmi import Lmi
 # scaled problem.
 RELATIVE_SLACK = 10.0
 TRUSTED = 10.0  # the fit is ignored where it would change the user's units by less than 2**TRUSTED
+# A chain of rows, as in a dynamical system, fits a little better at each link if the units grow
+# exponentially. So the fit must stay near a cautious one, which lets entries within 2**ORDINARY of the median
+# be.
+ORDINARY = 4.0
 CONSTANT_WEIGHT, CAP_WEIGHT = 2.0**-4, 2.0**-12  # weights in the fit; an entry of an Aᵢ has at most 1
 FIT_ITERATIONS = 60  # stopping early also keeps units from growing exponentially along a chain of rows
 PASSES = 4  # each pass of Ruiz's iteration halves the imbalance in the exponents
@@ -109,8 +113,15 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     # An entry that is small both in its row and in its Aᵢ is small by nature, and not by its units.
     weights = np.concatenate((size / beside, np.where(is_cap, CAP_WEIGHT, CONSTANT_WEIGHT)))
     centred = np.concatenate([part - np.median(part) for part in levels if len(part)])
-    exponents = _least_squares(unknowns, weights, -centred, n + lmi.m + 2)[:n]
-    exponents -= np.median(exponents)
+
+    def fit(levels: Floats) -> Floats:
+        exponents = _least_squares(unknowns, weights, -levels, n + lmi.m + 2)[:n]
+        return exponents - np.median(exponents)
+
+    cautious = fit(centred - np.clip(centred, -ORDINARY, ORDINARY))
+    if 2 * np.abs(cautious).max() <= ORDINARY:
+        return np.ones(n)
+    exponents = np.clip(fit(centred), cautious - TRUSTED / 2, cautious + TRUSTED / 2)
     return np.exp2(np.where(2 * np.abs(exponents) > TRUSTED, exponents, 0.0))
 
 

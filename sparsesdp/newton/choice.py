@@ -17,14 +17,15 @@ and on to the next if that does not converge.
     QR                it is cheap
     rescue by CG      Δ fits                            eight factorisations
 
-Under MPI a dense Δ has one rung, CG on distributed rows.
+Equalities that are kept need a factor, so they have no matrix-free rungs. Under MPI a dense Δ has one rung,
+CG on distributed rows.
 """
 
 import math
 from dataclasses import dataclass
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.coupling import analyse, coupling_pattern
+from sparsesdp.blocks.coupling import SPARSE_ORDER, Bordered, analyse, coupling_pattern
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.newton import reuse
 from sparsesdp.newton.base import Factorisation, Rung
@@ -36,13 +37,13 @@ from sparsesdp.newton.ladder import Ladder
 from sparsesdp.newton.low_rank import LowRankPreconditioned
 from sparsesdp.newton.matrix_free import Krylov, MatrixFree, StandIn
 from sparsesdp.newton.orthogonal import OrthogonalFactorisation
+from sparsesdp.newton.saddle import SaddleFactorisation
 from sparsesdp.newton.sparse import SparseFactorisation
 from sparsesdp.newton.split import SpectralSplit
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
 
-SPARSE_ORDER = 200  # a smaller Δ is factored by LAPACK in less time than its analysis takes
 CG_WORTHWHILE = 12  # iterations that a direct solve must cost before a solve starts with CG
 TYPICAL_ITERATIONS = 300  # of a Newton step without a factor, for the predicted time
 ROOTS_BYTES = 60  # for each entry of a full matrix, to multiply through the roots
@@ -80,7 +81,7 @@ def choose_newton(
     direct, fits = f"{exact.name} Cholesky", exact.bytes <= memory
     budget = REUSE_SAVING * exact.seconds / SOLVES_A_STEP  # what a solve costs where Δ is factored
     cheap = budget / cone.product_seconds < CG_WORTHWHILE
-    if settings.newton == "direct" or (settings.newton == "auto" and fits and cheap):
+    if settings.newton == "direct" or cone.lmi.subspace or (settings.newton == "auto" and fits and cheap):
         ladder = Ladder(
             cone, _factoring_rungs(cone, exact, settings, memory, latest, []), exact.seconds, latest
         )
@@ -88,7 +89,7 @@ def choose_newton(
 
     budget, split = budget if fits and settings.newton == "auto" else math.inf, SpectralSplit(cone)
     has_split = settings.preconditioner == "split" or (
-        settings.preconditioner == "auto" and split.bytes <= memory
+        settings.preconditioner == "auto" and split.bytes <= memory and not cone.second_order
     )
     table = _matrix_free_rungs(cone, settings, memory, split if has_split else None, budget, fits)
     table |= _factoring_rungs(cone, exact, settings, memory, latest, list(table)) if fits else {}
@@ -131,17 +132,22 @@ def _factoring_rungs(
             table[rough := reuse.RoughFactor(cone, latest, exact.in_float32())] = cheaper
             cheaper = [*cheaper, rough]
     table[cholesky := Cholesky(cone, exact, latest, _roots_fit(cone, exact, spare))] = cheaper
-    if qr.bytes <= spare and qr.seconds < QR_COST * (exact.solve_seconds + 2 * cone.product_seconds):
+    affordable = qr.seconds < QR_COST * (exact.solve_seconds + 2 * cone.product_seconds)
+    if affordable and qr.bytes <= spare and not cone.lmi.subspace:
         table[SquareRoot(qr)] = []
     return table | {Rescue(cholesky): []}
 
 
 def _factorisation(cone: Cone, backend: type[SparseCholesky]) -> Factorisation:
-    m = cone.lmi.m
-    if m >= SPARSE_ORDER and (pattern := coupling_pattern(cone.lmi)) is not None:
-        cholesky = analyse(pattern, backend)
-        if cholesky.seconds < rates.dense_seconds(m, m**3 / 3):
-            return SparseFactorisation(cone, pattern, cholesky)
+    lmi, E = cone.lmi, cone.lmi.subspace.E if cone.lmi.subspace else None
+    if lmi.m >= SPARSE_ORDER and (core := coupling_pattern(lmi)) is not None:
+        plan = Bordered(lmi, core, E, backend) if lmi.cones or lmi.subspace else analyse(core, backend)
+        if lmi.subspace or plan.seconds < rates.dense_seconds(lmi.m, lmi.m**3 / 3):
+            return (
+                SaddleFactorisation(cone, plan)
+                if isinstance(plan, Bordered)
+                else SparseFactorisation(cone, core, plan)
+            )
     return DenseFactorisation(cone)
 
 

@@ -29,12 +29,13 @@ class DiagonalPreconditioned:
 
     def __init__(self, cone: Cone) -> None:
         self.ledger, self._cone = cone.ledger, cone
-        A, corners = cone.lmi.A, np.concatenate([b.corners[b.square] + part.start for b, part in cone.parts])
-        orders = np.concatenate([block.orders[block.square] for block in cone.blocks])
-        i, j = np.divmod(cone.place - corners, orders)
+        none, parts = cone.place[:0], cone.square_parts
+        corners = np.concatenate([none, *(block.corners[block.square] + part.start for block, part in parts)])
+        orders = np.concatenate([none, *(block.orders[block.square] for block in cone.squares)])
+        A, (i, j) = cone.lmi.A[:, : len(orders)], np.divmod(cone.place[: len(orders)] - corners, orders)
         halved = A.data * cone.lmi.weight[A.indices] / 2
         at = A.indices
-        self._entries = (corners[at], orders[at], i[at], j[at], halved)
+        self._entries = (A.indptr.astype(np.int64), corners[at], orders[at], i[at], j[at], halved)
         pairs = PAIR_FLOPS * np.diff(A.indptr) ** 2.0 / rates.LOOP_FLOPS
         self._heavy = pairs > cone.product_seconds
         self.setup_seconds = float(np.minimum(pairs, cone.product_seconds).sum())
@@ -43,7 +44,9 @@ class DiagonalPreconditioned:
     def diagonal(self, hessian: Hessian) -> Floats:
         lmi = self._cone.lmi
         diagonal = np.full(lmi.m, float(hessian.ridge))
-        _add_pairs(lmi.A.indptr.astype(np.int64), *self._entries, self._heavy, hessian.W, diagonal)
+        _add_pairs(*self._entries, self._heavy, hessian.W, diagonal)
+        if cones := self._cone.second_order:
+            diagonal += cones.terms.diagonal(hessian.W[self._cone.stacks.size :])
         for i in np.flatnonzero(self._heavy).tolist():
             diagonal[i] = hessian.apply(np.eye(1, lmi.m, i)[0])[i]
         return np.maximum(diagonal, 1e-30 * diagonal.max())

@@ -1,8 +1,6 @@
 """Δ, the Schur complement matrix, as an operator: (Δv)ᵢ = ⟨Aᵢ, W H W⟩ with H = Σ vⱼAⱼ, which needs no Δ."""
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.stacks import join
-from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.runtime.ledger import timed
 
@@ -33,7 +31,7 @@ class Hessian:
         That costs more, but keeps the rounding errors of W's large eigenvalues out of its small ones.
         """
         if self._root is None:
-            self._root = join([Q * w[:, None, :] ** 0.5 for w, Q in self.cone.stacks.spectra(self.W)])
+            self._root = self.cone.algebra.root(self.W)
         self.through_root = True
         return self._root
 
@@ -41,25 +39,23 @@ class Hessian:
         """W H W on the pattern."""
         if not self.through_root:
             return self.cone.sandwich(self.W, H)
-        return self.cone.sample(*self._factors(H))
+        return self.cone.expanded(*self._scaled(H))
 
     def add_sandwich(self, H: Floats, out: Floats) -> None:
         """Add all of it to a full matrix."""
         if self.through_root:
-            out += self.cone.stacks.map(lambda F, R: dense.symmetric_product(F, R.mT), *self._factors(H))
+            out += self.cone.algebra.expanded(*self._scaled(H))
         else:
             self.cone.add_sandwich(self.W, H, out)
 
-    @timed("scaled products")
-    def _factors(self, H: Floats) -> tuple[Floats, Floats]:
-        R = self._root
-        assert R is not None
-        return self.cone.stacks.map(dense.matmul, R, self.cone.congruence(R, H)), R
+    def _scaled(self, H: Floats) -> tuple[Floats, Floats]:
+        assert self._root is not None
+        return self._root, self.cone.congruence(self._root, H)
 
     @property
     def product_seconds(self) -> float:
         """The predicted time of `apply` on one core."""
-        return self.cone.product_seconds + self.through_root * 2 * self.cone.stacks.product_seconds
+        return self.cone.product_seconds + self.through_root * 2 * self.cone.algebra.product_seconds
 
     @property
     def term_sizes(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.blocks.base import Block
+from sparsesdp.blocks.base import Squares
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, owners
@@ -36,7 +36,7 @@ class LowRankPreconditioned(DiagonalPreconditioned):
         self.setup_seconds += rates.eigen_seconds(cone.orders)
         m, self._plain_seconds = cone.lmi.m, (self.setup_seconds, self.iteration_seconds)
         affordable = np.sqrt(SETUP_ITERATIONS * cone.product_seconds * rates.DENSE_FLOPS / (4 * m))
-        self._large = [(block, part) for block, part in cone.parts if block.kind != "tiny"]
+        self._large = [(block, part) for block, part in cone.square_parts if block.kind != "tiny"]
         rank_one = sum(block.n for block, _ in self._large)
         self._room = min(
             MOST_COLUMNS * m, max(affordable, rank_one), (memory - SPECTRUM_BYTES * cone.size) / (32 * m)
@@ -91,7 +91,7 @@ def _rank(w: Floats, most: int) -> int:
     return rank if rank and ratios[rank - 1] > max(OUTLYING, w[-rank - 1] / w[len(w) // 2]) else 0
 
 
-def _times_vector(block: Block, q: Floats) -> sparse.csr_array:
+def _times_vector(block: Squares, q: Floats) -> sparse.csr_array:
     """Row i is Aᵢq."""
     A = block.A
     owner, i, j = owners(np.diff(A.indptr)), block.i[A.indices], block.j[A.indices]

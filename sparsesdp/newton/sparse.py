@@ -8,7 +8,6 @@ from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.hessian import Hessian
-from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import timed
 
 
@@ -21,7 +20,7 @@ class SparseFactorisation:
         fill = int(cholesky.counts.sum())
         self.formulas, self.bytes = self._assembly.formulas, 60 * pattern.nnz + 20 * fill
         self.seconds = self._assembly.seconds + cholesky.seconds
-        self.solve_seconds = (8 * fill + 50 * cholesky.n) / rates.LOOP_FLOPS + 10 * rates.CALL_SECONDS
+        self.solve_seconds = cholesky.solve_seconds
 
     @timed("factor Δ")
     def factor(self, hessian: Hessian, shift: float) -> float:

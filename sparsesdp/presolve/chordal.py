@@ -15,14 +15,17 @@ comes back on the cliques alone, and `model.completion` fills in the rest.
 
 import numpy as np
 
-from sparsesdp.blocks.coupling import analyse, coupling_pattern
+from sparsesdp.blocks.coupling import factoring_seconds
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges
 from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.model.arrows import find_arrows
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
 from sparsesdp.presolve.clique_tree import CliqueTree, clique_tree, merged_supernodes
+from sparsesdp.presolve.cost import working_form
+from sparsesdp.presolve.pairs import find_pairs
 from sparsesdp.runtime import rates
 
 # Conversion must promise this speed-up per iteration, to pay for more iterations and a worse conditioned Δ.
@@ -95,6 +98,8 @@ def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) ->
     block_of = owners(np.abs(lmi.sizes))
     entries = np.bincount(block_of[lmi.row], minlength=len(lmi.sizes))
     likely = (lmi.sizes >= SMALLEST_ORDER) & (entries <= SPARSE_SHARE * lmi.sizes**2.0 / 2)
+    if likely.any() and (arrows := find_arrows(lmi)):
+        likely[arrows.blocks] = False  # as second-order cones they cost less still
     chosen = lmi.sizes > 2 if forced else likely
     if not chosen.any():
         return None
@@ -115,8 +120,7 @@ def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) ->
     if forced:
         return step
     # The estimate so far leaves out the fill that the old variables cause in Δ.
-    pattern, m = coupling_pattern(step.reduced), step.reduced.m
-    factoring = rates.dense_seconds(m, m**3 / 3) if pattern is None else analyse(pattern, backend).seconds
+    factoring = factoring_seconds(*working_form(step.reduced, find_pairs(step.reduced)), backend, solves=0)
     return step if WORTHWHILE * after[wins].sum() + factoring < before.sum() else None
 
 

@@ -1,4 +1,4 @@
-"""Finds equalities Ex = f written as two opposite inequalities, and eliminates them: x = x₀ + Nz.
+"""Eliminates equalities Ex = f, unless that would fill Δ: x = x₀ + Nz.
 
 Here Ex₀ = f, and N is a sparse basis of E's null space. Substituting gives a problem in z:
 
@@ -10,29 +10,41 @@ The reduced Y leaves a residual rᵢ = bᵢ − ⟨Aᵢ,Y⟩ with Nᵀr = 0, so 
 Y, λₖ goes on the row (Ex − f)ₖ ≥ 0 if it is positive, and −λₖ on the opposite row if not.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
-from sparsesdp.linalg.null_space import CANCELLED, clean_product, clean_sum, null_space
+from sparsesdp.blocks.coupling import SPARSE_ORDER
+from sparsesdp.linalg.arrays import Bools, Floats, owners
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.null_space import (
+    ENTRY_SECONDS,
+    NullSpace,
+    TooDense,
+    clean_product,
+    clean_sum,
+    null_space,
+)
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.units import capped_variables, natural_units
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
+from sparsesdp.presolve.cost import step_seconds
+from sparsesdp.presolve.pairs import Pairs, find_pairs, on_pairs
 
-SAME = 0.01 * CANCELLED  # the relative difference within which two rows are multiples of each other
+PREFERENCE = 2.0  # elimination is exact, so it may cost this many times as much
+STEPS = 3  # and finding the basis may cost as much as so many steps
 ROUNDING = 1e-15  # an entry of x₀ this small beside the largest stands for zero
 
 
 class Equalities(Reduction):
     """Removes the linearly independent pairs. The others become constant rows, left to `constant_rows`."""
 
-    def __init__(self, lmi: Lmi, E: sparse.csr_array, f: Floats, pairs: Ints, scales: Floats) -> None:
-        """Row pairs[s, k] of B is (Ex − f)ₖ · scales[s, k], with scales[0] > 0 and scales[1] < 0."""
-        null = null_space(E, np.diff(lmi.A.indptr).astype(float), _loose_variables(lmi))
+    def __init__(self, lmi: Lmi, found: Pairs, null: NullSpace) -> None:
+        E, f, pairs, scales = found
         chosen = null.pivot_rows
         self._lmi, self._N, self._free = lmi, null.basis, null.free
         self._pairs, self._scales = pairs[:, chosen], scales[:, chosen]
@@ -69,8 +81,7 @@ class Equalities(Reduction):
         Y = Y.renumbered(lmi.n, self._rows)
         missing = (0.0 if ray else lmi.b) - lmi.traces(Y.at(lmi.row, lmi.col))
         multipliers = self._lu.solve(missing[self._solved], trans="T")
-        weights = np.maximum(multipliers / self._scales, 0)
-        return Y.join(CliqueMatrix.diagonal(lmi.n, self._pairs.ravel(), weights.ravel()))
+        return Y.join(on_pairs(lmi.n, self._pairs, self._scales, multipliers))
 
 
 def _loose_variables(lmi: Lmi) -> Bools:
@@ -79,28 +90,22 @@ def _loose_variables(lmi: Lmi) -> Bools:
     return natural_units(lmi).loose_variables if capped.any() else capped
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a row whose ratios overflow is simply left unpaired
-def eliminate_equalities(lmi: Lmi) -> Reduction | None:
-    """The diagonal block, if there is one, must come first."""
-    if not lmi.n or lmi.sizes[0] > -2:
+def eliminate_equalities(lmi: Lmi, backend: type[SparseCholesky] | None = None) -> Reduction | None:
+    """With a `backend` to analyse Δ by, only if that is predicted to cost less than keeping them."""
+    if not (pairs := find_pairs(lmi)):
         return None
-    G = sparse.csr_array(lmi.A[:, : -lmi.sizes[0]].T)
-    rows = np.flatnonzero(np.diff(G.indptr))
-    G = G[rows]
-    G.sort_indices()
-    # Divided by its first coefficient, a row equals its opposite. Sorting by a random projection then makes
-    # the two neighbours.
-    scales = G.data[G.indptr[:-1]]
-    G.data = G.data / scales[owners(np.diff(G.indptr))]
-    h = lmi.c[rows] / scales
-    order = np.argsort(G @ (1 + np.random.default_rng(0).random(lmi.m)) + h, kind="stable")
-    first, second = order[:-1], order[1:]
-    opposite = np.sign(scales[first]) != np.sign(scales[second])
-    likely = opposite & np.isfinite(h[first]) & (np.abs(h[first] - h[second]) <= SAME * np.abs(h[first]))
-    first, second = first[likely], second[likely]
-    differences = abs(G[first] - G[second]) > SAME * abs(G[first])
-    alike = np.diff(differences.indptr) == 0
-    if not alike.any():
+    # An equality in one or two variables cannot fill anything.
+    may_keep = backend and lmi.m >= SPARSE_ORDER and np.diff(pairs.E.indptr).max() > 2
+    allowed = PREFERENCE * step_seconds(lmi, pairs, backend) if backend and may_keep else math.inf
+    entries = np.diff(lmi.A.indptr).astype(float)
+    try:
+        null = null_space(pairs.E, entries, _loose_variables(lmi), STEPS * allowed)
+    except TooDense:
         return None
-    pairs = np.where(scales[first] > 0, (first, second), (second, first))[:, alike]
-    return Equalities(lmi, G[pairs[0]], h[pairs[0]], rows[pairs], scales[pairs])
+    elsewhere = owners(np.diff(lmi.A.indptr))[~np.isin(lmi.A.indices, lmi.diagonal[pairs.rows])]
+    if (np.diff(null.basis.indptr)[elsewhere].sum() - lmi.A.nnz) * ENTRY_SECONDS > STEPS * allowed:
+        return None
+    step = Equalities(lmi, pairs, null)
+    if backend and allowed < math.inf and step_seconds(step.reduced, None, backend) > allowed:
+        return None
+    return step

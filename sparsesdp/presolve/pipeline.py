@@ -18,6 +18,8 @@ from sparsesdp.presolve.denoising import drop_noise_rows, drop_noise_variables, 
 from sparsesdp.presolve.dependent import drop_dependent
 from sparsesdp.presolve.equalities import eliminate_equalities
 from sparsesdp.presolve.facial import reduce_face
+from sparsesdp.presolve.kept_equalities import keep_equalities
+from sparsesdp.presolve.pairs import find_pairs
 from sparsesdp.presolve.rank_one import sparsify_rank_one
 from sparsesdp.presolve.scaling import equilibrate
 from sparsesdp.runtime import rates
@@ -30,6 +32,7 @@ NEARLY_ALL = 0.9  # of the rows: a step that leaves more saves little time
 # The steps that a solve can do without. Checkpoints store these names.
 DUST, EQUALITIES, FACE = "the removal of rounding errors", "the elimination of equalities", "facial reduction"
 RANK_ONE, DEPENDENT, CHORDAL = "the change of basis", "the search for dependence", "chordal conversion"
+KEPT = "keeping the equalities"
 
 
 class Stage(NamedTuple):
@@ -46,6 +49,10 @@ class Presolved:
     ) -> None:
         self.given = self.lmi = noise.signal
         self.omitted = tuple(omitted)
+        # Equalities stay in the Newton system only if Δ is factored, and this back end then predicts the
+        # cost.
+        may_keep = settings.presolve and settings.newton != "cg" and not {KEPT, EQUALITIES} & {*omitted}
+        self._backend = backend if may_keep else None
         self.stages: list[Stage] = []
         self._apply(lambda lmi: drop_noise_rows(lmi, noise))
         self._apply(lambda lmi: drop_noise_variables(lmi, noise))
@@ -53,6 +60,13 @@ class Presolved:
             self._reduce(settings, backend)
         else:
             self._apply(drop_constant_rows)
+        self._arrange(settings)
+        if self._backend and find_pairs(self.lmi) and not self._apply(keep_equalities, KEPT):
+            self._backend = None  # so that they are eliminated after all
+            self._reduce(settings, backend)
+            self._arrange(settings)
+
+    def _arrange(self, settings: Settings) -> None:
         self._apply(sort_blocks)
         if self._apply(equilibrate) and not settings.presolve:
             self.stages[-1].step.summary = ""
@@ -74,7 +88,7 @@ class Presolved:
     def _simplify(self) -> None:
         self._apply(split_blocks)
         for _ in range(EQUALITY_ROUNDS):
-            if not self._apply(eliminate_equalities, EQUALITIES):
+            if not self._apply(lambda lmi: eliminate_equalities(lmi, self._backend), EQUALITIES):
                 break
             self._apply(split_blocks)
 

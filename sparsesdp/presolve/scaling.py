@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sparsesdp.blocks.folding import folded, folded_rows
 from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.arrows import find_arrows
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import find_noise
@@ -42,10 +44,11 @@ class Scaling(Reduction):
 @np.errstate(all="ignore")
 def equilibrate(lmi: Lmi) -> Reduction | None:
     """Scale the Aᵢ and C to order 1, unless that overflows. The objective keeps the user's units."""
-    units = natural_units(find_noise(lmi).outline)
+    arrows = find_arrows(lmi)  # they are scaled as the methods see them, with all spokes alike
+    units = natural_units(find_noise(folded(lmi, arrows)).outline)
     exponent = np.trunc(np.log2(units.usual_c or 1.0) / 2)
     root = np.exp2(exponent) if 2 * abs(exponent) > TRUSTED else 1.0
-    d, s = units.d / root, units.s * root**2
+    d, s = units.d[folded_rows(lmi, arrows)] / root, units.s * root**2
     if np.all(d == 1) and np.all(s == 1):
         return None
     step = Scaling(lmi, d, s)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+from sparsesdp.blocks.coupling import dense_seconds
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
+from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.methods.base import Progress
 from sparsesdp.model.problem import Problem
-from sparsesdp.presolve.forms.dual import variables_of, y_form
+from sparsesdp.presolve.forms.choice import predicted_seconds, y_floor
+from sparsesdp.presolve.forms.dual import coordinates_of, y_form
 from sparsesdp.runtime.ledger import Ledger
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
@@ -16,7 +19,7 @@ from sparsesdp.solving.planning import Planned, make_plan
 
 WORTH_A_LOOK = 0.2  # predicted seconds of the x form; a shorter solve would not pay for a second presolve
 WORTHWHILE = 2.0  # the predicted gain that pays for the errors of going back
-EQUALITIES_SHARE = 0.25  # of m: eliminating more equalities than this can cost more than the x form's solve
+EQUALITIES_SHARE = 0.25  # of m: in a dense Δ, eliminating more equalities can cost more than the x form
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def chosen_dual(
     try:
         with ledger.timing("presolve"):
             dual = y_form(problem)
-        if planned and dual.equalities > EQUALITIES_SHARE * problem.m:
+        if planned and not _may_win(dual, problem, planned, settings):
             return None
         rival = make_plan(judge := Judge(dual, settings.tol, ledger), settings, ranks, omitted)
     except TooLargeError:
@@ -66,6 +69,18 @@ def chosen_dual(
 
 def _is_promising(problem: Problem, planned: Planned, settings: Settings) -> bool:
     """A user who asks for the barrier first, with a start or a step rule, means the x form."""
-    variables = variables_of(problem)
     allowed = settings.form == "auto" and settings.presolve and not settings.barrier_first
-    return allowed and variables["y"] < variables["x"] and planned.seconds > WORTH_A_LOOK
+    if not allowed or not planned.seconds > WORTH_A_LOOK:
+        return False
+    coordinates, largest = coordinates_of(problem)
+    return WORTHWHILE * y_floor(problem.m, largest, coordinates + problem.lmi.A.nnz) < planned.newton_seconds
+
+
+def _may_win(dual: Problem, problem: Problem, planned: Planned, settings: Settings) -> bool:
+    """A first look, before the dual is presolved."""
+    variables = max(dual.m - dual.equalities, 0)
+    seconds = predicted_seconds(dual, variables, choose_backend(settings.backend))
+    is_dense = seconds >= dense_seconds(variables)
+    return seconds < planned.newton_seconds and not (
+        is_dense and dual.equalities > EQUALITIES_SHARE * problem.m
+    )

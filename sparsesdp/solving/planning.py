@@ -9,6 +9,7 @@ from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.methods.registry import METHODS
+from sparsesdp.model.arrows import find_arrows
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Plan
 from sparsesdp.newton.choice import choose_newton
@@ -36,6 +37,11 @@ class Planned:
     def seconds(self) -> float:
         """Predicted for the first method's whole solve; infinite if that does not fit."""
         return math.inf if not self.fits else self.legs[0].seconds if self.legs else 0.0
+
+    @property
+    def newton_seconds(self) -> float:
+        """The same for one step's work on Δ."""
+        return math.inf if not self.fits else self.newton.seconds if self.newton else 0.0
 
     @property
     def fits(self) -> bool:
@@ -72,7 +78,10 @@ def _plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[st
         return Planned(plan, presolved, None, memory)
 
     with ledger.timing("plan"):
-        cone = Cone(reduced, backend, ledger)
+        # The spectral split works on squares alone.
+        cone = Cone(
+            reduced, backend, ledger, None if settings.preconditioner == "split" else find_arrows(reduced)
+        )
         costs = {name: cost for name in settings.methods if (cost := METHODS[name].cost(cone))}
         leanest = min(cost.bytes for cost in costs.values())
         choice = choose_newton(cone, settings, backend, memory - held - leanest, ranks)

@@ -15,7 +15,7 @@ from sparsesdp.methods.seeds import Seed, Trail
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Iteration
-from sparsesdp.presolve.forms.choice import worth_another_try
+from sparsesdp.presolve.forms.choice import CHEAP, NEARLY_OPTIMAL
 from sparsesdp.runtime.ledger import Halt, Ledger
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
@@ -26,10 +26,9 @@ from sparsesdp.solving.log import Log, describe_plan
 from sparsesdp.solving.planning import Planned, make_plan, no_plan
 from sparsesdp.solving.route import Route
 from sparsesdp.solving.starts import Start
-from sparsesdp.status import Status
+from sparsesdp.status import SHORT, Status
 
 CLEAR_LOSS = 3.0  # the factor by which undoing a step must raise the error, for the solve to go on without it
-SHORT = Status.INACCURATE, Status.FAILED
 
 Terms = Callable[[Progress], Progress]  # puts a method's figures in the user's terms
 
@@ -83,7 +82,7 @@ class Run:
         dual = form != "x" and chosen_dual(self.problem, planned, settings, self.ledger, self.ranks, omitted)
         if dual:
             status = self._solve_dual(dual)
-            if status not in SHORT or not self._x_form_may_follow():
+            if status not in SHORT or not self._x_form_may_follow(planned):
                 return status
             planned, checkpoint = planned or make_plan(self.judge, settings, self.ranks), None
             if not planned.fits:
@@ -101,9 +100,10 @@ class Run:
             self.ledger.winding_up = was_winding_up
         return self.judge.verdict or (Status.INACCURATE if dual.judge.verdict else status)
 
-    def _x_form_may_follow(self) -> bool:
+    def _x_form_may_follow(self, planned: Planned | None) -> bool:
         error = self.judge.best.worst if self.judge.best else math.inf
-        return self.settings.form == "auto" and worth_another_try(error, self.problem.m)
+        is_cheap = planned is not None and planned.newton_seconds <= CHEAP
+        return self.settings.form == "auto" and (is_cheap or not error <= NEARLY_OPTIMAL)
 
     def _solve_carefully(
         self, judge: Judge, planned: Planned, checkpoint: Checkpoint | None, terms: Terms

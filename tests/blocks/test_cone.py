@@ -65,7 +65,7 @@ def test_products_with_a_root(sample, threads):
     assert_allclose(cone.congruence(sample.full(R), H), sample.full(R.T @ sample.dense(H) @ R), atol=1e-10)
     weights = sample.random.normal(size=len(R))
     assert_matches_where_needed(
-        sample, cone.sample(sample.full(R * weights), sample.full(R)), R * weights @ R.T
+        sample, cone.expanded(sample.full(R), sample.full(np.diag(weights))), R * weights @ R.T
     )
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from sparsesdp import InputWarning, Status, solve
+from sparsesdp.conic import x_form
 from sparsesdp.interfaces.cvxpy import SparseSDP
-from sparsesdp.presolve.forms import conic
 
 PATH = np.eye(10, k=1) + np.eye(10, k=-1)
 
@@ -68,7 +68,7 @@ def test_a_loose_bound(bound, solver):
 
 
 def test_a_dual_form_that_loses_the_objective_makes_no_claim(monkeypatch):
-    monkeypatch.setattr(conic.XForm, "loose_coordinates", lambda form: np.zeros(len(form.program.h), bool))
+    monkeypatch.setattr(x_form.XForm, "loose_coordinates", lambda form: np.zeros(len(form.program.h), bool))
     assert_optimal(problem := bounded_eigenvalue(1e13), SparseSDP(), 2 * np.cos(np.pi / 11))
     assert problem.solver_stats.extra_stats["form"] == "x"
 

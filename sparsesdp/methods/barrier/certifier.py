@@ -61,7 +61,7 @@ class Certifier:
         state, cone = self.state, self.cone
         x, d, eta = state.certified_x, state.certified_d, state.certified_eta
         if x is None or d is None or not (point := Point.at(cone, x, state.certified_r, state.repeats)):
-            return CliqueMatrix.zero(cone.lmi.n)
+            return CliqueMatrix.zero(cone.given.n)
         lmi, hessian = cone.lmi, Hessian(cone, point.W)
         gap = self.accuracy.relative(point.n * eta, x)  # a residual far below this would be wasted
         goal = recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual * max(gap / self.accuracy.tol, 1.0)

@@ -33,8 +33,8 @@ def polished(hessian: Hessian, rhs: Floats, d: Floats, goal: float, seconds: flo
     residual, limit = rhs - hessian.apply(d), int(min(seconds / hessian.cone.product_seconds / 2, POLISHING))
     if not (size := float(np.linalg.norm(residual))) > goal or not limit:
         return d
-    diagonal = np.maximum(hessian.term_sizes, np.finfo(float).tiny)
-    cg = ConjugateGradients(hessian.apply, lambda left: left / diagonal, len(d))
+    diagonal, project = np.maximum(hessian.term_sizes, np.finfo(float).tiny), hessian.cone.lmi.project
+    cg = ConjugateGradients(hessian.apply, lambda left: project(left / diagonal), len(d))
     solved = cg.solve(residual, goal / size, limit, euclidean=True)
     return d + solved.d if np.linalg.norm(residual - solved.image) < size else d
 

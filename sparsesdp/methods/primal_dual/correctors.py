@@ -8,10 +8,8 @@ of these use the step's one factorisation of Δ.
 
 import numpy as np
 
-from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
-from sparsesdp.methods.primal_dual.scaling import SPECTRAL_PRODUCTS
 
 SIGMA = 1e-3, 0.9  # the range of the share of μ that a step aims at
 MOST_CORRECTORS = 6  # the first saves a fifth of the steps, and the sixth next to none
@@ -30,8 +28,8 @@ def corrected_move(
     If Y's residual lags behind the gap, μ would have to fall further than Δ can bear. The move then aims to
     remove all of that residual, and not just its share.
     """
-    newton, stacks = embedding.newton, embedding.scaling.cone.stacks
-    each = stacks.eigen_seconds + PRODUCTS * stacks.product_seconds
+    newton, algebra = embedding.newton, embedding.scaling.cone.algebra
+    each = algebra.eigen_seconds + PRODUCTS * algebra.product_seconds
     move = _mehrotra(embedding, y_lags)
     reach, allowed = (
         embedding.reach(move),
@@ -81,13 +79,8 @@ def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Mov
         wanted = np.clip(products, target / SPREAD, target * SPREAD)
         return np.maximum(wanted - products, -target * SPREAD) / alpha
 
-    def change_of_spectrum(B: Floats, Y: Floats) -> Floats:
-        product = dense.matmul(B, Y)
-        products, Q = dense.eigenpairs((product + product.mT) / 2)
-        return dense.symmetric_product(Q * change(products)[:, None, :], Q.mT)
-
     B, Y = (scaling.plus(1.0, alpha * M) for M in (move.dB, move.dY))
     with scaling.cone.ledger.timing("correctors"):
-        M = scaling.cone.stacks.map(change_of_spectrum, B, Y, products=SPECTRAL_PRODUCTS)
+        M = scaling.cone.algebra.of_product(change, B, Y)
     k = change(np.array((1 + alpha * move.t) * (embedding.kappa + alpha * move.dkappa)))
     return embedding.move(scaling.divided(M), float(k), 0.0, accuracy=ACCURACY)

@@ -62,7 +62,7 @@ class Embedding:
         self._goal = RESIDUAL_SHARE * max(float(np.linalg.norm(self.residual)), 3 * allowed)
         newton.update(Hessian(cone, scaling.N, gap=gap, root=scaling.R, solves=SOLVES))
 
-        squared = cone.sample(scaling.N, scaling.N)
+        squared = cone.squared(scaling.N)
         self._of_shift = r * lmi.traces(squared)  # what rI in dB adds to the traces of −dY
         self._price = self.residual + self._of_shift  # of d, in the equation for κ
         self._d_per_t = newton.solve(self._price - 2 * lmi.b, ACCURACY).d

@@ -66,7 +66,8 @@ class PrimalDual(Method):
         self._newton.release()
         alpha = self._advance(move, _step_length(move, reach))
         progress = self._standing.record(self._scaling, alpha)
-        self._make_room(embedding.mu)
+        if move.gamma:  # a centring step does not mean to lower μ
+            self._make_room(embedding.mu)
         return progress
 
     def _make_room(self, mu_before: float) -> None:
@@ -131,5 +132,5 @@ def _step_length(move: Move, reach: float) -> float:
 
 
 def _step_seconds(cone: Cone) -> float:
-    stacks = cone.stacks
-    return stacks.eigen_seconds + STEP_PRODUCTS * stacks.product_seconds + STEP_CALLS * rates.CALL_SECONDS
+    algebra = cone.algebra
+    return algebra.eigen_seconds + STEP_PRODUCTS * algebra.product_seconds + STEP_CALLS * rates.CALL_SECONDS

@@ -58,7 +58,8 @@ def cold_start(cone: Cone) -> PrimalDualState:
 
 def _size_of_Y(lmi: Lmi) -> float:
     """No feasible Y has a smaller norm."""
-    return float(ratio(np.abs(lmi.b), np.sqrt(lmi.squares.sum(axis=1))).max()) or 1.0
+    norms = np.sqrt(lmi.squares.sum(axis=1))  # a variable that is only in equalities has none
+    return float(ratio(np.abs(lmi.b) * (norms > 0), norms).max()) or 1.0
 
 
 def inherited_start(cone: Cone, newton: Ladder, seed: Seed) -> PrimalDualState:

@@ -1,27 +1,78 @@
-"""Which form to solve, and when to try the other. Both have the same blocks, so the variables decide."""
+"""Which form to solve, and when to try the other. Both have the same blocks, so the cost of Δ decides."""
+
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.presolve.forms.conic import ConicProgram
+from sparsesdp.blocks.coupling import SPARSE_ORDER, dense_seconds
+from sparsesdp.conic.x_form import XForm
+from sparsesdp.conic.y_form import YForm
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.model.problem import Problem
+from sparsesdp.presolve.cost import step_seconds
+from sparsesdp.presolve.pairs import find_pairs
+from sparsesdp.runtime import rates
 
 NEARLY_OPTIMAL = 1e-4  # the largest error with which an answer is still worth returning
-CHEAP = 500  # with at most this many variables, the other form is tried even after a nearly optimal answer
+CHEAP = dense_seconds(
+    500
+)  # with a step no dearer, the other form is tried even after a nearly optimal answer
+ENTRY_SECONDS = 1e-7  # for each entry and coordinate: a step's share of the time to build and weigh a form
 
 
-def variables_by_form(program: ConicProgram) -> dict[str, int]:
-    """About how many variables each form has once its equalities are eliminated."""
-    cone_rows = len(program.h) - program.equalities
-    return count_variables(len(program.c), _distinct_rows(program.G[: program.equalities]), cone_rows)
+class Forms:
+    """The two forms of a conic program. The Y form is built only if it may be wanted."""
+
+    def __init__(self, primal: XForm, backend: type[SparseCholesky]) -> None:
+        self.x, self._backend, program = primal, backend, primal.without_noise()
+        coordinates, equalities = (
+            len(program.h) - program.equalities,
+            _distinct_rows(program.G[: program.equalities]),
+        )
+        self._variables = {"x": len(program.c) - equalities, "y": coordinates + equalities - len(program.c)}
+        matrices = program.cones.triangles.shape[1] / max(len(program.cones.semidefinite), 1)
+        self._y_floor = y_floor(len(program.c), matrices, coordinates + program.G.nnz)
+
+    @cached_property
+    def y(self) -> YForm:
+        return YForm(self.x)
+
+    def seconds(self, name: str) -> float:
+        """Predicted for a step's work on Δ."""
+        if self._variables[name] < SPARSE_ORDER:
+            return dense_seconds(max(self._variables[name], 0))
+        return predicted_seconds(getattr(self, name).problem, self._variables[name], self._backend)
+
+    def by_cost(self) -> tuple[str, str]:
+        fewer, more = sorted(self._variables, key=self._variables.__getitem__)
+        if self._variables[fewer] < SPARSE_ORDER:
+            return fewer, more
+        bound = self.seconds(fewer)
+        return (
+            (more, fewer)
+            if (more == "x" or self._y_floor < bound) and self.seconds(more) < bound
+            else (fewer, more)
+        )
+
+    def is_cheap(self, name: str) -> bool:
+        return (name == "x" or self._y_floor <= CHEAP) and self.seconds(name) <= CHEAP
 
 
-def count_variables(variables: int, equalities: int, cone_rows: int) -> dict[str, int]:
-    return {"x": variables - equalities, "y": cone_rows + equalities - variables}
+def y_floor(variables: int, largest_block: float, entries: int) -> float:
+    """The least that a step of the Y form can cost, with its share of finding that out.
+
+    Each variable fixes at most one of a block's coordinates, and the rest of those meet in Δ.
+    """
+    return dense_seconds(max(largest_block - variables, 0)) + ENTRY_SECONDS * entries
 
 
-def worth_another_try(error: float, variables: int) -> bool:
-    """Whether a form with so many variables should follow one that fell short, with this error."""
-    return not error <= NEARLY_OPTIMAL or variables <= CHEAP
+def predicted_seconds(problem: Problem, variables: int, backend: type[SparseCholesky]) -> float:
+    """For a problem before presolve, which has so many variables if its equalities are eliminated."""
+    lmi, pairs = problem.lmi, find_pairs(problem.lmi)
+    # A variable that is solved for becomes a sum of the others in its equality, and those all meet in Δ.
+    filling = float(np.sum(np.diff(pairs.E.indptr) ** 2.0)) / rates.LOOP_FLOPS if pairs else 0.0
+    return min(dense_seconds(variables) + filling, step_seconds(lmi, pairs, backend, assembly=False))
 
 
 def _distinct_rows(E: sparse.csr_array) -> int:

@@ -8,9 +8,9 @@ the Y form would need a constraint for each of the others.
 import numpy as np
 from scipy import sparse
 
+from sparsesdp.conic.program import triangle_positions
 from sparsesdp.linalg.arrays import Ints, starts_of
 from sparsesdp.linalg.null_space import CANCELLED
-from sparsesdp.presolve.forms.embedding import triangle_positions
 
 
 def hermitian_basis(orders: Ints, data: sparse.csr_array) -> sparse.csr_array:

@@ -1,0 +1,1 @@
+"""Conic programs, as modelling tools and their files state them, and how one becomes a `Problem`."""

@@ -1,0 +1,66 @@
+"""The null space of a sparse E, without a basis: vectors keep their length, and are projected onto it.
+
+The projection of v is v − Eᵀν with E Eᵀν = Ev. E Eᵀ may be dense or singular, so ν comes from the sparse
+system [[I, Eᵀ], [E, −δI]] with a tiny δ. That makes ν inexact, and the projection is repeated on what is
+left.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.quasi_definite import QuasiDefinite
+
+# For rows of unit length. The first makes the steadiest factor, and the second resolves rows that are nearly
+# dependent.
+DELTAS = 1e-8, 1e-12
+PASSES = 8
+ROUNDING = 4e-16  # of a vector's largest entry: what rounding alone leaves of Ev
+SOLVED = 1e-13  # and the most that may be left of it
+
+
+class Subspace:
+    """It can project once `solution` has found one."""
+
+    def __init__(self, E: sparse.csr_array) -> None:
+        self._lengths = np.sqrt(E.power(2).sum(axis=1))
+        self.E = sparse.csr_array(sparse.diags_array(1 / self._lengths) @ E)
+        self._transposed, (p, m) = sparse.csr_array(self.E.T), E.shape
+        system = sparse.block_array(
+            [[sparse.eye_array(m), self._transposed], [None, -sparse.eye_array(p)]], format="coo"
+        )
+        self._system = QuasiDefinite(m + p, system.row, system.col, m + np.arange(p))
+        self._reach = abs(self.E).sum(axis=1)  # the most that a row makes of entries of size 1
+        self._values, self._in_corner = system.data, system.row >= m
+
+    def nearest(self, v: Floats, f: Floats | None = None) -> tuple[Floats, Floats]:
+        """The point of Ex = f, or else of Ex = 0, that is nearest to v; and the ν by which it is v − Eᵀν."""
+        target, (p, m) = 0.0 if f is None else f / self._lengths, self.E.shape
+        nu, rhs, before = np.zeros(p), np.zeros(m + p), np.inf
+        for _ in range(PASSES):
+            rhs[m:] = target - self.E @ v
+            if not ROUNDING * np.abs(v).max() < (left := np.abs(rhs[m:] / self._reach).max()) < before / 2:
+                break
+            step = self._system.solve(rhs)[m:]
+            v, nu, before = v - self._transposed @ step, nu + step, left
+        return v, nu / self._lengths
+
+    def project(self, v: Floats) -> Floats:
+        return self.nearest(v)[0]
+
+    def solution(self, f: Floats) -> Floats | None:
+        """Factor the system, and return the least x with Ex = f.
+
+        None if there is no such x, or if E is too ill-conditioned to project with.
+        """
+        p, m = self.E.shape
+        for delta in DELTAS:
+            if self._system.factor(np.where(self._in_corner, delta, 1.0) * self._values):
+                x, probe = self.nearest(np.zeros(m), f)[0], self.project(np.random.default_rng(0).random(m))
+                trials = ((x, f / self._lengths), (probe, np.zeros(p)))
+                if all(
+                    abs((self.E @ v - target) / self._reach).max() <= SOLVED * abs(v).max()
+                    for v, target in trials
+                ):
+                    return x
+        return None

@@ -1,0 +1,125 @@
+"""A sparse Δ with a border, for second-order cones and for equalities that were not eliminated.
+
+With Δ = S + UUᵀ − VVᵀ (see `blocks.second_order_hessian`), the solution of Δd = r within Ed = 0 is part of
+that of
+
+    [ S   V   U   Eᵀ ] [ d ]   [ r ]
+    [ Vᵀ  I          ] [ · ] = [ 0 ]
+    [ Uᵀ     −I      ] [ · ]   [ 0 ]
+    [ E           0  ] [ · ]   [ 0 ]
+
+which is as sparse as the data. S − VVᵀ is semidefinite, so a little more on the diagonal makes the matrix
+quasi-definite. It is then factored without pivoting, and iterative refinement takes that little out again.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.blocks.cone import Cone
+from sparsesdp.blocks.coupling import Bordered
+from sparsesdp.linalg.arrays import Floats, Ints, largest_in
+from sparsesdp.linalg.narrow_border import NarrowBorder
+from sparsesdp.linalg.quasi_definite import QuasiDefinite
+from sparsesdp.newton.assembly import Assembly
+from sparsesdp.newton.hessian import Hessian
+from sparsesdp.runtime.ledger import timed
+
+# Tried in turn on the diagonal of the scaled matrix, until refinement converges. Too little lets the pivots
+# grow, and too much hides the small eigenvalues.
+REGULARISATIONS = (1e-10, 1e-13, 1e-7)
+REFINEMENTS = 10
+ROUNDING = 1e-15  # of a residual, beside the right-hand side and the solution
+ACCURATE, USELESS = 1e-6, 0.5  # errors of a trial solve
+BALANCING_PASSES = 4
+
+
+class SaddleFactorisation:
+    name = "sparse, bordered"
+
+    def __init__(self, cone: Cone, structure: Bordered) -> None:
+        self.ledger, self._cone, self._structure = cone.ledger, cone, structure
+        self._assembly = Assembly(cone, lambda block: block.sparse_assembler(structure.core))
+        self.formulas, self.bytes = self._assembly.formulas, 120 * len(structure.row) + 20 * structure.fill
+        self.seconds, self.solve_seconds = self._assembly.seconds + structure.seconds, structure.solve_seconds
+        self._system: QuasiDefinite | NarrowBorder | None = None
+        self._regularisations = list(REGULARISATIONS)
+
+    @timed("factor Δ")
+    def factor(self, hessian: Hessian, shift: float) -> float:
+        """The pivots say little without pivoting. A trial solve's error stands in: it is about ε/pivot."""
+        self.ledger.work += self.seconds
+        structure, lmi = self._structure, self._cone.lmi
+        row, col, n, signs = structure.row, structure.col, len(structure.signs), structure.signs
+        values = self._values(hessian, shift)
+        self._scale = _balanced(n, row, col, values)
+        values *= self._scale[row] * self._scale[col]
+        self._upper = sparse.csr_array((values / np.where(row == col, 2, 1), (row, col)), shape=(n, n))
+        self._lower = self._upper.T
+        if not self._system and structure.cholesky:
+            self._system = NarrowBorder(n, row, col, structure.cholesky)
+        self._system = self._system or QuasiDefinite(n, row, col, np.flatnonzero(signs < 0))
+        trial = self._scale[: lmi.m] * np.random.default_rng(0).standard_normal(lmi.m)
+        image, errors = hessian.apply(trial := lmi.project(trial)), {}
+
+        def error_with(regularisation: float) -> float:
+            assert self._system
+            if not self._system.factor(values + regularisation * (row == col) * signs[row]):
+                return np.inf
+            error = (self.solve(image) - trial) / self._scale[: lmi.m]
+            return float(
+                np.nan_to_num(
+                    np.linalg.norm(error) / np.linalg.norm(trial / self._scale[: lmi.m]), nan=np.inf
+                )
+            )
+
+        for regularisation in self._regularisations:
+            errors[regularisation] = error = error_with(regularisation)
+            if error < ACCURATE:
+                break
+        if (best := min(errors, key=errors.__getitem__)) != regularisation:
+            error = error_with(best)
+        self._regularisations.sort(key=lambda it: it != best)
+        return np.finfo(float).eps / max(error, ROUNDING) if error < USELESS else 0.0
+
+    def _values(self, hessian: Hessian, shift: float) -> Floats:
+        """In the order of `Bordered`'s entries."""
+        cone, core = self._cone, self._structure.core
+        self._assembly.write(hessian, S := np.empty(core.nnz), core.indptr[:-1], shift)
+        border, corner = [], []
+        if cones := cone.second_order:
+            border, corner = (
+                cones.terms.low_rank(hessian.W[cone.stacks.size :]),
+                [np.repeat([-1.0, 1.0], cone.lmi.cones)],
+            )
+        if subspace := cone.lmi.subspace:
+            border, corner = [*border, subspace.E.data], [*corner, np.zeros(subspace.E.shape[0])]
+        return np.concatenate((S, *border, *corner))
+
+    @timed("solve with Δ")
+    def solve(self, rhs: Floats) -> Floats:
+        assert self._system
+        self.ledger.work += self.solve_seconds
+        m, scale = len(rhs), self._scale
+        target, solution = np.zeros((2, len(scale)))
+        target[:m] = rhs * scale[:m]
+        residual, size = target, np.inf
+        for _ in range(REFINEMENTS):
+            refined = solution + self._system.solve(residual)
+            residual, before = target - self._upper @ refined - self._lower @ refined, size
+            if (size := np.abs(residual).max()) < before:
+                solution = refined
+            if not ROUNDING * (np.abs(target).max() + np.abs(solution).max()) < size < before / 2:
+                break
+        return self._cone.lmi.project(solution[:m] * scale[:m])
+
+    def release(self) -> None:
+        """The factor lives with its analysis, which is worth keeping."""
+
+
+def _balanced(n: int, row: Ints, col: Ints, values: Floats) -> Floats:
+    """Ruiz's scaling, which brings the largest entry of each row near 1."""
+    scale, sizes = np.ones(n), np.abs(values)
+    for _ in range(BALANCING_PASSES):
+        largest = largest_in(n, sizes * scale[row] * scale[col], row, col)
+        scale /= np.sqrt(np.where(largest > 0, largest, 1.0))
+    return scale
