@@ -8,8 +8,7 @@ from pathlib import Path
 from bench.processes import scratch
 from bench.runs import OUR_ACCURACY
 from sparsesdp import Result, write_solution
-from sparsesdp.checks.verify import verify
-from sparsesdp.formats.solution import read_solution
+from sparsesdp.checks.solution_files import verify_file
 
 PASSED, REJECTED = "passed", "rejected"
 
@@ -40,6 +39,5 @@ def judge_result(script: Path | None, problem: Path, result: Result) -> dict[str
         write_solution(result, solution := folder / "solution")
         if script and not is_certificate:
             return {"judge": "Y is partial" if result.Y_is_partial else ask_judge(script, problem, solution)}
-        lmi = result.problem.lmi
-        verdict = verify(lmi, read_solution(solution, lmi), OUR_ACCURACY)
+        verdict = verify_file(result.problem, solution, OUR_ACCURACY)
         return {"judge": PASSED if verdict.status == result.status else REJECTED}

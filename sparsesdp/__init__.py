@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sparsesdp import families
     from sparsesdp.errors import InputError, InputWarning, TooLargeError
-    from sparsesdp.formats.sdpa import read_sdpa, write_sdpa
+    from sparsesdp.formats.problems import read_problem, read_sdpa
+    from sparsesdp.formats.sdpa import write_sdpa
     from sparsesdp.formats.solution import write_solution
     from sparsesdp.model.problem import Problem
     from sparsesdp.model.result import Iteration, Result
@@ -23,6 +24,7 @@ __all__ = [
     "Status",
     "TooLargeError",
     "families",
+    "read_problem",
     "read_sdpa",
     "solve",
     "write_sdpa",
@@ -38,7 +40,8 @@ _HOMES = {
     "Result": "model.result",
     "Status": "status",
     "TooLargeError": "errors",
-    "read_sdpa": "formats.sdpa",
+    "read_problem": "formats.problems",
+    "read_sdpa": "formats.problems",
     "solve": "solving.solver",
     "write_sdpa": "formats.sdpa",
     "write_solution": "formats.solution",

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from sparsesdp.errors import InputError
 
-PROBLEM_SUFFIX = re.compile(r"\.dat(-s)?(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
+PROBLEM_SUFFIX = re.compile(r"\.(dat|dat-s|mat|cbf)(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
 
 
 def find_problems(paths: Iterable[str]) -> list[Path]:
@@ -20,7 +20,9 @@ def find_problems(paths: Iterable[str]) -> list[Path]:
             raise InputError("a batch cannot read standard input; name a file")
         files = sorted(_search(path)) if os.path.isdir(path) else [Path(path)]
         if not files:
-            raise InputError(f"{path}: holds no .dat-s or .dat file; name files of other kinds one by one")
+            raise InputError(
+                f"{path}: holds no .dat-s, .dat, .mat or .cbf file; name files of other kinds one by one"
+            )
         found += [Path(os.path.realpath(file.parent), file.name) for file in files]
     return list(dict.fromkeys(found))
 

@@ -13,8 +13,8 @@ from sparsesdp.batch.inputs import fingerprint
 from sparsesdp.batch.task import CHECKPOINT, ERROR, FIGURES, FINISHED, REPORT, SOLUTION, Task
 from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.formats.checkpoint import read_checkpoint
+from sparsesdp.formats.problems import read_problem
 from sparsesdp.formats.report import report, write_report
-from sparsesdp.formats.sdpa import read_sdpa
 from sparsesdp.formats.solution import write_solution
 from sparsesdp.model.problem import Problem
 from sparsesdp.runtime.signals import stopping_on_signals
@@ -65,7 +65,7 @@ def _solve(task: Task, stop: threading.Event) -> None:
 def _read(task: Task) -> Problem:
     if os.path.exists(task.file) and not os.path.isfile(task.file):
         raise InputError(f"{task.file}: not a regular file, so a batch could not come back to it")
-    problem = read_sdpa(task.file, sum_duplicates=task.sum_duplicates)
+    problem = read_problem(task.file, sum_duplicates=task.sum_duplicates)
     if fingerprint(task.file) != task.sha256:
         raise InputError(f"{task.file}: changed after the batch began; run the batch again")
     return problem

@@ -12,7 +12,7 @@ from sparsesdp.linalg.arrays import Floats, Ints, ranges, starts_of
 from sparsesdp.linalg.symbolic import EliminationTree, components
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import symmetric
-from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.problem import Problem
 from sparsesdp.runtime.machine import available_memory
 from sparsesdp.status import Status
 
@@ -25,17 +25,18 @@ class Verdict:
     dimacs: tuple[float, ...]
     relative: tuple[float, ...]
     certificate_error: float | None
+    cone_error: float | None = None  # on the exponential cones, if there are any
 
 
-def verify(lmi: Lmi, solution: Solution, tol: float) -> Verdict:
-    Y, examiner = cliques_of(lmi.n, solution), Examiner(lmi)
-    measured = examiner.measure(solution.x, Y)
+def verify(problem: Problem, x: Floats, Y: CliqueMatrix, tol: float) -> Verdict:
+    examiner = Examiner(problem.lmi, problem.constant)
+    measured = examiner.measure(x, Y)
     figures = (measured.objective, measured.bound, measured.dimacs, measured.relative)
     if measured.worst <= tol:
         return Verdict(Status.OPTIMAL, *figures, None)
     certificate = robust_no_x(examiner.noise, Y)
     if not certificate.holds(tol):
-        certificate = robust_no_y(examiner.noise, solution.x)
+        certificate = robust_no_y(examiner.noise, x)
     if certificate.holds(tol):
         return Verdict(certificate.status, *figures, certificate.error)
     return Verdict(Status.INACCURATE, *figures, None)

@@ -37,7 +37,12 @@ def add_parser(subparsers: Any) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("paths", nargs="*", metavar="PATH", help="an SDPA file, or a folder to search for .dat-s and .dat")
+    add(
+        "paths",
+        nargs="*",
+        metavar="PATH",
+        help="a problem, or a folder to search for .dat-s, .dat, .mat and .cbf",
+    )
     add("--out", required=True, metavar="DIR", help="the folder for the results")
     add("--jobs", type=_positive, metavar="N", help="solves at once (default: one a core; 256 on Slurm)")
     add("--sum-duplicates", action="store_true", help="add up entries that a file gives more than once")

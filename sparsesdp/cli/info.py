@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", dict[str, Any]]:
     """Print each fact as it becomes known, and return them all."""
     from sparsesdp.checks.judge import Judge
-    from sparsesdp.formats.sdpa import read_sdpa
+    from sparsesdp.formats.problems import read_problem
     from sparsesdp.runtime.jit import announcing_compilation
     from sparsesdp.runtime.ledger import Ledger
     from sparsesdp.runtime.ranks import Ranks
@@ -63,7 +63,7 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
 
     log, ranks = Log(0 if args.json == output_path("-") else 1), Ranks()
     with announcing_compilation(log.note), using_threads(settings.threads or ranks.resources[0]):
-        problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
+        problem = read_problem(args.file, sum_duplicates=args.sum_duplicates)
         structure = _structure(problem)
         log.line(f"{describe_problem(problem)}\n{_describe_structure(structure)}")
         ledger = Ledger(log.note)

@@ -13,7 +13,7 @@ UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}  # as in Slurm's
 
 
 def add_problem(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
-    parser.add_argument("file", metavar=metavar, help="an SDPA file, or - for standard input")
+    parser.add_argument("file", metavar=metavar, help="an SDPA, SeDuMi or CBF file, or - for standard input")
     parser.add_argument(
         "--sum-duplicates", action="store_true", help="add up entries that the file gives more than once"
     )

@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
     statuses = ", ".join(f"{code} {status}" for status, code in exits.OF_STATUS.items())
     parser = subparsers.add_parser(
         "solve",
-        help="solve an SDPA file",
+        help="solve an SDPA, SeDuMi or CBF file",
         usage="%(prog)s FILE [options]",
         description="Minimise b'x subject to x1*A1 + ... + xm*Am - C being positive semidefinite.",
         epilog=f"Exit status: {statuses}; {exits.BAD_INPUT} bad input, {exits.SYSTEM_ERROR} system error.",
@@ -29,7 +29,12 @@ def add_parser(subparsers: Any) -> None:
     add_problem(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--json", metavar="OUT", type=output_path, help="write a JSON report")
-    group.add_argument("--solution", metavar="OUT", type=output_path, help="write x, B and Y as CSDP does")
+    group.add_argument(
+        "--solution",
+        metavar="OUT",
+        type=output_path,
+        help="write x, B and Y as CSDP does, or x, y and z to a .mat",
+    )
     log = group.add_mutually_exclusive_group()
     log.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     log.add_argument("--verbose", action="store_true", help="also print where the time went")
@@ -73,14 +78,14 @@ def _refuse_early(args: argparse.Namespace) -> None:
 
 
 def _solve(args: argparse.Namespace, settings: dict[str, Any]) -> "Result":
-    from sparsesdp.formats.sdpa import read_sdpa
+    from sparsesdp.formats.problems import read_problem
     from sparsesdp.runtime.jit import announcing_compilation
     from sparsesdp.solving.log import Log
     from sparsesdp.solving.solver import solve
 
     verbose = 0 if args.quiet else 2 if args.verbose else 1
     with announcing_compilation(Log(verbose).note):
-        problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
+        problem = read_problem(args.file, sum_duplicates=args.sum_duplicates)
     x0 = None if args.x0 is None else _read_x0(args.x0, problem.m)
     return solve(problem, x0=x0, warm_start=args.warm_start, verbose=verbose, **settings)
 

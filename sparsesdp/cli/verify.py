@@ -32,7 +32,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "verify",
         help="check any solver's solution or certificate",
-        description="Recompute the errors, or check the certificate, of a solution file in CSDP's layout.",
+        description="Recompute the errors, or check the certificate, of a solution file from any solver.",
         epilog=f"Exit status: 0 if it proves optimal, infeasible or unbounded, and {NOTHING_PROVED} if not.",
     )
     add_problem(parser, "PROBLEM")
@@ -48,33 +48,38 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sparsesdp.checks.verify import verify
-    from sparsesdp.formats.sdpa import read_sdpa
-    from sparsesdp.formats.solution import read_solution
+    from sparsesdp.checks.solution_files import verify_file
+    from sparsesdp.conic.statement import PROOFS as IN_FILE_TERMS
+    from sparsesdp.formats.problems import read_problem
     from sparsesdp.runtime.jit import announcing_compilation
     from sparsesdp.solving.log import Log, describe_problem
 
     tol, log = Settings(tol=args.tol).tol, Log(1)
     with announcing_compilation(log.note):
-        problem = read_sdpa(args.file, sum_duplicates=args.sum_duplicates)
-        verdict = verify(problem.lmi, read_solution(args.solution, problem.lmi), tol)
-    log.line(f"{describe_problem(problem)}\n{_describe(verdict, tol)}")
+        problem = read_problem(args.file, sum_duplicates=args.sum_duplicates)
+        verdict = verify_file(problem, args.solution, tol)
+    proofs = IN_FILE_TERMS if problem.statement else PROOFS
+    log.line(f"{describe_problem(problem)}\n{_describe(verdict, tol, proofs)}")
     return NOTHING_PROVED if verdict.status == Status.INACCURATE else 0
 
 
-def _describe(verdict: "Verdict", tol: float) -> str:
+def _describe(verdict: "Verdict", tol: float, proofs: dict[Status, str]) -> str:
     from sparsesdp.model.units import RELATIVE_SLACK
 
     status = f"status      {verdict.status}"
     if verdict.status in PROOFS:
         check = f"certificate checked, with error {verdict.certificate_error:.1e}"
-        return "\n".join([check, status, PROOFS[verdict.status]])
+        return "\n".join([check, status, proofs[verdict.status]])
     lines = [f"objective   {verdict.objective:.10g}", f"bound       {verdict.bound:.10g}"]
     for number, (error, name) in enumerate(zip(verdict.dimacs, ERRORS, strict=True), 1):
         lines.append(f"DIMACS {number}   {error: .1e}  {name}{'' if abs(error) <= tol else ': too large'}")
     for error, name in zip(verdict.relative, RELATIVE_ERRORS, strict=True):
         if max(map(abs, verdict.dimacs)) <= tol and not error <= RELATIVE_SLACK * tol:
             lines.append(f"relative   {error: .1e}  {name}, beside its own terms: too large")
+    if (miss := verdict.cone_error) is not None:
+        lines.append(
+            f"cones      {miss: .1e}  on the exponential cones{'' if miss <= tol else ': too large'}"
+        )
     if verdict.status == Status.OPTIMAL:
         return "\n".join([*lines, status, f"All six DIMACS errors are within {tol:g}."])
     return "\n".join([*lines, status, f"Neither optimal within {tol:g}, nor a certificate that holds."])

@@ -51,13 +51,18 @@ def _read_sizes(text: Text, count: int) -> Ints:
     sizes, lines = _read_numbers(text, count, "the block sizes", _signed_size)
     for size in sizes[(sizes == 0) | (sizes != np.rint(sizes))][:1]:
         raise text.error(lines[0].number, f"a block size must be a whole number other than 0, not {size:g}")
-    order, where = int(np.abs(sizes).clip(max=2**53).sum()), text.where(lines[0].number)
-    require_room(order, 0, where)
-    if order > (most := FREE_ROWS + len(text.content)):
-        raise TooLargeError(
-            f"{where}: the blocks have {order:,} rows; a file this short may declare {most:,}"
-        )
+    order = int(np.abs(sizes).clip(max=2**53).sum())
+    require_declared(order, len(text.content), text.where(lines[0].number), "rows")
     return sizes.astype(np.int64)
+
+
+def require_declared(count: int, length: int, where: str, what: str) -> None:
+    """Refuse so many rows or variables if they cannot be held, or are too many for a file this long."""
+    require_room(count, 0, where)
+    if count > (most := FREE_ROWS + length):
+        raise TooLargeError(
+            f"{where}: the problem has {count:,} {what}; a file this short may declare {most:,}"
+        )
 
 
 def _signed_size(word: str) -> str:

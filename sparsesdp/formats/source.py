@@ -33,8 +33,10 @@ OTHER_FORMATS = {
     rb"PK\x03\x04": "a zip archive; unpack it first",
     rb"(?s).{257}ustar[ \0]": "a tar archive; unpack it first",
     rb"\x28\xb5\x2f\xfd": "compressed by zstd; decompress it first",
-    rb"MATLAB \d\.\d MAT-file": "a MATLAB file; export the problem in SDPA format",
+    rb"MATLAB \d\.\d MAT-file": "a MAT-file that is cut short, or is not wanted here",
 }
+MAT_START = re.compile(rb"(?s)MATLAB \d\.\d MAT-file.{107}(IM|MI)")
+CBF_START = re.compile(r"(?:[^\S\n]*+(?:#.*+)?\n)*+[^\S\n]*+VER\b")  # after any comments
 # UTF-32 comes first, since its marks and its zeros begin like those of UTF-16.
 WIDE_ENCODINGS = {
     "utf-32-le": rb"\xff\xfe\0\0|[^\0]\0\0\0",
@@ -55,8 +57,16 @@ PLAIN_FORMS = {
 
 def load(source: Source) -> Text:
     """Read all of a path, of standard input ("-") or of an open file."""
+    return as_text(*load_bytes(source))
+
+
+def load_bytes(source: Source) -> tuple[str, bytes]:
+    """Its name for messages, and its content after any decompression."""
     name = _name(source)
-    data = _decompress(_read_source(source, name), name)
+    return name, _decompress(_read_source(source, name), name)
+
+
+def as_text(name: str, data: bytes) -> Text:
     for magic, what in OTHER_FORMATS.items():
         if re.match(magic, data):
             raise InputError(f"{name}: this is {what}")
@@ -108,12 +118,17 @@ def _read_all(stream: IO[Any], name: str, packed: IO[bytes] | None = None) -> by
     data = io.BytesIO()
     while piece := stream.read(PIECE_BYTES):
         data.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
-        _require_size(data.tell(), name)
-        if packed and data.tell() > max(FREE_BYTES, MAX_EXPANSION * packed.tell()):
-            raise TooLargeError(
-                f"{name}: expands over {MAX_EXPANSION} times; if that is right, decompress it first"
-            )
+        require_expansion(data.tell(), packed.tell() if packed else data.tell(), name)
     return data.getvalue()
+
+
+def require_expansion(size: int, packed: int, name: str) -> None:
+    """Refuse so many bytes, made from so many compressed ones, if either they or their ratio is too large."""
+    _require_size(size, name)
+    if size > max(FREE_BYTES, MAX_EXPANSION * packed):
+        raise TooLargeError(
+            f"{name}: expands over {MAX_EXPANSION} times; if that is right, decompress it first"
+        )
 
 
 def _require_size(size: int, name: str) -> None:

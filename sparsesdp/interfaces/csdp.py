@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from threading import Event
 
@@ -56,7 +57,7 @@ def _run(problem: str, solution: str | None = None, initial: str | None = None) 
 
 
 def _solve(path: str, solution: str | None, initial: str | None, parameters: Parameters, stop: Event) -> int:
-    from sparsesdp.formats.sdpa import read_sdpa
+    from sparsesdp.formats.problems import read_problem
     from sparsesdp.formats.solution import write_solution
     from sparsesdp.interfaces.csdp_summary import outcome_of, progress_line, summary
     from sparsesdp.runtime.jit import announcing_compilation
@@ -69,7 +70,9 @@ def _solve(path: str, solution: str | None, initial: str | None, parameters: Par
         log.line(f"Ignored in {FILE_NAME}: {', '.join(parameters.ignored)}")
     with announcing_compilation(log.line):
         with _failing_with(BAD_PROBLEM):
-            problem = read_sdpa(path)
+            problem = read_problem(path)
+        if problem.statement:  # callers of CSDP expect its own convention
+            problem = replace(problem.statement, sign=1.0, is_dual=False).problem
         with _failing_with(BAD_INITIAL if initial else BAD_PROBLEM):
             result = solve(
                 problem,

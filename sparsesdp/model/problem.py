@@ -12,6 +12,7 @@ from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.entries import Entries
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.matrices import gather, real_matrix, real_vector, whole_vector
+from sparsesdp.model.second_order import arrow_blocks
 from sparsesdp.runtime.limits import require_room
 
 if TYPE_CHECKING:
@@ -30,25 +31,40 @@ class Origin(Protocol):
 
 
 class Problem:
-    """Minimise bᵀx subject to Σ xᵢAᵢ − C ⪰ 0, and optionally Ex = f.
+    """Minimise bᵀx subject to Σ xᵢAᵢ − C ⪰ 0, and optionally Ex = f and second-order cones.
 
     C and each A[i] is one symmetric matrix (NumPy, scipy.sparse or nested lists of numbers) or a list of
     blocks. A 1-D array is a diagonal block, and None is a zero block or matrix. Nested lists of plain numbers
     are always one matrix, so give a list of diagonal blocks as arrays.
 
+    `second_order` lists pairs (G, h), each of which asks that s = Gx − h has ‖s[1:]‖ ≤ s[0]. They become the
+    last blocks, as arrow matrices. With no other block, C and A may be None.
+
     The data are checked and copied, and cannot be changed afterwards. Bad data raise `InputError`.
     """
 
-    # These four are for the package's own use. With equalities, the last block of `lmi` is diagonal, and
+    # These are for the package's own use. With equalities, the last block of `lmi` is diagonal, and
     # holds Ex − f and then f − Ex.
     lmi: Lmi
     equalities: int
+    cones = 0  # so many of the blocks, the last, were given as second-order cones
     constant = 0.0  # a modelling tool's objective is bᵀx plus this
     origin: Origin | None = None
+    statement: Any = None  # of a SeDuMi or CBF file: the `conic.statement.Statement` that made this problem
 
-    def __init__(self, C: Any, A: Any, b: ArrayLike, *, E: Any = None, f: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        C: Any,
+        A: Any,
+        b: ArrayLike,
+        *,
+        E: Any = None,
+        f: ArrayLike | None = None,
+        second_order: Any = (),
+    ) -> None:
         b = real_vector(b, "b")
-        self.lmi, self.equalities = _assemble(*gather(C, A, len(b)), b, E, f)
+        matrices = gather(C, [None] * len(b) if A is None and C is None else A, len(b))
+        self.lmi, self.equalities, self.cones = _assemble(*matrices, b, E, f, second_order)
 
     @classmethod
     def from_entries(
@@ -63,6 +79,7 @@ class Problem:
         *,
         E: Any = None,
         f: ArrayLike | None = None,
+        second_order: Any = (),
     ) -> "Problem":
         """Build a large problem from five arrays, with no loop over its matrices.
 
@@ -78,12 +95,12 @@ class Problem:
         if fault := entries.first_fault(sizes, range(len(b) + 1), base=0):
             raise InputError(f"entry {fault[0]}: {fault[1]}")
         _refuse_mirrors(entries)
-        return cls.from_lmi(*_assemble(sizes, entries, b, E, f))
+        return cls.from_lmi(*_assemble(sizes, entries, b, E, f, second_order))
 
     @classmethod
-    def from_lmi(cls, lmi: Lmi, equalities: int = 0) -> "Problem":
+    def from_lmi(cls, lmi: Lmi, equalities: int = 0, cones: int = 0) -> "Problem":
         problem = cls.__new__(cls)
-        problem.lmi, problem.equalities = lmi, equalities
+        problem.lmi, problem.equalities, problem.cones = lmi, equalities, cones
         return problem
 
     @property
@@ -184,8 +201,13 @@ def _refuse_mirrors(entries: Entries) -> None:
         raise InputError(f"entries {first} and {second} mirror each other; give only one triangle")
 
 
-def _assemble(sizes: Ints, entries: Entries, b: Floats, E: Any, f: ArrayLike | None) -> tuple[Lmi, int]:
-    """The Lmi, with any equalities as its last block, and the number of equalities."""
+def _assemble(
+    sizes: Ints, entries: Entries, b: Floats, E: Any, f: ArrayLike | None, second_order: Any
+) -> tuple[Lmi, int, int]:
+    """The Lmi, with any equalities as its last block; and the numbers of equalities and of cones."""
+    cones, arrows = arrow_blocks(() if second_order is None else second_order, len(b), len(sizes))
+    if len(cones):
+        sizes, entries = np.append(sizes, cones), Entries.joined([entries, arrows])
     if (E is None) != (f is None):
         raise InputError("E and f must be given together")
     f = real_vector([] if f is None else f, "f")
@@ -198,7 +220,7 @@ def _assemble(sizes: Ints, entries: Entries, b: Floats, E: Any, f: ArrayLike | N
     lmi = entries.to_lmi(sizes, b)
     if not (np.isfinite(lmi.A.data).all() and np.isfinite(lmi.c).all()):
         raise InputError("the entries at one position sum to a value that is not finite")
-    return lmi, len(f)
+    return lmi, len(f), len(cones)
 
 
 def _opposite_rows(E: Any, f: Floats, m: int, block: int) -> list[Entries]:

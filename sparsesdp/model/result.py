@@ -12,6 +12,7 @@ from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import BlockView, symmetric
 from sparsesdp.model.problem import Problem
+from sparsesdp.model.second_order import duals
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
 
@@ -134,6 +135,20 @@ class Result:
         rows = np.arange(self.problem.n, self.problem.lmi.n)
         above, below = self.Y_cliques.at(rows, rows).reshape(2, len(rows) // 2)
         return above - below
+
+    @property
+    def second_order_duals(self) -> list[Floats]:
+        """For each cone (G, h), the z in that cone that adds Gᵀz to ⟨Aᵢ, Y⟩ and hᵀz to the bound."""
+        problem = self.problem
+        first = len(problem.block_sizes) - problem.cones
+        return duals(
+            self.Y_cliques, int(problem.lmi.starts[first]), problem.lmi.sizes[first:][: problem.cones]
+        )
+
+    @cached_property
+    def file_solution(self) -> dict[str, np.ndarray] | None:
+        """For a SeDuMi or CBF file, its x, y and z in the file's own convention."""
+        return self.problem.statement.vectors(self) if self.problem.statement else None
 
     @cached_property
     def _view(self) -> BlockView:

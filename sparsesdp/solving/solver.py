@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,31 @@ def solve(
     comm        an mpi4py communicator, all of whose ranks make this same call
     settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
     """
-    chosen, asked_to_stop = _validated(problem, settings), threading.Event()
+    chosen = _validated(problem, settings)
+    log = Log(chosen.verbose if Ranks(comm).leads else 0)
+    options = {"x0": x0, "warm_start": warm_start} | settings
+    once = partial(_solve_once, callback=callback, stop=stop, comm=comm, log=log)
+    if problem.statement:
+        from sparsesdp.solving.stated import solve_stated  # most solves do without it
+
+        result = solve_stated(problem.statement, once, options, chosen.tol, log)
+    else:
+        result = once(problem, **options)
+    log.result(result)
+    return result
+
+
+def _solve_once(
+    problem: Problem,
+    callback: Callable[[Iteration], object] | None,
+    stop: threading.Event | None,
+    comm: Any,
+    log: Log,
+    x0: Any = None,
+    warm_start: Result | str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Result:
+    chosen, asked_to_stop = Settings.named(**settings), threading.Event()
     if x0 is not None and chosen.method == "primal-dual":
         raise InputError("x0 is a start for the barrier, so method cannot be primal-dual; use warm_start")
     if x0 is not None or warm_start is not None:  # the barrier can use an x with no Y
@@ -53,7 +78,6 @@ def solve(
             raise InputError("x0 and warm_start are starts for the x form, so form cannot be y")
         chosen = replace(chosen, barrier_first=True)
     ranks = Ranks(comm)
-    log = Log(chosen.verbose if ranks.leads else 0)
     if ranks.size > 1:
         ranks.require_same_problem(problem.lmi.digest)
 
@@ -64,6 +88,7 @@ def solve(
         return Status.INTERRUPTED if stopped else Status.TIME_LIMIT if late else None
 
     def observe(iteration: Iteration) -> None:
+        iteration = problem.statement.iteration(iteration) if problem.statement else iteration
         log.iteration(iteration)
         answer = callback(iteration) if callback else None
         if isinstance(answer, int | np.bool_ | np.integer) and answer == 1:  # not just any truthy value
@@ -83,15 +108,13 @@ def solve(
         checkpoint, start = find_checkpoint(problem.lmi, chosen), given_start(problem, x0, warm_start)
         run = Run(problem, chosen, ranks, ledger, log, observe, checkpoint, start)
         status = run.to_the_end()
-        result = _result(problem, chosen, run, status, checkpoint)
-    log.result(result)
-    return result
+        return _result(problem, chosen, run, status, checkpoint)
 
 
 def _validated(problem: Problem, settings: dict[str, Any]) -> Settings:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"solve needs a Problem, not {type(problem).__name__}; read_sdpa makes one from a file"
+            f"solve needs a Problem, not {type(problem).__name__}; read_problem makes one from a file"
         )
     names = [field.name for field in fields(Settings)]
     if unknown := sorted(settings.keys() - names):

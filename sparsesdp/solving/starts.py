@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsesdp.checks.verify import cliques_of
+from sparsesdp.checks.solution_files import read_pair
 from sparsesdp.errors import InputError
-from sparsesdp.formats.solution import read_solution
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.model.cliques import CliqueMatrix
-from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
 
@@ -32,7 +30,7 @@ def given_start(
         raise InputError("give x0 or warm_start, not both")
     if x0 is not None:
         return Start(_strictly_feasible(problem, x0), None)
-    return None if warm_start is None else _warm(problem.lmi, warm_start)
+    return None if warm_start is None else _warm(problem, warm_start)
 
 
 def _strictly_feasible(problem: Problem, x0: Any) -> Floats:
@@ -55,10 +53,10 @@ def _strictly_feasible(problem: Problem, x0: Any) -> Floats:
     return x
 
 
-def _warm(lmi: Lmi, source: Result | str | os.PathLike[str]) -> Start:
+def _warm(problem: Problem, source: Result | str | os.PathLike[str]) -> Start:
     if isinstance(source, str | os.PathLike):
-        solution = read_solution(source, lmi)
-        return Start(solution.x, cliques_of(lmi.n, solution))
+        return Start(*read_pair(problem, source))
+    lmi = problem.lmi
     if not isinstance(source, Result):
         raise InputError(
             f"warm_start must be a Result or the path of a solution file, not {type(source).__name__}"

@@ -36,3 +36,16 @@ def test_agrees_with_the_independent_reader(shared, folder):
         theirs = read_independently(path)
         columns = (theirs.entries - np.array([0, 1, 1, 1, 0])).T
         assert read_sdpa(path).lmi.digest == Problem.from_entries(theirs.sizes, theirs.b, *columns).lmi.digest
+
+
+# As their sources state them. The source of exE states none that holds, and sdp_cardls is relaxed: both of
+# those are Clarabel's.
+OPTIMA = {"arch0.mat": -0.566517, "quantum.mat": -0.75395345, "copo14.mat.gz": 0, "nb_L1free.mat": -13.0123}
+OPTIMA |= {"exA.cbf": 0.70571, "exB.cbf": 5, "exC.cbf": 5.098445, "exD.cbf": 0, "exE.cbf": -4.80837}
+OPTIMA |= {"example_cbf_mix.cbf": 4, "sdp_cardls.cbf": 15.538077}
+
+
+@pytest.mark.parametrize(("name", "optimum"), OPTIMA.items())
+def test_sedumi_and_cbf_files_give_their_optima(shared, name, optimum):
+    result = solve(read_sdpa(shared / "formats" / name))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-5, abs=1e-7))

@@ -13,7 +13,10 @@ STANDARD = {
     standard.StandardTestLPs: "lp_0 lp_1 lp_2 lp_3 lp_4 lp_5 lp_6",
     standard.StandardTestSOCPs: "socp_0 socp_1 socp_2 socp_3ax0 socp_3ax1 socp_4 socp_bounds_attr",
     standard.StandardTestSDPs: "sdp_1min sdp_1max sdp_2 sdp_batched",
-    standard.StandardTestInfeasibleProblems: "lp_ineq_constraints lp_eq_constraints soc psd_cone",
+    standard.StandardTestECPs: "expcone_1",
+    standard.StandardTestMixedCPs: "exp_soc_1",
+    standard.StandardTestInfeasibleProblems: "lp_ineq_constraints lp_eq_constraints soc psd_cone exp_cone "
+    "soc_exp_mixed",
 }
 
 

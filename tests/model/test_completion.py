@@ -48,7 +48,10 @@ def test_a_partial_Y_says_so_verifies_and_completes(shape, monkeypatch, tmp_path
     write_solution(result, tmp_path / "solution")
     solution = read_solution(tmp_path / "solution", result.problem.lmi)
     assert solution.partial
-    assert verify(result.problem.lmi, solution, planted.TOL).status == "optimal"
+    assert (
+        verify(result.problem, solution.x, cliques_of(result.problem.n, solution), planted.TOL).status
+        == "optimal"
+    )
 
 
 def test_zeros_in_a_full_block_keep_a_partial_Y_chordal(monkeypatch):

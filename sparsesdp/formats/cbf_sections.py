@@ -1,0 +1,175 @@
+"""The sections of a file in the Conic Benchmark Format (CBF), as numbers with their lines."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsesdp.conic.layout import Kind
+from sparsesdp.formats.text import Line, Text, numbers_in, shown
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.runtime.limits import require_memory
+
+NEWEST = 4
+BYTES_PER_LINE = 200
+LARGEST = 2**40  # of a whole number, so that sums of them cannot overflow
+CONES = {
+    "F": Kind.FREE,
+    "L=": Kind.ZERO,
+    "L+": Kind.NONNEGATIVE,
+    "L-": Kind.NONPOSITIVE,
+    "Q": Kind.QUADRATIC,
+    "QR": Kind.ROTATED,
+    "EXP": Kind.EXPONENTIAL,
+    "EXP*": Kind.DUAL_EXPONENTIAL,
+}
+# The whole numbers on each line of a list. In those that end in COORD, a value follows them.
+LISTS = {"PSDVAR": 1, "PSDCON": 1, "INT": 1, "OBJACOORD": 1, "BCOORD": 1, "ACOORD": 2}
+LISTS |= {"OBJFCOORD": 3, "DCOORD": 3, "FCOORD": 4, "HCOORD": 4}
+
+
+class Table(NamedTuple):
+    indices: Ints  # a row for each column of the list
+    values: Floats
+    lines: Ints
+
+
+@dataclass
+class Sections:
+    tables: dict[str, Table]  # every list, if need be empty; VAR and CON have a kind and a size on each line
+    sign: float = 1.0  # −1 to maximise
+    constant: float = 0.0
+
+
+def read_sections(text: Text) -> Sections:
+    reader, none = _Reader(text), np.zeros(0, np.int64)
+    widths = LISTS | {"VAR": 2, "CON": 2}
+    sections = Sections(
+        {key: Table(np.zeros((width, 0), np.int64), np.zeros(0), none) for key, width in widths.items()}
+    )
+    seen = set()
+    while reader.left:
+        line = reader.line("a keyword", 1)
+        if (key := line.words[0]) in seen:
+            raise text.error(line.number, f"a second {key} section")
+        if key == "CHANGE":
+            text.warn(line.number, "only the problem before the first CHANGE is read")
+            break
+        seen.add(key)
+        _read_section(reader, line, sections)
+    if "OBJSENSE" not in seen:
+        raise text.error(text.last_line, "the file ends without an OBJSENSE section")
+    return sections
+
+
+def _read_section(reader: "_Reader", line: Line, sections: Sections) -> None:
+    key, error = line.words[0], reader.text.error
+    if key in LISTS:
+        sections.tables[key] = reader.table(key, LISTS[key], key.endswith("COORD"))
+    elif key in ("VAR", "CON"):
+        sections.tables[key] = reader.cones(key)
+    elif key == "OBJBCOORD":
+        sections.constant = float(numbers_in(reader.text, reader.line(key, 1), key)[0])
+    elif key == "OBJSENSE":
+        if (sense := (line := reader.line(key, 1)).words[0]) not in ("MIN", "MAX"):
+            raise error(line.number, f"OBJSENSE must be MIN or MAX, not {shown(sense)}")
+        sections.sign = 1.0 if sense == "MIN" else -1.0
+    elif key == "VER":
+        if not 1 <= (version := reader.whole(line := reader.line(key, 1), key)[0]) <= NEWEST:
+            raise error(line.number, f"CBF version {version} is unknown; the newest is {NEWEST}")
+    elif key.startswith("POW"):
+        raise error(line.number, f"{key} declares power cones, which are not supported")
+    else:
+        raise error(line.number, f"{shown(key)} is no keyword of CBF; check the count of the list before it")
+
+
+class _Reader:
+    def __init__(self, text: Text) -> None:
+        require_memory(BYTES_PER_LINE * text.last_line, text.name)
+        stripped = [raw.partition("#")[0].strip() for raw in text.content.split("\n")]
+        self.text, self._lines, self._at = text, list(filter(None, stripped)), 0
+        self._numbers = np.flatnonzero(list(map(bool, stripped))) + 1
+
+    @property
+    def left(self) -> int:
+        return len(self._lines) - self._at
+
+    def line(self, what: str, fields: int) -> Line:
+        if not self.left:
+            raise self.text.error(self.text.last_line, f"the file ends in {what}, and seems cut short")
+        raw, number = self._lines[self._at], int(self._numbers[self._at])
+        line, self._at = Line(number, raw, raw.split(maxsplit=fields)), self._at + 1
+        if len(line.words) != fields:
+            raise self.text.error(
+                number, f"{what} needs {fields} field{'s' * (fields > 1)} here, not {shown(raw)}"
+            )
+        return line
+
+    def whole(self, line: Line, what: str) -> list[int]:
+        numbers = numbers_in(self.text, line, what)
+        for k in np.flatnonzero(~_is_whole(numbers)):
+            raise self.text.error(
+                line.number, f"{shown(line.words[k])} in {what} cannot be an index or a size"
+            )
+        return numbers.astype(np.int64).tolist()
+
+    def _require_lines(self, count: int, line: Line, key: str) -> None:
+        if count > self.left:
+            raise self.text.error(
+                line.number, f"{key} declares {count:,} lines, but only {self.left:,} follow"
+            )
+
+    def table(self, key: str, indices: int, has_value: bool) -> Table:
+        (count,) = self.whole(head := self.line(key, 1), key)
+        self._require_lines(count, head, key)
+        span, fields = slice(self._at, self._at + count), indices + has_value
+        if (numbers := _parsed(self._lines[span], fields)) is None or not _is_whole(
+            numbers[:, :indices]
+        ).all():
+            numbers = np.array([self._slowly(key, indices, fields) for _ in range(count)])
+        self._at = span.stop
+        return Table(numbers[:, :indices].astype(np.int64).T, numbers[:, -1], self._numbers[span])
+
+    def _slowly(self, key: str, indices: int, fields: int) -> Floats:
+        """One line of a list, which may be the one at fault."""
+        line = self.line(key, fields)
+        self.whole(line._replace(words=line.words[:indices]), key)
+        return numbers_in(self.text, line, key)
+
+    def cones(self, key: str) -> Table:
+        total, count = self.whole(head := self.line(key, 2), key)
+        self._require_lines(count, head, key)
+        lines = [self.line(key, 2) for _ in range(count)]
+        cones = np.array([self._cone(line, key) for line in lines], np.int64).reshape(-1, 2).T
+        if cones[1].sum() != total:
+            raise self.text.error(
+                head.number, f"{key} declares {total:,} entries, but its cones have {cones[1].sum():,}"
+            )
+        return Table(cones, np.zeros(0), np.array([line.number for line in lines], np.int64))
+
+    def _cone(self, line: Line, key: str) -> tuple[int, int]:
+        name, word = line.words
+        if (kind := CONES.get(name)) is None:
+            raise self.text.error(
+                line.number, f"the cone {shown(name)} is not supported; these are: {' '.join(CONES)}"
+            )
+        size = (
+            int(word)
+            if word.isascii() and word.isdecimal() and len(word) < 12
+            else self.whole(line._replace(words=[word]), key)[0]
+        )
+        if size != 3 if kind >= Kind.EXPONENTIAL else size < 1 + (kind == Kind.ROTATED):
+            raise self.text.error(line.number, f"a cone {name} cannot have the size {size}")
+        return kind, size
+
+
+def _parsed(lines: list[str], fields: int) -> Floats | None:
+    try:
+        numbers = np.loadtxt(lines, comments=None, ndmin=2) if lines else np.zeros((0, fields))
+    except ValueError:
+        return None
+    return numbers if numbers.shape[1] == fields and np.isfinite(numbers).all() else None
+
+
+def _is_whole(numbers: Floats) -> np.ndarray:
+    return (numbers == np.rint(numbers)) & (numbers >= 0) & (numbers <= LARGEST)

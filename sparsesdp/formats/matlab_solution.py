@@ -1,0 +1,72 @@
+"""Solutions as the vectors x, y and z of a MAT-file, in the convention of the problem's own file."""
+
+from collections.abc import Mapping
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.formats.atomic import FilePath
+from sparsesdp.formats.matlab import as_matrix, read_variables
+from sparsesdp.formats.writing import output
+from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime.limits import require_memory
+
+if TYPE_CHECKING:
+    from sparsesdp.model.result import Result
+
+MOST_BYTES = 2**31  # of one variable
+
+
+def write_vectors(result: "Result", path: FilePath) -> None:
+    from scipy.io import savemat  # slow to import
+
+    vectors = result.file_solution or _of_sdpa(result)
+    if max(vector.nbytes for vector in vectors.values()) >= MOST_BYTES:
+        raise TooLargeError(
+            f"{path}: a MAT-file cannot hold a vector of 2 GB; give the solution another suffix"
+        )
+    savemat(
+        buffer := BytesIO(), {name: vector[:, None] for name, vector in vectors.items()}
+    )  # it needs to seek
+    with output(path) as file:
+        file.write(buffer.getbuffer())
+
+
+def read_vectors(name: str, data: bytes, lengths: Mapping[str, int]) -> dict[str, np.ndarray]:
+    variables, vectors = read_variables(name, data), {}
+    for key, length in lengths.items():
+        if key not in variables:
+            raise InputError(f"{name}: a solution needs {', '.join(lengths)}, and this lacks {key}")
+        rows, columns = (matrix := as_matrix(variables[key], f"{name}: {key}")).shape
+        if rows * columns != length or min(rows, columns) > 1:
+            raise InputError(
+                f"{name}: {key} is {rows:,} by {columns:,}, but the problem needs {length:,} entries"
+            )
+        require_memory(16 * length, name)
+        vectors[key] = matrix.toarray().ravel()
+    return vectors
+
+
+def block_starts(lmi: Lmi) -> Ints:
+    """In a vector of whole blocks, where a diagonal block has only its diagonal."""
+    return starts_of(np.where(lmi.sizes > 0, lmi.sizes**2, -lmi.sizes))
+
+
+def _of_sdpa(result: "Result") -> dict[str, Floats]:
+    """x, Y as y, and B as z."""
+    from sparsesdp.model.completion import BlockView  # slow to import, and reading does without it
+
+    lmi, view = result.problem.lmi, BlockView(result.Y_cliques, result.problem.lmi.sizes)
+    starts, block = block_starts(lmi), np.searchsorted(lmi.starts, lmi.row, side="right") - 1
+    require_memory(40 * int(starts[-1]), "the solution")
+    z, i, j = np.zeros(starts[-1]), lmi.row - lmi.starts[block], lmi.col - lmi.starts[block]
+    B, stride = (
+        lmi.slack(result.x) if result.certificate_error is None else lmi.combine(result.x),
+        np.maximum(lmi.sizes[block], 0),
+    )
+    z[starts[block] + i + j * stride] = z[starts[block] + j + i * stride] = B
+    blocks = [view.full(k) if size > 0 else view.natural(k) for k, size in enumerate(lmi.sizes)]
+    return {"x": result.x, "y": np.concatenate([np.ravel(block) for block in blocks]), "z": z}

@@ -1,0 +1,160 @@
+"""Problems in SeDuMi's form, from a MAT-file that holds A or At, b, c and K:
+
+    minimise cᵀx  subject to  Ax = b, x ∈ K          maximise bᵀy  subject to  z = c − Aᵀy ∈ K*
+
+The second is a matrix inequality in y, so that is the one solved, and x is its multiplier.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.conic.exponential import Approximation
+from sparsesdp.conic.layout import Affine, Kind, Layout
+from sparsesdp.conic.statement import Statement, Vectors
+from sparsesdp.errors import InputError
+from sparsesdp.formats.header import require_declared
+from sparsesdp.formats.matlab import as_matrix, read_variables
+from sparsesdp.linalg.arrays import Floats, Ints
+
+# K's fields, in the order of x. A free x has a zero slack, and the other cones are their own duals.
+KINDS = {
+    "f": Kind.ZERO,
+    "l": Kind.NONNEGATIVE,
+    "q": Kind.QUADRATIC,
+    "r": Kind.ROTATED,
+    "s": Kind.SYMMETRIC,
+    "z": Kind.HERMITIAN,
+}
+UNSUPPORTED = {"p": "power", "e": "exponential"}  # YALMIP's fields, which SeDuMi itself does not take
+LARGEST = 2**31  # of a number in K
+
+
+@dataclass(frozen=True)
+class SedumiNaming:
+    """The program's x is the real part of y, and then the imaginary parts of its `complex_entries`."""
+
+    lengths: dict[str, int]
+    complex_entries: Ints
+
+    def named(self, x: Floats, slack: np.ndarray, multipliers: np.ndarray) -> Vectors:
+        y = x[: self.lengths["y"]].astype(complex if len(self.complex_entries) else float)
+        if len(self.complex_entries):
+            y.imag[self.complex_entries] = x[len(y) :]
+        return {"x": multipliers, "y": y, "z": slack}
+
+    def unnamed(self, vectors: Mapping[str, np.ndarray]) -> tuple[Floats, np.ndarray]:
+        return np.append(vectors["y"].real, vectors["y"].imag[self.complex_entries]), vectors["x"]
+
+
+def read_sedumi(name: str, data: bytes) -> tuple[Statement, list[str]]:
+    """The problem, and the warnings about it."""
+    variables = _unpacked(read_variables(name, data))
+    if missing := [key for key in ("At", "b", "c", "K") if key not in variables]:
+        has = ", ".join(variables) or "nothing"
+        raise InputError(
+            f"{name}: a SeDuMi problem needs A or At, b, c and K; this lacks {missing[0]}, and has {has}"
+        )
+    At, b, c = (as_matrix(variables[key], f"{name}: {key}") for key in ("At", "b", "c"))
+    K = _fields(variables["K"], name)
+    layout = _layout(K, name, declared=len(data) + At.nnz + c.nnz)
+    At = _oriented(At, max(b.shape) if b.nnz else None, layout.size, name)
+    m, warnings = At.shape[1], []
+    require_declared(m, len(data) + At.nnz, name, "constraints")
+    (b_at, b_values), (c_at, c_values) = (
+        _nonzeros(b, m, f"{name}: b"),
+        _nonzeros(c, layout.size, f"{name}: c"),
+    )
+    gain = np.zeros(m, b_values.dtype)
+    gain[b_at] = b_values
+    both = _indices(K, "ycomplex", m, name)
+    turned = np.isin(At.col, both)  # y = u + iv, so the column of v is i times that of u
+    affine = Affine(
+        np.concatenate((c_at, At.row, At.row[turned])).astype(np.int64),
+        np.concatenate(
+            (np.zeros(len(c_at), np.int64), 1 + At.col, 1 + m + np.searchsorted(both, At.col[turned]))
+        ),
+        np.concatenate((c_values, -At.data, *([-1j * At.data[turned]] if len(both) else []))),
+    )
+    given = (np.append(c_at, At.row[~turned]), np.append(c_values, At.data[~turned]))
+    if np.delete(gain.imag, both).any() or layout.is_real(given[0][given[1].imag != 0]).any():
+        warnings.append(
+            f"{name}: imaginary parts that K.scomplex, K.xcomplex and K.ycomplex do not cover are ignored"
+        )
+    program = layout.program(-np.append(gain.real, gain.imag[both]), 0.0, affine)
+    naming = SedumiNaming({"x": layout.size, "y": m}, both)
+    return Statement(layout, affine, Approximation(program), naming, sign=-1.0, is_dual=True), warnings
+
+
+def _unpacked(variables: dict[str, Any]) -> dict[str, Any]:
+    """By their usual names. They may be the fields of one structure, as YALMIP exports them."""
+    for value in [] if "K" in variables else list(variables.values()):
+        if _is_structure(value) and "K" in value.dtype.names:
+            variables = {key: value[key].item() for key in value.dtype.names}
+    aliases = {"A": "At", "C": "c"}
+    return {aliases[key]: variables[key] for key in aliases if key in variables} | variables
+
+
+def _is_structure(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and bool(value.dtype.names) and value.size == 1
+
+
+def _fields(K: Any, name: str) -> dict[str, Ints]:
+    """The numbers other than 0 in each field that matters."""
+    if not _is_structure(K):
+        raise InputError(f"{name}: K must be a structure with fields such as l, q and s")
+    fields = {}
+    for key in (*KINDS, *UNSUPPORTED, "scomplex", "xcomplex", "ycomplex"):
+        given = K[key].item() if key in K.dtype.names else np.zeros((0, 0))
+        values = as_matrix(given, f"{name}: K.{key}").data if given.size else np.zeros(0)
+        if key in UNSUPPORTED and values.any():
+            raise InputError(
+                f"{name}: K.{key} declares {UNSUPPORTED[key]} cones, which are no part of SeDuMi's format"
+            )
+        if ((values != np.rint(values.real)) | (values.real < 0) | (values.real > LARGEST)).any():
+            raise InputError(f"{name}: K.{key} must hold whole numbers between 0 and {LARGEST:,}")
+        fields[key] = values.real[values != 0].astype(np.int64)
+    return fields
+
+
+def _indices(K: dict[str, Ints], key: str, count: int, name: str) -> Ints:
+    if K[key].max(initial=0) > count:
+        raise InputError(f"{name}: K.{key} names item {K[key].max():,} of {count:,}")
+    return np.unique(K[key]) - 1
+
+
+def _layout(K: dict[str, Ints], name: str, declared: int) -> Layout:
+    sizes, kinds = (
+        np.concatenate([K[key] for key in KINDS]),
+        np.repeat(list(KINDS.values()), [len(K[key]) for key in KINDS]),
+    )
+    if not len(sizes):
+        raise InputError(f"{name}: K declares no variable")
+    if K["r"].min(initial=2) < 2:
+        raise InputError(f"{name}: K.r holds a 1, but a rotated cone has at least 2 entries")
+    require_declared(int(sizes.sum()), declared, name, "rows")
+    kinds[np.flatnonzero(kinds == Kind.SYMMETRIC)[_indices(K, "scomplex", len(K["s"]), name)]] = (
+        Kind.HERMITIAN
+    )
+    return Layout(kinds, sizes, _indices(K, "xcomplex", int(sizes[kinds < Kind.SYMMETRIC].sum()), name))
+
+
+def _oriented(A: sparse.coo_array, m: int | None, n: int, name: str) -> sparse.coo_array:
+    """With a row for each entry of x. SeDuMi takes either orientation, and a square matrix as At."""
+    for At in (A, A.conj().T):
+        if At.shape[0] == n and m in (None, At.shape[1]):
+            return At
+    of_b = "" if m is None else f" and b has {m:,} entries"
+    raise InputError(f"{name}: A is {A.shape[0]:,} by {A.shape[1]:,}, but K declares {n:,} variables{of_b}")
+
+
+def _nonzeros(vector: sparse.coo_array, length: int, what: str) -> tuple[Ints, np.ndarray]:
+    """A vector of zeros may have any length."""
+    if vector.nnz and sorted(vector.shape) != [1, length]:
+        raise InputError(
+            f"{what} must have {length:,} entries, but is {vector.shape[0]:,} by {vector.shape[1]:,}"
+        )
+    return vector.row.astype(np.int64) + vector.col, vector.data
