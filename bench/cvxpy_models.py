@@ -1,4 +1,4 @@
-"""Solve three CVXPY models with SparseSDP, Clarabel and SCS, each at its default tolerance.
+"""Solve some CVXPY models with SparseSDP, Clarabel and SCS, each at its default tolerance.
 
 The time is that of `problem.solve`, with CVXPY's own conversion. The violation is the worst constraint's.
 """
@@ -50,7 +50,41 @@ def nearest_correlation(n: int) -> cp.Problem:
     return cp.Problem(cp.Minimize(distance), [cp.diag(X) == 1, X >> 0])
 
 
-MODELS = {max_cut: (40, 80), lyapunov: (20, 40), nearest_correlation: (20, 40)}
+def ellipsoid(n: int) -> cp.Problem:
+    """The least one around 5n random points. CVXPY writes its log det with a cone of order 2n."""
+    points = np.random.default_rng(0).standard_normal((n, 5 * n))
+    A, b = cp.Variable((n, n), PSD=True), cp.Variable((n, 1))
+    inside = cp.norm(A @ points + b @ np.ones((1, 5 * n)), axis=0) <= 1
+    return cp.Problem(cp.Maximize(cp.log_det(A)), [inside])
+
+
+def completion(n: int) -> cp.Problem:
+    """The least nuclear norm that meets two fifths of a matrix of rank 2. Its cone has order 2n."""
+    random = np.random.default_rng(0)
+    M, known = random.standard_normal((n, 2)) @ random.standard_normal((2, n)), random.random((n, n)) < 0.4
+    X = cp.Variable((n, n))
+    return cp.Problem(cp.Minimize(cp.normNuc(X)), [X[known] == M[known]])
+
+
+def phase_retrieval(n: int) -> cp.Problem:
+    """The Hermitian matrix of least trace that has 4n given intensities. Its real cone has order 2n."""
+    real, imaginary = np.random.default_rng(0).standard_normal((2, 4 * n + 1, n))
+    signal, *probes = (real + 1j * imaginary) / np.sqrt(2 * n)
+    X, P = cp.Variable((n, n), hermitian=True), np.array(probes)
+    intensities = cp.real(cp.sum(cp.multiply(P.conj() @ X, P), axis=1))
+    return cp.Problem(
+        cp.Minimize(cp.real(cp.trace(X))), [X >> 0, intensities == np.abs(P.conj() @ signal) ** 2]
+    )
+
+
+MODELS = {
+    max_cut: (40, 80),
+    lyapunov: (20, 30, 40),
+    nearest_correlation: (20, 30, 40, 100),
+    ellipsoid: (15, 30),
+    completion: (15, 40),
+    phase_retrieval: (15, 30),
+}
 
 
 def measure(model: Callable[[int], cp.Problem], n: int, solver: str, cap: float) -> Run:

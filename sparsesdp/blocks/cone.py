@@ -16,7 +16,8 @@ from sparsesdp.blocks.second_order import SecondOrderCones
 from sparsesdp.blocks.sparse import SparseBlock
 from sparsesdp.blocks.stacks import Stacks, join
 from sparsesdp.blocks.tiny import TinyBlocks
-from sparsesdp.linalg.arrays import Floats, starts_of
+from sparsesdp.blocks.tiny_hessian import VISIT_FLOPS
+from sparsesdp.linalg.arrays import Floats, Ints, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.arrows import Arrows
 from sparsesdp.model.cliques import CliqueMatrix
@@ -27,6 +28,7 @@ from sparsesdp.runtime.ledger import Ledger, timed
 from sparsesdp.runtime.threads import share_jobs
 
 SPARSE_ORDER = 150  # below this the sparse adapter's calls alone cost more than LAPACK
+OWN_CALLS = 120  # what a block outside the batch costs in each step
 SPARSE_SHARE = 0.1  # a pattern denser than this has too much fill to be worth analysing
 # How many full matrices of each kind of block the barrier method holds at its peak.
 MATRICES_HELD = {"tiny": 8, "dense": 5, "sparse": 2.2, "second-order": 20}
@@ -45,7 +47,7 @@ class Cone:
         self.given, self._arrows, self.ledger = lmi, arrows, ledger
         self.lmi = lmi = folded(lmi, arrows)
         sizes = lmi.sizes[: len(lmi.sizes) - lmi.cones]
-        small = sizes[sizes <= rates.TINY_ORDER]
+        small = sizes[: _tiny_count(lmi, sizes)]
         orders = np.repeat(np.maximum(small, 1), np.maximum(-small, 1))
         self.squares: list[Squares] = [TinyBlocks(lmi, 0, orders)] if len(small) else []
         self.squares += [_large_block(lmi, k, backend) for k in range(len(small), len(sizes))]
@@ -208,6 +210,18 @@ def _all_or_none(factors: Iterator[Any]) -> Factors | None:
             return None
         kept.append(factor)
     return kept
+
+
+def _tiny_count(lmi: Lmi, sizes: Ints) -> int:
+    """How many of the first blocks go into one batch. One with very many variables is better alone."""
+    count = int(np.sum(sizes <= rates.TINY_ORDER))
+    while count and sizes[count - 1] > 1:
+        span = slice(*np.searchsorted(lmi.row, lmi.starts[count - 1 : count + 1]))
+        alone, each = OWN_CALLS * rates.CALL_SECONDS, VISIT_FLOPS * sizes[count - 1] ** 2 / rates.LOOP_FLOPS
+        if lmi.m * each < alone or np.count_nonzero(np.diff(lmi.A[:, span].indptr)) * each < alone:
+            break
+        count -= 1
+    return count
 
 
 def _large_block(lmi: Lmi, number: int, backend: type[SparseCholesky]) -> Squares:

@@ -33,7 +33,7 @@ class Spin:
         self._cone, self._first = owners(lengths), starts_of(lengths)[:-1]
 
     def split(self, M: Floats) -> Parts:
-        return M[..., self._p], M[..., self._u], M[..., self._q]
+        return M.take(self._p, -1), M.take(self._u, -1), M.take(self._q, -1)
 
     def _join(self, p: Floats, u: Floats | float, q: Floats) -> Floats:
         M = np.empty((*p.shape[:-1], self.size))
@@ -44,7 +44,7 @@ class Spin:
         return np.add.reduceat(u * v, self._first, axis=-1)
 
     def _times(self, weights: Floats, u: Floats) -> Floats:
-        return weights[..., self._cone] * u
+        return weights.take(self._cone, -1) * u
 
     def diagonal(self, spectrum: Floats) -> Floats:
         return self._join(spectrum[::2], 0.0, spectrum[1::2])

@@ -11,6 +11,7 @@ from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import index, kernel
 from sparsesdp.runtime.threads import in_parts
 
+VISIT_FLOPS = 6.0  # for each entry of a square and each Aᵢ that touches it
 BATCH = 16  # consecutive rows for one thread, so that two threads seldom write to one cache line
 
 
@@ -31,7 +32,9 @@ class TinyAssembler:
         touched = block.square[A.indices]
         visits = touched[np.diff(touched, prepend=-1) != 0]
         entries = np.bincount(touched, minlength=len(block.orders))
-        self.seconds = float(np.sum(entries[visits] + 6.0 * block.orders[visits] ** 2)) / rates.LOOP_FLOPS
+        self.seconds = (
+            float(np.sum(entries[visits] + VISIT_FLOPS * block.orders[visits] ** 2)) / rates.LOOP_FLOPS
+        )
 
     def add(self, W: Floats, out: np.ndarray) -> None:
         in_parts(_add_rows, self.seconds, *self._arguments, W, out, self._largest)

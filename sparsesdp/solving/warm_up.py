@@ -8,6 +8,7 @@ from sparsesdp import families
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.formats.scanner import scan_entries, scan_numbers
 from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.model.arrows import find_arrows
 from sparsesdp.model.problem import Problem
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.hessian import Hessian
@@ -29,13 +30,15 @@ def compile_kernels() -> list[Any]:
 
 
 def _assemble_in_both_precisions() -> None:
-    """A tiny block, and a large one in which some Aᵢ take each formula. Only large solves use float32."""
+    """A tiny block, a cone, and a large block in which some Aᵢ take each formula."""
     n, row = 40, np.arange(40)
     stars = (1 + np.repeat(row, n), 1, np.repeat(row, n), np.tile(row, n))
     singles, tiny = (n + 1 + row[:3], 1, row[:3], row[:3]), ([1], 0, 0, 1)
     matrix, block, i, j = np.hstack([np.broadcast_arrays(*part) for part in (stars, singles, tiny)])
-    problem = Problem.from_entries([2, n], np.ones(n + 3), matrix, block, i, j, 1.0)
-    cone = Cone(problem.lmi, choose_backend(), Ledger())
+    problem = Problem.from_entries(
+        [2, n], np.ones(n + 3), matrix, block, i, j, 1.0, second_order=[(np.eye(3, n + 3), np.ones(3))]
+    )
+    cone = Cone(problem.lmi, choose_backend(), Ledger(), find_arrows(problem.lmi))
     identity = cone.scatter(cone.identity)
-    for precision in (np.float64, np.float32):
+    for precision in (np.float64, np.float32):  # only large solves use the second
         DenseFactorisation(cone, precision).factor(Hessian(cone, identity), 1.0)

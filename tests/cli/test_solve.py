@@ -138,14 +138,14 @@ def test_a_warning_is_one_line_even_when_quiet(cli):
 
 
 def test_compiling_while_reading_is_announced(cli, monkeypatch):
-    from sparsesdp.formats import sdpa
+    from sparsesdp.formats import problems
     from sparsesdp.runtime import jit
 
-    def load(source, load=sdpa.load):
+    def load(source, load=problems.load_bytes):
         jit._Process.say_compiling()
         return load(source)
 
-    monkeypatch.setattr(sdpa, "load", load)
+    monkeypatch.setattr(problems, "load_bytes", load)
     monkeypatch.setattr("sparsesdp.runtime.jit._Process.announced", False)
     assert "compiling" in cli("solve optimal.dat-s").out.splitlines()[0]
 

@@ -145,7 +145,7 @@ def test_the_primal_dual_method_can_be_forbidden(monkeypatch):
 
 
 def test_a_path_is_not_a_problem():
-    with pytest.raises(InputError, match="read_sdpa"):
+    with pytest.raises(InputError, match="read_problem"):
         solve("theta30.dat-s")
 
 

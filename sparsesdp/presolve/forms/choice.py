@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.blocks.coupling import SPARSE_ORDER, dense_seconds
+from sparsesdp.blocks.coupling import dense_seconds
 from sparsesdp.conic.x_form import XForm
 from sparsesdp.conic.y_form import YForm
 from sparsesdp.linalg.cholesky import SparseCholesky
@@ -18,7 +18,8 @@ NEARLY_OPTIMAL = 1e-4  # the largest error with which an answer is still worth r
 CHEAP = dense_seconds(
     500
 )  # with a step no dearer, the other form is tried even after a nearly optimal answer
-ENTRY_SECONDS = 1e-7  # for each entry and coordinate: a step's share of the time to build and weigh a form
+# A step's share of the time to build and weigh a form: in any case, and for each entry and coordinate.
+LOOK_SECONDS, ENTRY_SECONDS = 3e-3, 1e-7
 
 
 class Forms:
@@ -30,7 +31,10 @@ class Forms:
             len(program.h) - program.equalities,
             _distinct_rows(program.G[: program.equalities]),
         )
-        self._variables = {"x": len(program.c) - equalities, "y": coordinates + equalities - len(program.c)}
+        self._variables = {
+            "x": max(len(program.c) - equalities, 0),
+            "y": max(coordinates + equalities - len(program.c), 0),
+        }
         matrices = program.cones.triangles.shape[1] / max(len(program.cones.semidefinite), 1)
         self._y_floor = y_floor(len(program.c), matrices, coordinates + program.G.nnz)
 
@@ -40,13 +44,11 @@ class Forms:
 
     def seconds(self, name: str) -> float:
         """Predicted for a step's work on Δ."""
-        if self._variables[name] < SPARSE_ORDER:
-            return dense_seconds(max(self._variables[name], 0))
         return predicted_seconds(getattr(self, name).problem, self._variables[name], self._backend)
 
     def by_cost(self) -> tuple[str, str]:
         fewer, more = sorted(self._variables, key=self._variables.__getitem__)
-        if self._variables[fewer] < SPARSE_ORDER:
+        if dense_seconds(self._variables[fewer]) < LOOK_SECONDS:
             return fewer, more
         bound = self.seconds(fewer)
         return (
@@ -56,7 +58,9 @@ class Forms:
         )
 
     def is_cheap(self, name: str) -> bool:
-        return (name == "x" or self._y_floor <= CHEAP) and self.seconds(name) <= CHEAP
+        if dense_seconds(self._variables[name]) <= CHEAP:
+            return True
+        return (name == "x" or self._y_floor <= CHEAP + LOOK_SECONDS) and self.seconds(name) <= CHEAP
 
 
 def y_floor(variables: int, largest_block: float, entries: int) -> float:
@@ -64,7 +68,7 @@ def y_floor(variables: int, largest_block: float, entries: int) -> float:
 
     Each variable fixes at most one of a block's coordinates, and the rest of those meet in Δ.
     """
-    return dense_seconds(max(largest_block - variables, 0)) + ENTRY_SECONDS * entries
+    return dense_seconds(max(largest_block - variables, 0)) + LOOK_SECONDS + ENTRY_SECONDS * entries
 
 
 def predicted_seconds(problem: Problem, variables: int, backend: type[SparseCholesky]) -> float:
