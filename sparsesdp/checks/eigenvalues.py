@@ -17,7 +17,8 @@ from sparsesdp.model.completion import symmetric
 BATCHED_ORDER = 100
 # Above this order, λmin is estimated to 1 % by Lanczos, and a Cholesky factorisation confirms the estimate.
 EXACT_ORDER = 1000
-SPARSE_ORDER, SPARSE_SHARE = 500, 0.05  # a component that is larger and emptier than this stays sparse
+# Components that are emptier than this share stay sparse, if together they cost more than one of this order.
+SPARSE_ORDER, SPARSE_SHARE = 500, 0.05
 
 
 def violation(M: CliqueMatrix) -> float:
@@ -62,7 +63,7 @@ def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
     label = components(n, row, col)
     orders = np.bincount(label)
     mostly_empty = np.bincount(label[row]) < SPARSE_SHARE * orders**2.0
-    large = ((orders > SPARSE_ORDER) & mostly_empty)[label]
+    large = (mostly_empty & (np.sum(orders[mostly_empty] ** 3.0) > SPARSE_ORDER**3))[label]
     small = ~large[row]
     worst = violation(CliqueMatrix.from_entries(n, row[small], col[small], value[small]))
     if not large.any():

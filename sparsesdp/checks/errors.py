@@ -41,7 +41,7 @@ class Measured:
 
 
 def worst_of(*errors: float) -> float:
-    return max(math.inf if math.isnan(error) else abs(error) for error in errors)
+    return float(max(math.inf if math.isnan(error) else abs(error) for error in errors))
 
 
 class Examiner:

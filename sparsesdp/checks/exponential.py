@@ -6,6 +6,7 @@ from 1e-9 to 3e-9. So a move into the cone counts both by its length and by its 
 
 import numpy as np
 
+from sparsesdp.checks.errors import worst_of
 from sparsesdp.conic.program import ConicProgram, ConicSolution
 from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.status import Status
@@ -17,30 +18,22 @@ def triples(program: ConicProgram, vector: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def cone_errors(program: ConicProgram, solution: ConicSolution) -> tuple[Floats, float]:
-    """Each cone's error, and that of them all, to be compared with the tolerance."""
-    x, is_ray = solution.x, solution.status == Status.UNBOUNDED
+def cone_error(program: ConicProgram, solution: ConicSolution) -> float:
+    """The worst error of the solution's claim on these cones, to be compared with the tolerance."""
+    x, is_ray, dual = solution.x, solution.status == Status.UNBOUNDED, triples(program, solution.z)
     if solution.status == Status.INFEASIBLE:
-        errors = _dual_errors(triples(program, solution.z), 0.0)
-        return errors, float(errors.max(initial=0))
+        return worst_of(_dual_error(dual, 0.0))
     h = 0.0 * program.h if is_ray else program.h
-    s, dual = triples(program, program.G @ x + h), triples(program, solution.z)
-    terms = triples(program, abs(program.G) @ np.abs(x) + np.abs(h))
-    if is_ray:
-        errors = ratio(np.abs(_moves(*s)), terms).max(axis=1).min(axis=0)
-        return errors, float(errors.max(initial=0))
+    s, terms = triples(program, program.G @ x + h), triples(program, abs(program.G) @ np.abs(x) + np.abs(h))
     moves, objective = np.abs(_moves(*s)), float(program.c @ x)
+    if is_ray:
+        return worst_of(ratio(moves, terms).max(axis=1).min(axis=0).max())
     scale = 1 + 2 * min(abs(objective), abs(objective + program.constant))
-    lengths, prices = (
-        (moves / (1 + terms)).max(axis=1),
-        np.nan_to_num(moves * abs(dual), nan=np.inf).sum(axis=1) / scale,
-    )
+    lengths = (moves / (1 + terms)).max(axis=1)
+    prices = np.nan_to_num(moves * abs(dual), nan=np.inf).sum(axis=1) / scale
     best = np.maximum(lengths, prices).argmin(axis=0), np.arange(s.shape[1])
-    errors = np.maximum.reduce(
-        (lengths[best], prices[best], _dual_errors(dual, 1 + np.abs(program.c).max(initial=0)))
-    )
-    gap = abs(float(np.sum(s * dual))) / scale
-    return errors, float(np.nan_to_num(np.max([errors.max(initial=0), prices[best].sum(), gap]), nan=np.inf))
+    outside = _dual_error(dual, 1 + np.abs(program.c).max(initial=0))
+    return worst_of(lengths[best].max(), prices[best].sum(), outside, np.sum(s * dual) / scale)
 
 
 def _moves(a: Floats, y: Floats, z: Floats) -> Floats:
@@ -51,7 +44,8 @@ def _moves(a: Floats, y: Floats, z: Floats) -> Floats:
     return np.array([[by_a, none, none], [none, none, by_z], [-np.maximum(a, 0), -y, np.maximum(-z, 0)]])
 
 
-def _dual_errors(dual: Floats, unit: float) -> Floats:
+def _dual_error(dual: Floats, unit: float) -> float:
     """(u, v, w) is in the dual cone when (u − v, −u, w) is in the cone itself."""
     u, v, w = dual
-    return ratio(np.abs(_moves(u - v, -u, w)).max(axis=1).min(axis=0), unit + np.abs(dual).max(axis=0))
+    distances = np.abs(_moves(u - v, -u, w)).max(axis=1).min(axis=0)
+    return float(ratio(distances, unit + np.abs(dual).max(axis=0)).max())

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsesdp.checks.exponential import cone_errors
+from sparsesdp.checks.exponential import cone_error
 from sparsesdp.checks.verify import Verdict, cliques_of, verify
 from sparsesdp.conic.program import ConicProgram, ConicSolution
 from sparsesdp.conic.statement import Statement
@@ -56,7 +56,7 @@ def _verify_exponential(statement: Statement, vectors: Mapping[str, np.ndarray],
     for status in PROVED:
         pinned, z = _pinned(program, claim := replace(solution, status=status))
         verdict = verify((form := XForm(pinned)).problem, solution.x, _matrix(form, z, squares), tol)
-        verdicts.append(replace(verdict, cone_error=(error := cone_errors(program, claim)[1])))
+        verdicts.append(replace(verdict, cone_error=(error := cone_error(program, claim))))
         if verdict.status == status and error <= tol:
             return verdicts[-1]
     return replace(verdicts[0], status=Status.INACCURATE, certificate_error=None)

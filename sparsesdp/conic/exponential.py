@@ -28,7 +28,7 @@ from scipy import sparse
 from sparsesdp.conic.program import ConicProgram, ConicSolution
 from sparsesdp.linalg.arrays import Floats
 
-# With these, the error of ln x is 1e-9 at e⁵ from the centre, and 2e-7 at e¹⁰.
+# With these, the error of ln x is 1e-9 at e⁵ from the centre, and 3e-7 at e¹⁰.
 ROOTS, NODES = 5, 3
 EXTRA, CONES = ROOTS + NODES - 1, ROOTS + NODES  # the variables and the rotated cones that replace one cone
 

@@ -1,6 +1,7 @@
 """Solves a conic program in the cheaper of its two forms, and in the other if that fails.
 
-If a solve finds an unbounded ray, a further one checks that the program has a feasible point at all.
+If a solve finds an unbounded ray, a further one checks that the program has a feasible point at all. So does
+one after a failure.
 """
 
 import warnings
@@ -69,6 +70,15 @@ class Attempts:
         self.allowance, self._notes = Allowance(options), list[str]()
 
     def best(self, program: ConicProgram) -> Attempt:
+        found = self._on_true_cones(program)
+        if not (found.has_failed and program.c.any()):
+            return found
+        # The cones that only bound the objective fade slowly from a proof of infeasibility, and can spoil it.
+        self._note("no solution was found; looking for a feasible point")
+        check = self._on_true_cones(_without_objective(program))
+        return check if check.solution.status == Status.INFEASIBLE else found
+
+    def _on_true_cones(self, program: ConicProgram) -> Attempt:
         cones, attempts = TrueCones(Approximation(program), self._settings.tol), []
         while True:
             attempt = self._in_either_form(XForm(cones.approximation.program), cones)
@@ -80,7 +90,7 @@ class Attempts:
     def feasibility(self, program: ConicProgram) -> Attempt:
         """Look for any feasible point. A ray proves the model unbounded only if there is one."""
         self._note("found a ray; looking for a feasible point")
-        return self.best(replace(program, c=np.zeros_like(program.c), constant=0.0))
+        return self._on_true_cones(_without_objective(program))
 
     def reported(self, attempt: Attempt) -> Result:
         """Its result, with the notes on all of the attempts."""
@@ -142,3 +152,7 @@ class Attempts:
     def _say(self, text: str) -> None:
         if self._settings.verbose:
             print(text)
+
+
+def _without_objective(program: ConicProgram) -> ConicProgram:
+    return replace(program, c=np.zeros_like(program.c), constant=0.0)

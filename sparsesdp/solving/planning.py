@@ -63,8 +63,9 @@ def make_plan(
     planned = _plan(judge, settings, ranks, omitted or ())
     if omitted is not None or not planned.legs or METHODS[planned.legs[0].name].needs_interior:
         return planned
-    # Undoing a face can spoil the answer, which is not worth the risk for a method that does not need it.
-    return _plan(judge, settings, ranks, (FACE,)) if planned.presolved.shrinks_little_by(FACE) else planned
+    # Undoing a face can spoil an optimum, which is not worth the risk for a method that does not need it.
+    is_risky = judge.lmi.b.any() and planned.presolved.shrinks_little_by(FACE)
+    return _plan(judge, settings, ranks, (FACE,)) if is_risky else planned
 
 
 def _plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str]) -> Planned:

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsesdp.checks.exponential import cone_errors, triples
+from sparsesdp.checks.exponential import cone_error, triples
 from sparsesdp.conic.exponential import Approximation
 from sparsesdp.conic.program import ConicProgram, ConicSolution
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.result import Result
 from sparsesdp.status import ADVICE, PROVED, SHORT, Status
 
-ROUNDS = 8
-NEAR, FURTHEST = 2.0, 30.0  # a centre's move: the least that matters, and the most that can be trusted
+ROUNDS = 5
+NEAR, FURTHEST = 2.0, 20.0  # a centre's move: the least that matters, and the most that can be trusted
 LARGEST = 300.0  # of a centre, so that its exponential and the square of that stay finite
 
 
@@ -25,22 +25,20 @@ class TrueCones:
 
     def judged(self, result: Result, solution: ConicSolution) -> tuple[Result, ConicSolution]:
         """In terms of the given program, and with no status that its true cones do not bear out."""
-        program, solution = self.approximation.given, self.approximation.restored(solution)
-        self._solution, self.error = (
-            solution,
-            cone_errors(program, solution)[1] if program.cones.exponential else 0.0,
-        )
+        program = self.approximation.given
+        self._solution = solution = self.approximation.restored(solution)
         if not program.cones.exponential:
             return result, solution
+        self._error = cone_error(program, solution)
         if result.certificate_error is None:
-            result = replace(result, worst_error=max(result.worst_error, self.error))
-        if self.error <= self._tol or result.status not in PROVED:
+            result = replace(result, worst_error=max(result.worst_error, self._error))
+        if self._error <= self._tol or result.status not in (*PROVED, *SHORT):
             return result, solution
-        status = Status.INACCURATE if result.status == Status.OPTIMAL else Status.FAILED
-        if status == Status.FAILED:
+        if result.certificate_error is not None:
             result = replace(
                 result, objective=math.nan, bound=math.nan, certificate_error=None, worst_error=math.inf
             )
+        status = Status.INACCURATE if result.status in (Status.OPTIMAL, Status.INACCURATE) else Status.FAILED
         self._solution = replace(solution, status=status)
         return replace(result, status=status, message=ADVICE[status]), self._solution
 
@@ -63,7 +61,7 @@ class TrueCones:
         far = centres != self.approximation.centres
         self.approximation, self._rounds = Approximation(self.approximation.given, centres), self._rounds + 1
         return (
-            f"the error on the true exponential cones is {self.error:.1e}; "
+            f"the error on the true exponential cones is {self._error:.1e}; "
             f"solving again with {far.sum():,} of their approximations centred anew"
         )
 

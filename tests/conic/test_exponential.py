@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from sparsesdp import Status, solve
-from sparsesdp.checks.exponential import cone_errors
+from sparsesdp.checks.exponential import cone_error
 from sparsesdp.conic.exponential import Approximation
 from sparsesdp.conic.program import Cones, ConicProgram, ConicSolution
 from sparsesdp.conic.x_form import XForm
@@ -41,13 +41,13 @@ def test_the_value_and_the_dual_are_accurate_near_the_centre(level, centre):
 def test_far_from_the_centre_it_errs_outwards_and_the_check_sees_it(level):
     solution = approximate(level, 0)
     assert 1e-6 < solution.x[0] - level < 1e-4
-    assert cone_errors(logarithm(np.exp(level)), solution)[1] > 1e-7
+    assert cone_error(logarithm(np.exp(level)), solution) > 1e-7
 
 
 def test_a_tiny_distance_that_is_worth_much_is_a_large_error():
     def error(a):
         solution = ConicSolution(Status.OPTIMAL, np.array([a]), np.array([-1, np.log(1e-9) - 1, 1e9]))
-        return cone_errors(logarithm(1e-9), solution)[1]
+        return cone_error(logarithm(1e-9), solution)
 
     assert error(np.log(1e-9)) < 1e-14
     assert error(np.log(3e-9)) > 1e-2
@@ -55,7 +55,7 @@ def test_a_tiny_distance_that_is_worth_much_is_a_large_error():
 
 def test_a_dual_outside_its_cone_and_a_ray_outside_the_cone_are_errors():
     def error(status, x, z):
-        return cone_errors(logarithm(1.0), ConicSolution(status, np.array([x]), np.array(z, float)))[1]
+        return cone_error(logarithm(1.0), ConicSolution(status, np.array([x]), np.array(z, float)))
 
     assert error(Status.INFEASIBLE, 0.0, [-1, -1, 1]) < 1e-15
     assert error(Status.INFEASIBLE, 0.0, [-1, -2, 1]) > 0.1

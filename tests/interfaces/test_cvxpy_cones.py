@@ -113,3 +113,12 @@ def test_a_refusal_names_the_cone(solver):
         cp.Problem(cp.Minimize(x[0]), [cp.PowCone3D(*x, 0.3)]).solve(solver=solver)
     with pytest.raises(cp.SolverError, match="integer"):
         cp.Problem(cp.Minimize(cp.Variable(boolean=True))).solve(solver=solver)
+
+
+@pytest.mark.parametrize("method", ["auto", "primal-dual"])
+def test_an_infeasible_model_with_a_quadratic_cost(method):
+    problem = predictive_control(100)
+    (x,) = (variable for variable in problem.variables() if variable.shape[0] == 6)
+    problem = cp.Problem(problem.objective, [*problem.constraints, cp.norm(x[:, 1]) <= 0.01])
+    problem.solve(solver=SparseSDP(method=method))
+    assert problem.status == "infeasible"
