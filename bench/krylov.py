@@ -39,7 +39,7 @@ def run_judged(path: Path, judge: Path | None, cap: float) -> Run:
     """With a judge, the time includes writing the solution."""
     with scratch() as folder:
         solution = folder / "solution"
-        run = run_whole(path, SETTINGS, cap, solution if judge else None)
+        run = run_whole(path, SETTINGS | {"method": "barrier"}, cap, solution if judge else None)
         if judge and solution.exists():
             run.details["judge"] = ask_judge(judge, path, solution)
         return run
@@ -66,7 +66,9 @@ def crossover(arguments: Namespace) -> list[str]:
     store, n = store_for(arguments, "krylov-crossover"), arguments.order
     runs: dict[tuple[int, str], Run] = {}
     for edges, newton in product(sorted(arguments.edges), CHOICES["newton"]):
-        measure = partial(run_warm, families.theta(n, edges), SETTINGS | {"newton": newton})
+        measure = partial(
+            run_warm, families.theta(n, edges), SETTINGS | {"method": "barrier", "newton": newton}
+        )
         runs[edges + 1, newton] = store.obtain(
             f"n = {n}, {edges} edges", f"{OURS} {newton}", measure, arguments.cap
         )

@@ -14,6 +14,7 @@ from bench.processes import run_process, scratch
 from bench.runs import Run
 from sparsesdp import Problem, Result, Status, families, read_sdpa, solve
 from sparsesdp.formats.report import report
+from sparsesdp.settings import OPENINGS
 
 PROGRAM = (sys.executable, "-m", "sparsesdp")
 DETAILS = ("iterations", "finished_by", "counts", "timings", "notes", "plan", "problem")
@@ -88,5 +89,14 @@ def _from_report(found: dict[str, Any], seconds: float, peak_bytes: int | None) 
         peak_bytes=peak_bytes,
         objective=found["objective"],
         dimacs=found["dimacs"],
-        details={name: found[name] for name in DETAILS} | {"newton": ", ".join(methods)},
+        details={name: found[name] for name in DETAILS} | {"newton": ", ".join(methods)} | _opening(found),
     )
+
+
+def _opening(found: dict[str, Any]) -> dict[str, float]:
+    """The seconds lost to an opening method that failed: from the plan to the next method's first step."""
+    ends = [step["seconds"] for step in found["history"] if step["phase"] not in OPENINGS]
+    if not 1 < len(ends) < len(found["history"]):
+        return {}
+    before = sum(found["timings"].get(activity, 0.0) for activity in ("presolve", "plan"))
+    return {"failed_opening": ends[0] - (ends[1] - ends[0]) - before}

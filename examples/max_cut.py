@@ -15,10 +15,9 @@ laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
 units = [sparse.coo_array(([1.0], ([i], [i])), shape=(n, n)) for i in range(n)]
 result = sparsesdp.solve(sparsesdp.Problem(C=laplacian / 4, A=units, b=np.ones(n)))
 
-# Y = VVᵀ puts each vertex on the unit sphere, and a hyperplane through the centre parts them.
-values, vectors = np.linalg.eigh(result.Y[0])
-V = vectors * np.sqrt(values.clip(min=0))
-sides = np.sign(V @ random.standard_normal((n, 200)))
+# Y = RRᵀ puts each vertex on the unit sphere, and a hyperplane through the centre parts them.
+R = result.factor_Y(0)
+sides = np.sign(R @ random.standard_normal((R.shape[1], 200)))
 cut = max(s @ laplacian @ s / 4 for s in sides.T)
 
 print(f"{result.status}: no cut has more than {result.objective:.2f} of the {edges.sum()} edges")

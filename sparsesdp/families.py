@@ -13,7 +13,7 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.problem import Problem
 from sparsesdp.runtime.limits import require_room
 
-__all__ = ["cube", "max_cut", "shuffled", "theta"]
+__all__ = ["completion", "cube", "max_cut", "shuffled", "theta"]
 
 
 def cube(m: int, a: float = 0.0, *, c_sign: int = -1) -> Problem:
@@ -61,6 +61,27 @@ def theta(n: int, edges: int, *, seed: int = 0) -> Problem:
     b = np.concatenate(([1.0], np.zeros(len(i))))
     all_ones = (0, *np.triu_indices(n), 1.0)
     return _one_block(n, b, all_ones, (1, vertex, vertex, 1.0), (np.arange(len(i)) + 2, i, j, 0.5))
+
+
+def completion(n: int, rank: int, entries: int, *, seed: int = 0) -> Problem:
+    """Matrix completion: the n × n matrix of least nuclear norm that has some entries of a low-rank one.
+
+    The Y problem maximises −tr Y / 2 over one block of order 2n, whose upper right corner has those entries.
+    With enough of them, that corner is the whole random matrix UVᵀ.
+    """
+    n, rank, entries = (
+        _whole("n", n, least=1),
+        _whole("rank", rank, least=1),
+        _whole("entries", entries, least=0),
+    )
+    if entries > n * n or rank > n:
+        raise InputError(f"a matrix of order {n:,} has a rank of at most {n:,}, and {n * n:,} entries")
+    require_room(2 * n, (2 * n + entries) * (1 + rank // 10), "the completion problem")
+    random, row = np.random.default_rng(_whole("seed", seed, least=0)), np.arange(2 * n)
+    U, V = random.standard_normal((2, n, rank))
+    i, j = np.divmod(np.sort(random.choice(n * n, entries, replace=False)), n)
+    b = np.einsum("ek,ek->e", U[i], V[j])
+    return _one_block(2 * n, b, (0, row, row, -0.5), (np.arange(entries) + 1, i, n + j, 0.5))
 
 
 def shuffled(problem: Problem, *, seed: int = 0) -> Problem:

@@ -8,8 +8,9 @@ from typing import Any
 
 from sparsesdp.errors import InputError
 
+OPENINGS = ("low-rank", "admm")  # the methods that need no Newton system
 CHOICES = {
-    "method": ("auto", "barrier", "primal-dual"),
+    "method": ("auto", "barrier", "primal-dual", *OPENINGS),
     "step": ("sharpened", "majorant", "minorant", "two-log-majorant", "two-log-minorant", "armijo"),
     "schedule": ("adaptive", "fixed"),
     "newton": ("auto", "direct", "cg"),
@@ -24,7 +25,7 @@ CHOICES = {
 class Settings:
     tol: float = 1e-7  # the bound on each of the six DIMACS errors
     time_limit: float | None = None  # seconds
-    max_iterations: int = 1000  # Newton steps, of all methods together
+    max_iterations: int = 1000  # steps of all methods together
     threads: int | None = None  # None: what the scheduler granted
     memory_limit: int | None = None  # bytes; None: what the machine, the cgroup and Slurm allow
     method: str = "auto"
@@ -64,8 +65,8 @@ class Settings:
             self._require(name, getattr(self, name) in (True, False), "True or False")
         self._require("chordal", self.presolve or self.chordal != "on", "auto or off without presolve")
         for name in ("step", "schedule", "finish"):
-            if self.method == "primal-dual" and getattr(self, name) != getattr(Settings, name):
-                raise InputError(f"{name} is a setting of the barrier, so method cannot be primal-dual")
+            if self.method not in ("auto", "barrier") and getattr(self, name) != getattr(Settings, name):
+                raise InputError(f"{name} is a setting of the barrier, so method cannot be {self.method}")
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
 
     @classmethod

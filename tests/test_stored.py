@@ -9,6 +9,7 @@ import pytest
 from sparsesdp import read_sdpa, solve
 from sparsesdp.batch.folder import Folder
 from sparsesdp.cli.main import main
+from sparsesdp.settings import OPENINGS
 
 STORED = Path(__file__).parent / "stored"
 THETA = Path(__file__).resolve().parent.parent / "data" / "theta30.dat-s"
@@ -16,12 +17,13 @@ THETA = Path(__file__).resolve().parent.parent / "data" / "theta30.dat-s"
 
 
 CHECKPOINTS = {"v1": 8, "v1-primal-dual": 13, "v2": 8, "v2-primal-dual": 4, "v2-dual": 4}
+CHECKPOINTS |= {"v2-low-rank": 3, "v2-admm": 3}
 
 
 @pytest.mark.parametrize(("name", "steps"), CHECKPOINTS.items())
 def test_a_checkpoint_resumes_where_it_stopped(name, steps, tmp_path):
     path = shutil.copy(STORED / f"theta30-{name}.checkpoint", tmp_path)
-    result = solve(read_sdpa(THETA), checkpoint=path)
+    result = solve(read_sdpa(THETA), checkpoint=path, method=name[3:] if name[3:] in OPENINGS else "auto")
     assert (result.status, result.resumed_from) == ("optimal", steps)
     assert result.objective == pytest.approx(10.60018)
     assert result.history[steps].phase == result.history[steps - 1].phase

@@ -19,6 +19,7 @@ from sparsesdp.blocks.tiny import TinyBlocks
 from sparsesdp.blocks.tiny_hessian import VISIT_FLOPS
 from sparsesdp.linalg.arrays import Floats, Ints, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.symbolic import fills_hopelessly
 from sparsesdp.model.arrows import Arrows
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.factored import Factor, FactoredMatrix
@@ -44,7 +45,7 @@ class Cone:
 
         The `arrows` are taken as second-order cones, and the cone's own `lmi` has them folded.
         """
-        self.given, self._arrows, self.ledger = lmi, arrows, ledger
+        self.given, self._arrows, self.ledger, self.backend = lmi, arrows, ledger, backend
         self.lmi = lmi = folded(lmi, arrows)
         sizes = lmi.sizes[: len(lmi.sizes) - lmi.cones]
         small = sizes[: _tiny_count(lmi, sizes)]
@@ -228,7 +229,7 @@ def _large_block(lmi: Lmi, number: int, backend: type[SparseCholesky]) -> Square
     """A sparse or a dense block, whichever is predicted to factor and invert faster."""
     first, n = int(lmi.starts[number]), int(lmi.sizes[number])
     block = DenseBlock(lmi, first, n)
-    if n < SPARSE_ORDER or len(block.i) > SPARSE_SHARE * n * n / 2:
+    if n < SPARSE_ORDER or len(block.i) > SPARSE_SHARE * n * n / 2 or fills_hopelessly(n, block.i, block.j):
         return block
     rival = SparseBlock(lmi, first, backend(n, block.i, block.j))
     # An iteration factors twice: once for the certificate and once for the step.

@@ -27,6 +27,7 @@ from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import Noise
+from sparsesdp.runtime.machine import available_memory
 from sparsesdp.status import Status
 
 DUST = (0.0, 1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 1e-2)  # the thresholds, relative to the largest entry
@@ -115,8 +116,8 @@ def no_y(lmi: Lmi, ray: Floats, b_error: Floats | float = 0.0) -> Certificate:
         error = ratio(np.abs(H), terms)[scale == 0].max(initial=ROUNDING)
         error = max(error, -ratio(H, scale)[lmi.diagonal].min(initial=0))
         if error / margin < min(best.error, 1.0):
-            error = max(error, sparse_violation(lmi.n, lmi.row, lmi.col, ratio(H, scale))) / margin
-            if error < best.error:
+            outside = sparse_violation(lmi.n, lmi.row, lmi.col, ratio(H, scale), available_memory() / 2)
+            if (error := max(error, outside.size) / margin) < best.error and not outside.estimated:
                 best = Certificate(best.status, x / gain, best.Y, float(error))
     return best
 

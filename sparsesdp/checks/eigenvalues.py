@@ -1,6 +1,7 @@
 """How far a matrix is from positive semidefinite: max(0, −λmin), in time that follows its sparsity."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +9,9 @@ from scipy.sparse.linalg import ArpackError, eigsh
 
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
-from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.linalg.symbolic import components
+from sparsesdp.linalg.cholesky import SparseCholesky, choose_backend
+from sparsesdp.linalg.spectrum import lanczos, lanczos_seconds
+from sparsesdp.linalg.symbolic import components, fills_hopelessly
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import symmetric
 
@@ -19,6 +21,11 @@ BATCHED_ORDER = 100
 EXACT_ORDER = 1000
 # Components that are emptier than this share stay sparse, if together they cost more than one of this order.
 SPARSE_ORDER, SPARSE_SHARE = 500, 0.05
+FACTOR_BYTES = 16  # for each entry of a sparse factor: CHOLMOD holds a dense corner as a whole square
+CLOSE, ROUGH = 1.01, 1.2  # how far above −λmin a proved bound may be, and an estimated one
+LEAST_SHIFT = 1e-17  # of the largest entry, which is scaled to about 1
+SEARCH = 3  # factorisations' worth of Lanczos steps, which may spare a dozen in bisection
+LEAST_STEPS, MOST_STEPS = 100, 100_000
 
 
 def violation(M: CliqueMatrix) -> float:
@@ -46,7 +53,7 @@ def _dense_violation(square: Floats) -> float:
     return -dense.least_eigenvalue(square.copy())
 
 
-def _likely_shift(M: Floats | sparse.csr_array) -> float:
+def _likely_shift(M: Floats) -> float:
     """A value just above −λmin, or 0 if a few Lanczos restarts do not find it."""
     start = np.random.default_rng(0).standard_normal(M.shape[0])
     try:
@@ -56,34 +63,61 @@ def _likely_shift(M: Floats | sparse.csr_array) -> float:
     return max(-1.01 * float(least), 0.0)
 
 
-def sparse_violation(n: int, row: Ints, col: Ints, value: Floats) -> float:
-    """max(0, −λmin) of a sparse matrix, whose pattern must be sorted and hold the whole diagonal."""
+class Violation(NamedTuple):
+    size: float
+    estimated: bool = False  # by Lanczos, since no factor would fit
+
+
+def sparse_violation(n: int, row: Ints, col: Ints, value: Floats, room: float = math.inf) -> Violation:
+    """max(0, −λmin) of a sparse matrix, whose pattern must be sorted and hold the whole diagonal.
+
+    It is proved by a Cholesky factor, if that takes no more than `room` bytes.
+    """
     if not np.isfinite(value).all():
-        return math.inf
+        return Violation(math.inf)
     label = components(n, row, col)
     orders = np.bincount(label)
     mostly_empty = np.bincount(label[row]) < SPARSE_SHARE * orders**2.0
     large = (mostly_empty & (np.sum(orders[mostly_empty] ** 3.0) > SPARSE_ORDER**3))[label]
     small = ~large[row]
     worst = violation(CliqueMatrix.from_entries(n, row[small], col[small], value[small]))
-    if not large.any():
-        return worst
     number = np.cumsum(large) - 1
-    shift = _least_shift(int(large.sum()), number[row[~small]], number[col[~small]], value[~small])
-    return max(worst, shift)
+    n, row, col, value = int(large.sum()), number[row[~small]], number[col[~small]], value[~small]
+    if not value.any():
+        return Violation(worst)
+    unit = 2.0 ** math.floor(math.log2(np.abs(value).max()))  # it keeps Lanczos from overflowing
+    value = value / unit
+    if room >= FACTOR_BYTES * n * n or not fills_hopelessly(n, row, col):
+        cholesky = choose_backend()(n, row, col)
+        if FACTOR_BYTES * cholesky.counts.sum() <= room:
+            return Violation(max(worst, unit * _least_shift(cholesky, row, col, value)))
+    return Violation(max(worst, unit * _estimated_shift(symmetric(n, row, col, value))), estimated=True)
 
 
-def _least_shift(n: int, row: Ints, col: Ints, value: Floats) -> float:
+def _least_shift(cholesky: SparseCholesky, row: Ints, col: Ints, value: Floats) -> float:
     """An upper bound, within about 1 %, on the least δ for which M + δI is positive definite."""
-    cholesky, identity = choose_backend()(n, row, col), row == col
-    size = float(np.abs(value).max())
-    if size == 0 or cholesky.factor(value):
+    if cholesky.factor(value):
         return 0.0
-    shift = _likely_shift(symmetric(n, row, col, value))
-    if shift and cholesky.factor(value + shift * identity):
-        return shift
-    low, high = 1e-17 * size, 2.0 * n * size
-    while high > 1.01 * low:
+    M, identity, low, high = symmetric(cholesky.n, row, col, value), row == col, LEAST_SHIFT, 4.0 * cholesky.n
+    for found in lanczos(M, max(int(SEARCH * cholesky.seconds / lanczos_seconds(M)), LEAST_STEPS)):
+        if found.rules_out(CLOSE * found.least):
+            break
+    if found.least < -low:
+        if cholesky.factor(value - CLOSE * found.least * identity):
+            return -CLOSE * found.least
+        low = -CLOSE * found.least
+    while high > CLOSE * low:
         middle = math.sqrt(low) * math.sqrt(high)
         low, high = (low, middle) if cholesky.factor(value + middle * identity) else (middle, high)
     return high
+
+
+def _estimated_shift(M: sparse.csr_array) -> float:
+    """A δ for which M + δI is positive definite, unless Lanczos has had a very unlucky start."""
+    for found in lanczos(M, MOST_STEPS):
+        if found.rules_out(-(shift := max(-ROUGH * found.least, 0.0))):
+            return shift
+    shift = max(shift, LEAST_SHIFT)
+    while shift < math.inf and not found.rules_out(-shift):
+        shift *= ROUGH
+    return shift

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsesdp.checks.eigenvalues import sparse_violation, violation
+from sparsesdp.checks.eigenvalues import FACTOR_BYTES, Violation, sparse_violation, violation
 from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.cliques import CliqueMatrix
@@ -24,6 +24,7 @@ UNIT_ROUNDOFF = 2.0**-53
 # An objective that cancels to less than this share of its terms is measured as if it were that large.
 NEAR_ZERO = 1e-2
 VANISHED = 1e-6  # an objective below this share of its natural unit is taken to be 0
+PROOF_BYTES = 1e9  # the factor that proves B ⪰ 0 may take this much, however little Y does
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Measured:
     relative: tuple[float, ...]  # Y's residual, Y's and B's negative eigenvalue, and the gap
     terms: float  # Σ|bᵢxᵢ| or Σ|CⱼₖYⱼₖ|, whichever is smaller
     worst: float  # the largest error, with each weighted to be compared with the tolerance
+    estimated: bool = False  # whether B's least eigenvalue is only estimated
 
 
 def worst_of(*errors: float) -> float:
@@ -47,8 +49,8 @@ def worst_of(*errors: float) -> float:
 class Examiner:
     """Measures candidates against one problem, whose objective is bᵀx + `constant`."""
 
-    def __init__(self, lmi: Lmi, constant: float = 0.0) -> None:
-        self.lmi, self.constant = lmi, constant
+    def __init__(self, lmi: Lmi, constant: float = 0.0, memory: int | None = None) -> None:
+        self.lmi, self.constant, self._memory = lmi, constant, memory
 
     @cached_property
     def noise(self) -> Noise:
@@ -81,18 +83,23 @@ class Examiner:
     def measure(self, x: Floats, Y: CliqueMatrix) -> Measured:
         lmi, on_pattern = self.lmi, Y.at(self.lmi.row, self.lmi.col)
         objective, bound = float(lmi.b @ x), lmi.inner(lmi.c, on_pattern)
-        errors = dimacs(lmi, x, Y, on_pattern)
+        outside = sparse_violation(lmi.n, lmi.row, lmi.col, _less_rounding(lmi, x), room := self._room(Y))
+        errors = dimacs(lmi, x, Y, on_pattern, outside.size)
         gap = worst_of(*errors[4:]) * (1 + abs(objective) + abs(bound))
         size = min(abs(objective + shift) + abs(bound + shift) for shift in (0.0, self.constant))
         terms = min(float(np.abs(lmi.b) @ np.abs(x)), lmi.inner(np.abs(lmi.c), np.abs(on_pattern)))
         relative = (
             self._y_residual(on_pattern),
             errors[1] and self._y_violation(Y, on_pattern),
-            errors[3] and self._b_violation(x),
+            errors[3] and self._b_violation(x, room).size,
             float(ratio(gap, self._objective_size(size, terms))),
         )
         worst = worst_of(*errors, gap / (1 + size), worst_of(*relative) / RELATIVE_SLACK)
-        return Measured(x, Y, objective, bound, errors, relative, terms, worst)
+        return Measured(x, Y, objective, bound, errors, relative, terms, worst, outside.estimated)
+
+    def _room(self, Y: CliqueMatrix) -> float:
+        """The bytes that a factor of B may take. A Y in cliques shows that as much again is to be had."""
+        return max(min(PROOF_BYTES, (self._memory or math.inf) / 2), FACTOR_BYTES * Y.stored)
 
     def _y_residual(self, Y: Floats) -> float:
         lmi, units, root = self.noise.signal, self.units, np.sqrt(np.abs(Y[self.lmi.diagonal]))
@@ -104,15 +111,15 @@ class Examiner:
         sizes = np.abs(on_pattern[self.lmi.diagonal]) + (self.units.b or math.inf) * self.units.d**2
         return violation(Y.scaled(sizes**-0.5))
 
-    def _b_violation(self, x: Floats) -> float:
+    def _b_violation(self, x: Floats, room: float) -> Violation:
         lmi, units = self.noise.signal, self.units
         terms = (np.abs(lmi.c) + lmi.absolute.T @ np.abs(x))[lmi.diagonal]
         scale, B = (terms + (units.c or math.inf) / units.d**2) ** -0.5, lmi.slack(x)
         B[lmi.diagonal] += self.noise.c_error[lmi.diagonal]
-        return sparse_violation(lmi.n, lmi.row, lmi.col, B * scale[lmi.row] * scale[lmi.col])
+        return sparse_violation(lmi.n, lmi.row, lmi.col, B * scale[lmi.row] * scale[lmi.col], room)
 
 
-def dimacs(lmi: Lmi, x: Floats, Y: CliqueMatrix, on_pattern: Floats) -> tuple[float, ...]:
+def dimacs(lmi: Lmi, x: Floats, Y: CliqueMatrix, on_pattern: Floats, outside: float) -> tuple[float, ...]:
     """The six DIMACS errors. B is computed from x, so the third, their mismatch, is always 0."""
     B, objective, bound = lmi.slack(x), float(lmi.b @ x), lmi.inner(lmi.c, on_pattern)
     b_scale, c_scale = 1 + np.abs(lmi.b).max(initial=0), 1 + np.abs(lmi.c).max(initial=0)
@@ -121,14 +128,14 @@ def dimacs(lmi: Lmi, x: Floats, Y: CliqueMatrix, on_pattern: Floats) -> tuple[fl
         np.linalg.norm(lmi.traces(on_pattern) - lmi.b) / b_scale,
         violation(Y) / b_scale,
         0.0,
-        sparse_violation(lmi.n, lmi.row, lmi.col, _less_rounding(lmi, x, B)) / c_scale,
+        outside / c_scale,
         (objective - bound) / gap_scale,
         lmi.inner(B, on_pattern) / gap_scale,
     )
     return tuple(map(float, errors))
 
 
-def _less_rounding(lmi: Lmi, x: Floats, B: Floats) -> Floats:
+def _less_rounding(lmi: Lmi, x: Floats) -> Floats:
     """B with each connected component's diagonal lowered by the rounding error of its largest entry.
 
     Where x is huge, rounding decides the sign of a small eigenvalue, and another program might find it
@@ -136,6 +143,6 @@ def _less_rounding(lmi: Lmi, x: Floats, B: Floats) -> Floats:
     """
     label, largest = components(lmi.n, lmi.row, lmi.col), np.zeros(lmi.n)
     np.fmax.at(largest, label[lmi.row], lmi.absolute.T @ np.abs(x))
-    lowered = B.copy()
+    lowered = lmi.slack(x)
     lowered[lmi.diagonal] -= UNIT_ROUNDOFF * largest[label]
     return lowered

@@ -21,11 +21,11 @@ from sparsesdp.status import Status
 class Judge:
     """A problem that is the dual of the user's model earns a status only if that model does too."""
 
-    def __init__(self, problem: Problem, tol: float, ledger: Ledger) -> None:
+    def __init__(self, problem: Problem, tol: float, ledger: Ledger, memory: int | None = None) -> None:
         self.lmi, self._tol, self.ledger = problem.lmi, tol, ledger
-        self.examiner, self._origin = Examiner(problem.lmi, problem.constant), problem.origin
+        self.examiner, self._origin = Examiner(problem.lmi, problem.constant, memory), problem.origin
         if self._origin:
-            self._origin_examiner = Examiner(self._origin.problem.lmi, self._origin.problem.constant)
+            self._origin_examiner = Examiner(self._origin.problem.lmi, self._origin.problem.constant, memory)
         self.best: Measured | None = None
         self.certificate: Certificate | None = None
 
@@ -74,6 +74,7 @@ class Judge:
                 relative=tuple(np.maximum(measured.relative, theirs.relative).tolist()),
                 terms=min(measured.terms, theirs.terms),
                 worst=max(measured.worst, theirs.worst),
+                estimated=measured.estimated or theirs.estimated,
             )
         if not self.best or measured.worst < self.best.worst:
             self.best = measured

@@ -12,6 +12,7 @@ from sparsesdp.linalg.arrays import Floats, Ints, ranges, starts_of
 from sparsesdp.linalg.symbolic import EliminationTree, components
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import symmetric
+from sparsesdp.model.factored import FactoredMatrix
 from sparsesdp.model.problem import Problem
 from sparsesdp.runtime.machine import available_memory
 from sparsesdp.status import Status
@@ -26,6 +27,7 @@ class Verdict:
     relative: tuple[float, ...]
     certificate_error: float | None
     cone_error: float | None = None  # on the exponential cones, if there are any
+    estimated: bool = False  # whether B's least eigenvalue is
 
 
 def verify(problem: Problem, x: Floats, Y: CliqueMatrix, tol: float) -> Verdict:
@@ -33,18 +35,31 @@ def verify(problem: Problem, x: Floats, Y: CliqueMatrix, tol: float) -> Verdict:
     measured = examiner.measure(x, Y)
     figures = (measured.objective, measured.bound, measured.dimacs, measured.relative)
     if measured.worst <= tol:
-        return Verdict(Status.OPTIMAL, *figures, None)
+        return Verdict(Status.OPTIMAL, *figures, None, estimated=measured.estimated)
     certificate = robust_no_x(examiner.noise, Y)
     if not certificate.holds(tol):
         certificate = robust_no_y(examiner.noise, x)
     if certificate.holds(tol):
         return Verdict(certificate.status, *figures, certificate.error)
-    return Verdict(Status.INACCURATE, *figures, None)
+    return Verdict(Status.INACCURATE, *figures, None, estimated=measured.estimated)
 
 
 def cliques_of(n: int, solution: Solution) -> CliqueMatrix:
-    entries = (solution.row, solution.col, solution.value)
-    if solution.partial:
+    if not solution.factors:
+        return _from_entries(n, solution.partial, solution.row, solution.col, solution.value)
+    others = np.delete(np.arange(n), np.concatenate([factor.rows for factor in solution.factors]))
+    row, col = np.searchsorted(others, solution.row), np.searchsorted(others, solution.col)
+    plain = (
+        _from_entries(len(others), solution.partial, row, col, solution.value)
+        if len(row)
+        else CliqueMatrix.zero(0)
+    )
+    return FactoredMatrix(plain.renumbered(n, others), solution.factors)
+
+
+def _from_entries(n: int, partial: bool, row: Ints, col: Ints, value: Floats) -> CliqueMatrix:
+    entries = row, col, value
+    if partial:
         return _on_chordal_pattern(n, *entries)
     needed = 16 * np.sum(np.bincount(components(n, *entries[:2])) ** 2.0)
     if needed > available_memory():

@@ -35,6 +35,13 @@ def add_parser(subparsers: Any) -> None:
         graph.add_argument("--edges", type=int, required=True, metavar="E", help="the number of edges")
         graph.add_argument("--seed", type=int, default=0, metavar="S", help="picks the graph (default: 0)")
         _add_output(graph)
+
+    matrix = families.add_parser("completion", help="the completion of a random matrix of low rank")
+    matrix.add_argument("--n", type=int, required=True, help="the order of the matrix")
+    matrix.add_argument("--rank", type=int, required=True, metavar="R", help="its rank")
+    matrix.add_argument("--entries", type=int, required=True, metavar="E", help="the number of known entries")
+    matrix.add_argument("--seed", type=int, default=0, metavar="S", help="picks the matrix (default: 0)")
+    _add_output(matrix)
     parser.set_defaults(run=run)
 
 
@@ -63,6 +70,8 @@ def _build(args: argparse.Namespace) -> "Problem":
 
     if args.family == "cube":
         problem = families.cube(args.m, args.a, c_sign=args.c_sign)
+    elif args.family == "completion":
+        problem = families.completion(args.n, args.rank, args.entries, seed=args.seed)
     else:
         family = families.theta if args.family == "theta" else families.max_cut
         problem = family(args.n, args.edges, seed=args.seed)

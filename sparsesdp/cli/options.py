@@ -29,7 +29,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "memory_limit", "bytes, or such as 500M or 4G (default: what is free)", byte_count, "SIZE")
 
     group = parser.add_argument_group("method")
-    _add(group, "method", "the interior-point method", metavar="NAME")
+    _add(group, "method", "the method", metavar="NAME")
     _add(group, "step", "the step rule", metavar="RULE")
     _add(group, "schedule", "how the barrier parameter falls", metavar="KIND")
     _add(group, "eta0", "fixed schedule: the first barrier parameter", float, "X")

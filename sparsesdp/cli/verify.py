@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sparsesdp.cli.options import add_problem
 from sparsesdp.runtime import exits
 from sparsesdp.settings import Settings
-from sparsesdp.status import Status
+from sparsesdp.status import ESTIMATED, Status
 
 if TYPE_CHECKING:
     from sparsesdp.checks.verify import Verdict
@@ -76,6 +76,8 @@ def _describe(verdict: "Verdict", tol: float, proofs: dict[Status, str]) -> str:
     for error, name in zip(verdict.relative, RELATIVE_ERRORS, strict=True):
         if max(map(abs, verdict.dimacs)) <= tol and not error <= RELATIVE_SLACK * tol:
             lines.append(f"relative   {error: .1e}  {name}, beside its own terms: too large")
+    if verdict.estimated:
+        lines.append(f"estimate    {ESTIMATED}")
     if (miss := verdict.cone_error) is not None:
         lines.append(
             f"cones      {miss: .1e}  on the exponential cones{'' if miss <= tol else ': too large'}"

@@ -23,6 +23,7 @@ COPIED = (
     "dimacs",
     "relative_errors",
     "worst_error",
+    "B_is_estimated",
     "certificate_error",
     "iterations",
     "seconds",

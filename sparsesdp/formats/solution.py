@@ -1,10 +1,15 @@
-"""Solution files in CSDP's layout: x on one line, then B as matrix 1 and Y as matrix 2."""
+"""Solution files in CSDP's layout: x on one line, then B as matrix 1 and Y as matrix 2.
+
+Where Y = RRᵀ is too large to write, R stands in its place as matrix 3.
+"""
 
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import compress
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -15,15 +20,21 @@ from sparsesdp.formats.matlab_solution import block_starts, read_vectors, write_
 from sparsesdp.formats.repeats import merge_repeats
 from sparsesdp.formats.source import MAT_START, Source, as_text, load_bytes
 from sparsesdp.formats.text import Text, hint, numbers_in
-from sparsesdp.formats.writing import output, write_entries, write_vector
+from sparsesdp.formats.writing import BATCH, output, write_entries, write_vector
 from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.entries import Entries
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime.limits import require_memory
 from sparsesdp.status import Status
 
 if TYPE_CHECKING:
+    from sparsesdp.model.cliques import CliqueMatrix
+    from sparsesdp.model.factored import Factor
     from sparsesdp.model.result import Result
 
-B_MATRIX, Y_MATRIX = 1, 2
+B_MATRIX, Y_MATRIX, R_MATRIX = 1, 2, 3
+WRITTEN_ORDER = 8000  # the entries of a larger block are over a gigabyte of text
+FACTORED_NOTE = "# Matrix 3 is a factor R of Y = RR^T: its lines give a block, a row, a column and a value."
 MAT_SUFFIX = re.compile(r"\.mat(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
 PARTIAL_NOTE = "# Y is given on a chordal pattern and stands for its positive semidefinite completion."
 
@@ -37,6 +48,7 @@ class Solution:
     col: Ints
     value: Floats
     partial: bool  # whether the entries left out are those of a completion, rather than 0
+    factors: Sequence["Factor"] = ()  # of Y on other rows
 
 
 def write_solution(result: "Result", path: FilePath) -> None:
@@ -58,10 +70,29 @@ def write_solution(result: "Result", path: FilePath) -> None:
         if status != Status.INFEASIBLE:
             B = lmi.combine(result.x) if status == Status.UNBOUNDED else lmi.slack(result.x)
             write_entries(file, lmi.starts, B_MATRIX, lmi.row[B != 0], lmi.col[B != 0], B[B != 0])
-        for row, col, value in upper_entries(result.Y_cliques, lmi.sizes):
+        for row, col, value in upper_entries(_write_factors(file, result.Y_cliques, lmi), lmi.sizes):
             write_entries(file, lmi.starts, Y_MATRIX, row, col, value)
         if partial:
             file.write(f"{PARTIAL_NOTE}\n".encode())
+
+
+def _write_factors(file: IO[bytes], Y: "CliqueMatrix", lmi: Lmi) -> "CliqueMatrix":
+    """Write those of Y's factors that stand for too many entries, and return the rest of Y."""
+    from sparsesdp.model.factored import FactoredMatrix
+
+    if not isinstance(Y, FactoredMatrix):
+        return Y
+    is_thin = [len(factor.rows) > max(WRITTEN_ORDER, 2 * len(factor.G)) for factor in Y.factors]
+    if any(is_thin):
+        file.write(f"{FACTORED_NOTE}\n".encode())
+    for factor in compress(Y.factors, is_thin):
+        rank, first = len(factor.G), lmi.starts[np.searchsorted(lmi.starts, factor.rows[0], side="right") - 1]
+        for places in np.array_split(np.argsort(factor.rows), factor.G.size // BATCH + 1):
+            row, col = np.repeat(factor.rows[places], rank), first + np.tile(np.arange(rank), len(places))
+            write_entries(file, lmi.starts, R_MATRIX, row, col, factor.part(places).R.ravel())
+    return FactoredMatrix(
+        Y.plain, [factor for factor, thin in zip(Y.factors, is_thin, strict=True) if not thin]
+    )
 
 
 def read_solution(path: Source, lmi: Lmi) -> Solution:
@@ -74,12 +105,35 @@ def parse_solution(name: str, data: bytes, lmi: Lmi) -> Solution:
         return _from_vectors(name, data, lmi)
     text = as_text(name, data)
     x = _read_x(text, lmi.m)
-    entries = read_entries(text, lmi.sizes, range(B_MATRIX, Y_MATRIX + 1))
+    last = R_MATRIX if FACTORED_NOTE in text.content else Y_MATRIX
+    entries = read_entries(text, lmi.sizes, range(B_MATRIX, last + 1))
+    # R is not symmetric, so its columns are moved past all rows, where no entry can mirror another.
+    entries = entries._replace(j=entries.j + lmi.n * (entries.matrix == R_MATRIX))
     entries = merge_repeats(text, entries, summing=False, advice="remove one")
     for message in text.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
     Y = entries.take(entries.matrix == Y_MATRIX)
-    return Solution(x, *Y.upper_rows(lmi.sizes), Y.value, partial=PARTIAL_NOTE in text.content)
+    (row, col), factors = (
+        Y.upper_rows(lmi.sizes),
+        _factors(name, entries.take(entries.matrix == R_MATRIX), lmi),
+    )
+    if any(np.isin((row, col), factor.rows).any() for factor in factors):
+        raise InputError(f"{name}: a row of Y has entries both in matrix 2 and in its factor, matrix 3")
+    return Solution(x, row, col, Y.value, PARTIAL_NOTE in text.content, factors)
+
+
+def _factors(name: str, entries: Entries, lmi: Lmi) -> list["Factor"]:
+    from sparsesdp.model.factored import Factor
+
+    factors = []
+    for block in np.unique(entries.block):
+        own = entries.take(entries.block == block)
+        (rows, i), (columns, k) = (np.unique(index, return_inverse=True) for index in (own.i, own.j))
+        require_memory(8 * len(rows) * len(columns), f"{name}: the factor of block {block + 1}")
+        R = np.zeros((len(rows), len(columns)))
+        R[i, k] = own.value
+        factors.append(Factor(lmi.starts[block] + rows, np.ones(len(rows)), R.T))
+    return factors
 
 
 def _from_vectors(name: str, data: bytes, lmi: Lmi) -> Solution:

@@ -91,7 +91,7 @@ def _errors(result: Result) -> list[str]:
 def _certificate(result: Result) -> list[str]:
     lmi = result.problem.lmi
     if result.status == Status.UNBOUNDED:
-        gain, miss = lmi.b @ result.x, sparse_violation(lmi.n, lmi.row, lmi.col, lmi.combine(result.x))
+        gain, miss = lmi.b @ result.x, sparse_violation(lmi.n, lmi.row, lmi.col, lmi.combine(result.x)).size
         return [f"Certificate of primal infeasibility: a'*y={gain:.5e}, ||A'(y)-Z||={miss:.5e}"]
     Y = result.Y_cliques.at(lmi.row, lmi.col)
     trace, residual = lmi.inner(lmi.c, Y), np.linalg.norm(lmi.traces(Y))

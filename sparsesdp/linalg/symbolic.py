@@ -2,16 +2,37 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from sparsesdp.linalg.arrays import Bools, Ints, starts_of
 from sparsesdp.runtime.jit import kernel
+
+HOPELESS_CORE = 16_000  # rows: a factor with a dense corner of this order takes 2 GB
+CELLS = 200
+CROSSINGS = 6  # edges between cells for each row of that corner, as measured on random graphs
 
 
 def components(n: int, row: Ints, col: Ints) -> Ints:
     """The number of each row's connected component."""
     graph = sparse.csr_array((np.ones(len(row)), (row, col)), shape=(n, n))
     return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def fills_hopelessly(n: int, row: Ints, col: Ints) -> bool:
+    """Whether the factor would be so large that even the search for an ordering is wasted.
+
+    The graph is cut into cells around random vertices. In a mesh or a tree of cliques, each cell touches a
+    few others. Where most pairs touch there is no small separator, and a large share of the rows ends up
+    dense.
+    """
+    if n < 4 * HOPELESS_CORE or len(row) < CROSSINGS * HOPELESS_CORE:
+        return False
+    graph = sparse.csr_array((np.ones(len(row)), (row, col)), shape=(n, n))
+    centres = np.random.default_rng(0).choice(n, CELLS, replace=False)
+    cell = dijkstra(graph, False, centres, return_predecessors=True, min_only=True)[2].astype(np.int64)
+    crossing = np.sort(ends := np.stack((cell[row], cell[col])), axis=0)[:, ends[0] != ends[1]]
+    touching = len(np.unique(crossing[0] * n + crossing[1]))
+    return crossing.shape[1] >= CROSSINGS * HOPELESS_CORE and touching > CELLS**2 / 4
 
 
 class EliminationTree:

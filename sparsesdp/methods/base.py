@@ -1,5 +1,6 @@
 """The interface of a method: it says what it would cost, starts, steps, offers its best, and is saved."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, ClassVar, Self
@@ -31,6 +32,8 @@ class Workspace:
     settings: Settings
     trail: Trail
     rival: Cost | None = None  # of the method that follows, if there is one
+    expected_seconds: float = 0.0  # predicted for this method's whole solve, on one core
+    fallback_seconds: float = math.inf  # and for that of the first interior-point method to follow
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,14 @@ class Progress:
     y_residual: float | None
     eta: float
     step: float
+    way: str | None = None  # how the step was made, if not by a Newton system
 
 
 class Method(ABC):
     """Takes steps, and shows the judge whatever may be an answer. It prints nothing and decides no status."""
 
     name: ClassVar[str]
+    opens: ClassVar[bool] = False  # whether it does without W and Δ, at the risk of not converging
     needs_interior: ClassVar[bool] = True  # whether it is slow unless some Y is strictly feasible
     State: ClassVar[Any]  # a dataclass of arrays and numbers: all that the method remembers between steps
 
@@ -57,9 +62,13 @@ class Method(ABC):
         self.state = state
 
     @classmethod
+    def suits(cls, cone: Cone) -> bool:
+        """Whether the problem's structure makes the method worth trying unasked."""
+        return True
+
+    @classmethod
     @abstractmethod
-    def cost(cls, cone: Cone) -> Cost | None:
-        """None if the method does not suit this problem."""
+    def cost(cls, cone: Cone) -> Cost: ...
 
     @classmethod
     @abstractmethod

@@ -67,6 +67,15 @@ class CliqueMatrix:
         """The cliques that are not semidefinite by their very form."""
         return self
 
+    @property
+    def stored(self) -> int:
+        """How many numbers it holds."""
+        return len(self.values)
+
+    def cut(self, sizes: Ints) -> "CliqueMatrix":
+        """With no clique that reaches across blocks of these sizes. Only a factor ever does."""
+        return self
+
     def clique(self, k: int) -> tuple[Ints, Floats]:
         """Clique k's rows, and a view of its entries."""
         rows = self.rows[self.row_starts[k] : self.row_starts[k + 1]]

@@ -17,6 +17,8 @@ from scipy import linalg, sparse
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, starts_of
 from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.factored import Factor, FactoredMatrix
+from sparsesdp.model.roots import completing_root, dense_root, sparse_root
 
 FULL_ORDER = 6000  # a block of Y up to this order (288 MB) is completed by default
 CHUNK = 1 << 20  # entries handed to a writer at once
@@ -29,8 +31,12 @@ class BlockView:
     """Y cut along the blocks of a problem."""
 
     def __init__(self, Y: CliqueMatrix, sizes: Ints) -> None:
+        Y, block_of_row = Y.cut(sizes), np.repeat(np.arange(len(sizes)), np.abs(sizes))
+        self.factors: dict[int, list[Factor]] = {}  # by block
+        for factor in Y.factors if isinstance(Y, FactoredMatrix) else ():
+            self.factors.setdefault(int(block_of_row[factor.rows[0]]), []).append(factor)
+        Y = Y.unfactored
         self._Y, self._sizes, self._starts = Y, sizes, starts_of(np.abs(sizes))
-        block_of_row = np.repeat(np.arange(len(sizes)), np.abs(sizes))
         self._block_of = block_of_row[Y.rows[Y.row_starts[:-1]]]
         self._by_block = np.argsort(self._block_of, kind="stable")
         self._first = starts_of(np.bincount(self._block_of, minlength=len(sizes)))
@@ -42,35 +48,56 @@ class BlockView:
         """Which blocks are known only on their cliques, and are too large to complete by default."""
         return self.overlaps & (self._sizes > FULL_ORDER)
 
-    def _cliques(self, block: int) -> CliqueMatrix:
-        Y = self._Y.select(self._by_block[self._first[block] : self._first[block + 1]])
-        return CliqueMatrix(abs(int(self._sizes[block])), Y.orders, Y.rows - self._starts[block], Y.values)
+    def cliques(self, block: int) -> CliqueMatrix:
+        """One block, with its own numbering of rows."""
+        Y, first = (
+            self._Y.select(self._by_block[self._first[block] : self._first[block + 1]]),
+            self._starts[block],
+        )
+        Y = CliqueMatrix(abs(int(self._sizes[block])), Y.orders, Y.rows - first, Y.values)
+        factors = [factor._replace(rows=factor.rows - first) for factor in self.factors.get(block, ())]
+        return FactoredMatrix(Y, factors) if factors else Y
 
     def full(self, block: int) -> Floats:
-        return complete(self._cliques(block))
+        return complete(self.cliques(block))
 
     def natural(self, block: int) -> Floats | sparse.csr_array:
         """A vector for a diagonal block, a dense array where that is affordable, and else a sparse one."""
-        Y = self._cliques(block)
+        Y = self.cliques(block)
         if self._sizes[block] < 0:
             return np.bincount(Y.rows, Y.values, Y.n).astype(float)  # with no rows it counts in integers
-        mostly_full = 4 * len(Y.values) >= Y.n**2
-        if Y.n <= FULL_ORDER or (mostly_full and not self.partial[block]):
+        if self._is_dense(block, Y):
             return complete(Y)
         nothing = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
         row, col, value = (np.concatenate(parts) for parts in zip(nothing, *_entries(Y), strict=True))
         return symmetric(Y.n, row, col, value)
 
+    def root(self, block: int) -> Floats | sparse.csr_array:
+        """An R with RRᵀ equal to what `natural` gives, or to a completion of that."""
+        Y = self.cliques(block)
+        if isinstance(Y, FactoredMatrix) and len(Y.orders) == 1:
+            return Y.factors[0].spread(Y.n).G.T
+        if self.partial[block]:
+            return completing_root(Y)
+        return (
+            dense_root(complete(Y)) if self._sizes[block] > 0 and self._is_dense(block, Y) else sparse_root(Y)
+        )
+
+    def _is_dense(self, block: int, Y: CliqueMatrix) -> bool:
+        return bool(Y.n <= FULL_ORDER or (4 * Y.value_starts[-1] >= Y.n**2 and not self.partial[block]))
+
     def replacing(self, squares: dict[int, Floats]) -> CliqueMatrix:
         """Y with some blocks replaced by these dense matrices."""
         others = self._Y.select(np.flatnonzero(~np.isin(self._block_of, list(squares))))
+        if factors := [it for block, own in self.factors.items() if block not in squares for it in own]:
+            others = FactoredMatrix(others, factors)
         spans = {block: np.arange(self._starts[block], self._starts[block + 1]) for block in squares}
         return others.join(*(CliqueMatrix.square(others.n, spans[k], squares[k]) for k in squares))
 
     def completed(self) -> CliqueMatrix:
         """Y with every block but the partial ones completed."""
         blocks = np.flatnonzero(self.overlaps & ~self.partial).tolist()
-        return self.replacing({block: self.full(block) for block in blocks}) if blocks else self._Y
+        return self.replacing({block: self.full(block) for block in blocks})
 
 
 def symmetric(n: int, row: Ints, col: Ints, value: Floats) -> sparse.csr_array:
@@ -112,6 +139,8 @@ def complete(Y: CliqueMatrix) -> Floats:
     Its least eigenvalue is that of the worst clique: the cliques are shifted to be definite for the
     completion, and the shift is then taken back.
     """
+    if isinstance(Y, FactoredMatrix) and len(Y.orders) == 1:
+        return Y.factors[0].spread(Y.n).formed()
     full = np.zeros((Y.n, Y.n))
     if not Y.overlapping:
         for rows, squares in Y.stacks():

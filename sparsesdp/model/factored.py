@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsesdp.linalg import dense
-from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.linalg import dense, thin
+from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges, starts_of
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import kernel
+from sparsesdp.runtime.limits import require_memory
 from sparsesdp.runtime.threads import in_parts
 
 
@@ -25,7 +26,28 @@ class Factor(NamedTuple):
     scale: Floats
     G: Floats
 
+    @property
+    def R(self) -> Floats:
+        """The block is RRᵀ."""
+        return self.G.T * self.scale[:, None]
+
+    def part(self, chosen: Ints) -> "Factor":
+        """The principal submatrix at these places."""
+        if len(chosen) == len(self.rows) and np.all(np.diff(chosen) == 1):
+            return self
+        return Factor(self.rows[chosen], self.scale[chosen], self.G.T[chosen].T)
+
+    def spread(self, n: int) -> "Factor":
+        """The same on the rows 0, …, n − 1 in their order."""
+        R = np.zeros((n, len(self.G)))
+        R[self.rows] = self.R
+        return Factor(np.arange(n), np.ones(n), R.T)
+
     def formed(self) -> Floats:
+        require_memory(
+            8 * len(self.rows) ** 2,
+            f"a block of Y of order {len(self.rows):,}, of which factor_Y gives a factor",
+        )
         square = dense.symmetric_product(self.G.T, self.G)
         square *= self.scale
         square *= self.scale[:, None]
@@ -35,6 +57,8 @@ class Factor(NamedTuple):
         seconds = 2.0 * len(i) * len(self.G) / rates.LOOP_FLOPS
         if seconds > self.G.size * len(self.rows) / rates.DENSE_FLOPS:
             return self.formed()[i, j]
+        if self.G.T.flags.c_contiguous:
+            return thin.sample(i, j, self.G.T, self.G.T) * self.scale[i] * self.scale[j]
         products = np.zeros(len(i))
         in_parts(_add_products, seconds, self.G, i.astype(np.uint32), j.astype(np.uint32), products)
         return products * self.scale[i] * self.scale[j]
@@ -58,6 +82,28 @@ class FactoredMatrix(CliqueMatrix):
     @property
     def unfactored(self) -> CliqueMatrix:
         return self.plain
+
+    @property
+    def stored(self) -> int:
+        return self.plain.stored + sum(factor.G.size for factor in self.factors)
+
+    def cut(self, sizes: Ints) -> CliqueMatrix:
+        """Small pieces are multiplied out."""
+        orders = np.repeat(np.maximum(sizes, 1), np.maximum(-sizes, 1))
+        block_of, plain, factors = owners(orders), self.plain, []
+        for factor in self.factors:
+            places = np.argsort(block_of[factor.rows], kind="stable")
+            counts = np.unique(block_of[factor.rows], return_counts=True)[1]
+            first, small = starts_of(counts)[:-1], counts <= rates.TINY_ORDER
+            factors += [
+                factor.part(places[k : k + count])
+                for k, count in zip(first[~small], counts[~small], strict=True)
+            ]
+            first, counts = first[small], counts[small]
+            own, repeats = places[ranges(first, counts)], np.repeat(counts, counts)
+            values = factor.at(np.repeat(own, repeats), places[ranges(np.repeat(first, counts), repeats)])
+            plain = plain.join(CliqueMatrix(self.n, counts, factor.rows[own], values))
+        return FactoredMatrix(plain, factors) if factors else plain
 
     def join(self, *others: CliqueMatrix) -> CliqueMatrix:
         return FactoredMatrix(self.plain.join(*others), self.factors)

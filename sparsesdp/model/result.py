@@ -14,15 +14,18 @@ from sparsesdp.model.completion import BlockView, symmetric
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.second_order import duals
 from sparsesdp.settings import Settings
-from sparsesdp.status import Status
+from sparsesdp.status import ESTIMATED, Status
 
 
 @dataclass(frozen=True, kw_only=True)
 class Iteration:
-    """One Newton step, and the point that it reached. The figures are the method's own estimates."""
+    """A Newton step or a round of an opening method, and the point that it reached.
+
+    The figures are the method's own estimates.
+    """
 
     number: int
-    phase: str  # "barrier" or "primal-dual"
+    phase: str  # the method
     objective: float  # bᵀx
     bound: float | None  # the best ⟨C, Y⟩ so far; None before the first Y
     gap: float | None  # relative, as in the fifth DIMACS error
@@ -30,7 +33,7 @@ class Iteration:
     y_residual: float | None  # ‖⟨Aᵢ, Y⟩ − bᵢ‖, relative, on the presolved problem
     eta: float
     step: float
-    newton: str  # how the Newton system was solved
+    newton: str  # how the Newton system was solved, or what an opening method did
     krylov: int  # Krylov iterations spent on it
     seconds: float  # since the solve began
 
@@ -86,10 +89,11 @@ class Result:
     dimacs: tuple[float, ...]  # the six errors of x and Y
     relative_errors: tuple[float, ...] = ()  # Y's residual, Y ⪰ 0, B ⪰ 0 and the gap, beside their own terms
     worst_error: float = math.nan  # of all that `optimal` rests on; that needs it within the tolerance
+    B_is_estimated: bool = False  # whether B(x) ⪰ 0 rests on Lanczos, and not on a Cholesky factor
     certificate_error: float | None  # given when infeasible or unbounded
     iterations: int
     seconds: float
-    finished_by: str  # "barrier" or "primal-dual"
+    finished_by: str  # the method that took the last step
     resumed_from: int | None  # the iteration at which a checkpoint was taken up
     plan: Plan
     history: tuple[Iteration, ...]
@@ -129,6 +133,13 @@ class Result:
         """One block of Y as a full positive semidefinite array, whatever its size."""
         return self._view.full(range(len(self.Y))[block])
 
+    def factor_Y(self, block: int) -> Any:
+        """An R with RRᵀ equal to this block of Y, or to a completion of it where that is partial.
+
+        It is a dense array, or a sparse one for a diagonal block and for a large one that falls into pieces.
+        """
+        return self._view.root(range(len(self.Y))[block])
+
     @property
     def multipliers(self) -> Floats:
         """The multipliers ν of Ex = f, with ⟨Aᵢ, Y⟩ + (Eᵀν)ᵢ = bᵢ."""
@@ -167,5 +178,7 @@ class Result:
             lines.append("relative    " + " ".join(f"{error:.1e}" for error in self.relative_errors))
         else:
             lines.append(f"certificate checked, with error {self.certificate_error:.1e}")
+        if self.B_is_estimated:
+            lines.append(f"estimate    {ESTIMATED}")
         lines.append(f"iterations  {self.iterations} in {self.seconds:.2f} s, finished by {self.finished_by}")
         return "\n".join([*lines, self.message])

@@ -102,6 +102,11 @@ def choose_newton(
     return Choice(ladder, name, {}, 200 * cone.lmi.m + has_split * split.bytes)
 
 
+def no_newton(cone: Cone) -> Choice:
+    """For a route of methods that have no Newton system."""
+    return Choice(Ladder(cone, {}), "none", {}, 0.0)
+
+
 def _matrix_free_rungs(
     cone: Cone, settings: Settings, memory: float, split: Krylov | None, budget: float, fits: bool
 ) -> Table:

@@ -27,7 +27,7 @@ class Ladder:
         self.seconds = seconds  # predicted for the solves of one step, on one core
         self.latest = latest or Latest()
         self.last_solve = 0.0  # the predicted seconds of the work that it took
-        self.name = next(iter(rungs)).name  # of the rung that solved the last system
+        self.name = next((rung.name for rung in rungs), "none")  # of the rung that solved the last system
         self._hessian: Hessian | None = None
 
     @property

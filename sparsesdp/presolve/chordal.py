@@ -19,6 +19,7 @@ from sparsesdp.blocks.coupling import factoring_seconds
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges
 from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.symbolic import fills_hopelessly
 from sparsesdp.model.arrows import find_arrows
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
@@ -83,6 +84,7 @@ class ChordalConversion(Reduction):
 
     def restore_y(self, Y: CliqueMatrix, ray: bool) -> CliqueMatrix:
         """Cliques agree on overlaps only approximately, so the one nearest the root gives the value."""
+        Y = Y.cut(self.reduced.sizes)
         values = Y.values.copy()
         agreed = Y.at(*self._originals)
         for row, col in (self._copies, self._copies[::-1]):
@@ -100,6 +102,8 @@ def convert_to_cliques(lmi: Lmi, backend: type[SparseCholesky], forced: bool) ->
     likely = (lmi.sizes >= SMALLEST_ORDER) & (entries <= SPARSE_SHARE * lmi.sizes**2.0 / 2)
     if likely.any() and (arrows := find_arrows(lmi)):
         likely[arrows.blocks] = False  # as second-order cones they cost less still
+    if likely.any() and not forced and fills_hopelessly(lmi.n, lmi.row, lmi.col):
+        return None
     chosen = lmi.sizes > 2 if forced else likely
     if not chosen.any():
         return None

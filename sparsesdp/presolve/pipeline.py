@@ -24,7 +24,7 @@ from sparsesdp.presolve.rank_one import sparsify_rank_one
 from sparsesdp.presolve.scaling import equilibrate
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import safe_point
-from sparsesdp.settings import Settings
+from sparsesdp.settings import OPENINGS, Settings
 
 EQUALITY_ROUNDS = 10  # eliminating equalities can bring new ones to light
 NEARLY_ALL = 0.9  # of the rows: a step that leaves more saves little time
@@ -51,7 +51,13 @@ class Presolved:
         self.omitted = tuple(omitted)
         # Equalities stay in the Newton system only if Δ is factored, and this back end then predicts the
         # cost.
-        may_keep = settings.presolve and settings.newton != "cg" and not {KEPT, EQUALITIES} & {*omitted}
+        has_delta = settings.method not in OPENINGS
+        may_keep = (
+            has_delta
+            and settings.presolve
+            and settings.newton != "cg"
+            and not {KEPT, EQUALITIES} & {*omitted}
+        )
         self._backend = backend if may_keep else None
         self.stages: list[Stage] = []
         self._apply(lambda lmi: drop_noise_rows(lmi, noise))
@@ -82,7 +88,7 @@ class Presolved:
             self._simplify()
         self._apply(drop_constant_rows)
         self._apply(drop_dependent, DEPENDENT)
-        if settings.chordal != "off":
+        if settings.chordal == "on" or (settings.chordal == "auto" and settings.method not in OPENINGS):
             self._apply(lambda lmi: convert_to_cliques(lmi, backend, settings.chordal == "on"), CHORDAL)
 
     def _simplify(self) -> None:
@@ -107,6 +113,9 @@ class Presolved:
     def has_optional_steps(self) -> bool:
         return any(stage.name for stage in self.stages)
 
+    def took(self, name: str) -> bool:
+        return any(stage.name == name for stage in self.stages)
+
     def shrinks_little_by(self, name: str) -> bool:
         """Whether this step was taken, and left nearly all of the rows."""
         return any(
@@ -130,7 +139,7 @@ class Presolved:
     def restore_y(self, Y: CliqueMatrix, ray: bool = False, depth: int | None = None) -> CliqueMatrix:
         for step in reversed(self.steps[:depth]):
             Y = step.restore_y(Y, ray)
-        return Y
+        return Y.cut(self.given.sizes)
 
     def likely_no_x(self) -> Iterator[CliqueMatrix]:
         """The likely certificates of infeasibility that the steps found, mapped to the user's problem."""

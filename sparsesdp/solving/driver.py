@@ -80,13 +80,14 @@ class Driver:
         return None
 
     def _record(self, progress: Progress, krylov: int) -> Iteration:
-        figures = {name: None if value is None else float(value) for name, value in vars(progress).items()}
+        given = {name: value for name, value in vars(progress).items() if name != "way"}
+        figures = {name: None if value is None else float(value) for name, value in given.items()}
         objective, bound = progress.objective, progress.bound
         return Iteration(
             number=len(self.history) + 1,
             phase=self.route.method.name,
             gap=None if bound is None else float((objective - bound) / (1 + abs(objective) + abs(bound))),
-            newton=self.newton.name,
+            newton=progress.way or self.newton.name,
             krylov=krylov,
             seconds=self.judge.ledger.seconds,
             **figures,  # type: ignore[arg-type]
@@ -100,7 +101,7 @@ class Driver:
         if judge.verdict:
             return False
         allowance = max(ENDGAME_SHARE * self.route.seconds_of(self.history), ENDGAME_SECONDS)
-        if not judge.best or judge.best.worst > NOTABLE:
+        if not judge.best or judge.best.worst > NOTABLE or self.route.method.opens:
             allowance = math.inf
         sequel = None if judge.culprit(RUINOUS_LOSS) else self.route.hand_over(len(self.history), allowance)
         judge.ledger.note(f"{stopped}; {sequel}" if sequel else stopped)

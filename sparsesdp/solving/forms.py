@@ -14,8 +14,8 @@ from sparsesdp.presolve.forms.choice import predicted_seconds, y_floor
 from sparsesdp.presolve.forms.dual import coordinates_of, y_form
 from sparsesdp.runtime.ledger import Ledger
 from sparsesdp.runtime.ranks import Ranks
-from sparsesdp.settings import Settings
-from sparsesdp.solving.planning import Planned, make_plan
+from sparsesdp.settings import OPENINGS, Settings
+from sparsesdp.solving.planning import BYTES_PER_NONZERO, Planned, make_plan
 
 WORTH_A_LOOK = 0.2  # predicted seconds of the x form; a shorter solve would not pay for a second presolve
 WORTHWHILE = 2.0  # the predicted gain that pays for the errors of going back
@@ -55,7 +55,9 @@ def chosen_dual(
             dual = y_form(problem)
         if planned and not _may_win(dual, problem, planned, settings):
             return None
-        rival = make_plan(judge := Judge(dual, settings.tol, ledger), settings, ranks, omitted)
+        rival = make_plan(
+            judge := Judge(dual, settings.tol, ledger, settings.memory_limit), settings, ranks, omitted
+        )
     except TooLargeError:
         if planned:
             return None
@@ -70,9 +72,12 @@ def chosen_dual(
 def _is_promising(problem: Problem, planned: Planned, settings: Settings) -> bool:
     """A user who asks for the barrier first, with a start or a step rule, means the x form."""
     allowed = settings.form == "auto" and settings.presolve and not settings.barrier_first
+    allowed = allowed and settings.method not in OPENINGS  # the forms are compared by their Δ
     if not allowed or not planned.seconds > WORTH_A_LOOK:
         return False
     coordinates, largest = coordinates_of(problem)
+    if BYTES_PER_NONZERO * coordinates > planned.available_bytes:
+        return False
     return WORTHWHILE * y_floor(problem.m, largest, coordinates + problem.lmi.A.nnz) < planned.newton_seconds
 
 

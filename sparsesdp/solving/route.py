@@ -55,8 +55,9 @@ class Route:
         """Whether the saved method could be taken up. If no other has run yet, they are all still to come."""
         if name not in self._legs:
             return False
-        if all(step.phase == name for step in history):
-            self._legs = {name: self._legs[name]} | self._legs
+        if all(step.phase == name for step in history) and not METHODS[name].opens:
+            sure = {other: leg for other, leg in self._legs.items() if not METHODS[other].opens}
+            self._legs = {name: self._legs[name]} | sure
         try:
             method = METHODS[name].restore(self._workspace_of(name), state)
         except Stalled:  # another machine rounds differently, and the point lay at the cone's edge
@@ -94,4 +95,6 @@ class Route:
         return list(self._legs.values())[list(self._legs).index(name) + 1 :]
 
     def _workspace_of(self, name: str) -> Workspace:
-        return replace(self._workspace, rival=next((leg.cost for leg in self._after(name)), None))
+        sure = next((leg for leg in self._after(name) if not METHODS[leg.name].opens), None)
+        workspace = replace(self._workspace, expected_seconds=self._legs[name].seconds)
+        return replace(workspace, rival=sure.cost, fallback_seconds=sure.seconds) if sure else workspace

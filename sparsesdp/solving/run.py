@@ -49,7 +49,7 @@ class Run:
     start: Start | None
 
     def __post_init__(self) -> None:
-        self.judge = Judge(self.problem, self.settings.tol, self.ledger)
+        self.judge = Judge(self.problem, self.settings.tol, self.ledger, self.settings.memory_limit)
         self.history = list(self.checkpoint.history if self.checkpoint else ())
         self.plan = no_plan(self.problem.lmi, self.settings, self.ranks)
 

@@ -71,8 +71,10 @@ def _solve_once(
     **settings: Any,
 ) -> Result:
     chosen, asked_to_stop = Settings.named(**settings), threading.Event()
-    if x0 is not None and chosen.method == "primal-dual":
-        raise InputError("x0 is a start for the barrier, so method cannot be primal-dual; use warm_start")
+    if x0 is not None and chosen.method not in ("auto", "barrier"):
+        raise InputError(
+            f"x0 is a start for the barrier, so method cannot be {chosen.method}; use warm_start"
+        )
     if x0 is not None or warm_start is not None:  # the barrier can use an x with no Y
         if chosen.form == "y":
             raise InputError("x0 and warm_start are starts for the x form, so form cannot be y")
@@ -145,6 +147,7 @@ def _result(
         dimacs=best.dimacs,
         relative_errors=best.relative,
         worst_error=best.worst,
+        B_is_estimated=best.estimated and not proof,
         certificate_error=proof.error if proof else None,
         iterations=len(history),
         seconds=ledger.seconds,

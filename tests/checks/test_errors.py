@@ -33,7 +33,25 @@ def test_the_violation_of_a_large_sparse_matrix(least):
     n = 5000
     row, col = np.arange(2 * n - 1) // 2, np.arange(1, 2 * n) // 2
     value = np.where(row == col, 2 * np.cos(np.pi / (n + 1)) + least, -1.0)
-    assert max(-least, 0) * 0.9999 <= sparse_violation(n, row, col, value) <= max(-least, 0) * 1.0101
+    assert max(-least, 0) * 0.9999 <= sparse_violation(n, row, col, value).size <= max(-least, 0) * 1.0101
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
+@pytest.mark.parametrize("least", [1e-4, -1e-6, -0.5])
+def test_without_room_for_a_factor_the_violation_is_estimated_from_above(least, scale):
+    n = 2000
+    row, col = np.arange(2 * n - 1) // 2, np.arange(1, 2 * n) // 2
+    value = np.where(row == col, 2 * np.cos(np.pi / (n + 1)) + least, -1.0)
+    found = sparse_violation(n, row, col, scale * value, room=0)
+    assert found.estimated and max(-least, 0) <= found.size / scale <= max(-least, 0) * 1.21
+
+
+def test_an_estimate_finds_a_lone_negative_eigenvalue_under_a_cluster_of_positive_ones():
+    n = 20_000
+    row, col = np.arange(2 * n - 1) // 2, np.arange(1, 2 * n) // 2
+    value = np.where(row == col, np.where(row % 2, 1e-5, 1 + row / n), 1e-9)
+    value[2 * 777] = -1e-5
+    assert 0.99e-5 <= sparse_violation(n, row, col, value, room=0).size <= 1.21e-5
 
 
 def test_an_independent_checker_agrees(shared, tmp_path):

@@ -1,0 +1,97 @@
+"""The low end of a large sparse symmetric matrix's spectrum, from products with it alone.
+
+After k steps from a unit vector v, the Lanczos method holds the unit vector p(M)v, for a known polynomial p
+whose roots are the Ritz values. The least of those is at least λmin. If c is v's component along λmin's
+eigenvector, then |c·p(λmin)| ≤ 1, and |p| only grows below its roots. A random v has |c| ≥ RISK/√n except
+with a probability of about RISK. So λmin is unlikely to lie below a point where |p| has reached √n/RISK (van
+Dorsselaer, Hochstenbach and van der Vorst, 2000).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import blas, lapack
+
+from sparsesdp.linalg import thin
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.ledger import safe_point
+
+RISK = 1e-4
+FIRST_LOOK, GROWTH = 10, 1.2  # steps before the first look at the Ritz values, and from each look to the next
+SAFE_EVERY = 50  # steps
+EXHAUSTED = 1e-14  # relative to the matrix: a new direction this short is rounding error
+MOST_GAIN = 10.0  # e-foldings in one pass of a filter; more would leave all of its columns alike
+
+
+@dataclass(frozen=True)
+class Tridiagonal:
+    """What the Lanczos method has learnt about a matrix of order n."""
+
+    n: int
+    alphas: Floats
+    betas: Floats  # the last is the length of the next direction
+
+    @cached_property
+    def least(self) -> float:
+        """An upper bound on λmin."""
+        return float(linalg.eigvalsh_tridiagonal(self.alphas, self.betas[:-1], "i", (0, 0))[0])
+
+    def rules_out(self, level: float) -> bool:
+        """Whether λmin is very likely above this level."""
+        pivots, _, failed = lapack.dpttrf(self.alphas - level, self.betas[: max(len(self.betas) - 1, 1)])
+        with np.errstate(divide="ignore"):
+            return not failed and np.log(pivots / self.betas).sum() >= math.log(self.n**0.5 / RISK)
+
+
+def lanczos_seconds(M: sparse.csr_array) -> float:
+    """Predicted for one step."""
+    return (2 * M.nnz + 6 * M.shape[0]) / rates.LOOP_FLOPS + 2 * rates.CALL_SECONDS
+
+
+def lanczos(M: sparse.csr_array, limit: int) -> Iterator[Tridiagonal]:
+    """After ever more steps, up to the limit."""
+    n, size = M.shape[0], float(np.abs(M.data).max(initial=0))
+    q, previous = np.random.default_rng(0).standard_normal(n), np.zeros(n)
+    q /= blas.dnrm2(q)
+    alphas, betas, beta, look = np.empty(limit), np.empty(limit), 0.0, FIRST_LOOK
+    for step in range(1, limit + 1):
+        z = blas.daxpy(previous, M @ q, a=-beta)
+        alphas[step - 1] = alpha = blas.ddot(q, z)
+        z = blas.daxpy(q, z, a=-alpha)
+        betas[step - 1] = beta = math.sqrt(blas.ddot(z, z))
+        if not math.isfinite(beta):
+            raise FloatingPointError
+        if (exhausted := not beta > EXHAUSTED * size) or step in (look, limit):
+            yield Tridiagonal(n, alphas[:step], betas[:step])
+            look = math.ceil(GROWTH * step)
+        if exhausted:
+            return
+        if step % SAFE_EVERY == 0:
+            safe_point()
+        q, previous = blas.dscal(1 / beta, z), q
+
+
+def ritz_pairs(M: sparse.csr_array, V: Floats) -> tuple[Floats, Floats]:
+    """M's rising Ritz values in the span of V's columns, and their unit vectors as combinations of those."""
+    squares, Q = np.linalg.eigh(V.T @ V)
+    kept = squares > 1e-12 * squares[-1]  # the others are lost to rounding
+    basis = Q[:, kept] / np.sqrt(squares[kept])
+    values, Q = np.linalg.eigh(basis.T @ (V.T @ thin.times(M, V)) @ basis)
+    return values, basis @ Q
+
+
+def filtered(M: sparse.csr_array, V: Floats, depth: float, limit: int) -> tuple[Floats, int]:
+    """p(M)V and the degree of p, a Chebyshev polynomial that is small above 0 and large at −depth."""
+    half = float(abs(M).sum(axis=1).max()) / 2
+    degree = min(math.ceil(MOST_GAIN / math.acosh(1 + max(depth / half, 1e-15))), limit)
+    shifted = sparse.csr_array(2 * (M / half - sparse.eye_array(M.shape[0])))
+    before, V = V, thin.times(shifted, V) / 2
+    for _ in range(degree - 1):
+        safe_point()
+        before, V = V, thin.times(shifted, V) - before
+    return V, degree

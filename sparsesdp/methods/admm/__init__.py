@@ -1,0 +1,1 @@
+"""Splitting: the alternating direction method of multipliers, which needs no Δ."""

@@ -1,0 +1,44 @@
+"""The Gram matrix of the Aᵢ, Gᵢⱼ = ⟨Aᵢ, Aⱼ⟩, which is factored once."""
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.blocks.coupling import analyse
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.newton.base import Stalled
+from sparsesdp.runtime import rates
+from sparsesdp.runtime.limits import require_memory
+
+RIDGE = 1e-12  # of each diagonal entry, since the Aᵢ may be dependent
+BYTES_PER_ENTRY = 40  # of the matrix or its factor, with their copies
+
+
+def pairs(lmi: Lmi) -> float:
+    """The multiplications that form G. They bound its entries."""
+    return float(np.sum(np.bincount(lmi.A.indices) ** 2.0))
+
+
+class Gram:
+    def __init__(self, lmi: Lmi, backend: type[SparseCholesky]) -> None:
+        """Analyses G, unless it is diagonal, and predicts what it will cost."""
+        self._diagonal, self._cholesky = lmi.squares.sum(axis=1).clip(np.finfo(float).tiny), None
+        self.bytes, self.factor_seconds, self.solve_seconds = 8.0 * lmi.m, 0.0, lmi.m / rates.LOOP_FLOPS
+        if pairs(lmi) > lmi.A.nnz:
+            require_memory(int(BYTES_PER_ENTRY * min(pairs(lmi), lmi.m**2)), "the Gram matrix of the Aᵢ")
+            G = (lmi.A @ sparse.diags_array(lmi.weight)) @ lmi.A.T + sparse.diags_array(
+                RIDGE * self._diagonal
+            )
+            self._upper = sparse.triu(G, format="csr")
+            self._upper.sort_indices()
+            self._cholesky = cholesky = analyse(self._upper, backend)
+            self.bytes = BYTES_PER_ENTRY * float(cholesky.counts.sum())
+            self.factor_seconds, self.solve_seconds = cholesky.seconds, cholesky.solve_seconds
+
+    def factor(self) -> None:
+        if self._cholesky and not self._cholesky.factor(self._upper.data):
+            raise Stalled("the Gram matrix of the Aᵢ is singular")
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._cholesky.solve(rhs) if self._cholesky else rhs / self._diagonal

@@ -1,0 +1,126 @@
+"""The low-rank method: Y = RRᵀ, for one thin R over the rows of all blocks.
+
+Y ⪰ 0 then holds by itself, and R is optimised as a smooth problem. A stationary R has B(x)R = 0 for its
+multipliers x, so the pair is optimal if B(x) ⪰ 0. If not, an eigenvector of a negative eigenvalue is a new
+column that improves R, and the rank is raised.
+"""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.blocks.cone import SPARSE_SHARE, Cone
+from sparsesdp.linalg import spectrum, thin
+from sparsesdp.methods.base import Cost, Workspace
+from sparsesdp.methods.low_rank.descent import Descent, LowRankState, enough_rank
+from sparsesdp.methods.low_rank.lagrangian import Lagrangian
+from sparsesdp.methods.low_rank.sweeps import Sweeps, fixes_the_diagonal
+from sparsesdp.methods.opening import FILL, Opening, Round
+from sparsesdp.methods.seeds import Seed
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.factored import Factor, FactoredMatrix
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime.ledger import timed
+
+ROUNDS = 20  # of a typical solve
+COPIES = 12  # of an R of the first rank, at the peak of a typical solve
+BYTES_PER_ENTRY = 100  # of the pattern
+PROBE_SHARE, PROBE_STEPS = 0.25, 50  # of the work since the last probe, and at least so many Lanczos steps
+SHARPER = 10.0  # a probe is due once the violation in R's range has fallen by this factor
+CLEAR = 3.0  # a violation that is this many times what shows in R's range lies outside it
+WIDENING = 0.5  # the share of its rank that R gains at most
+
+
+def _descent(lmi: Lmi) -> type[Descent]:
+    return Sweeps if fixes_the_diagonal(lmi) else Lagrangian
+
+
+class LowRank(Opening):
+    name, State = "low-rank", LowRankState
+    state: LowRankState
+
+    def __init__(self, workspace: Workspace, state: LowRankState) -> None:
+        super().__init__(workspace, state)
+        self._descent = _descent(self._lmi)(self._lmi, self.ledger)
+
+    @timed("low rank")
+    def _round(self) -> Round:
+        state, lmi, descent = self.state, self._lmi, self._descent
+        seconds, step, blur = descent.round(state)
+        way, B = f"{descent.name}, rank {state.R.shape[1]}", descent.matrix(lmi.slack(state.x))
+        Y, violation = thin.sample(lmi.row, lmi.col, state.R, state.R), -spectrum.ritz_pairs(B, state.R)[0][0]
+        violation, work = max(float(violation), blur), state.work[-1] + seconds
+        if SHARPER * violation < state.probed_violation or work >= 2 * state.probed_work:
+            violation, more = self._probe(B, violation, self._price(Y), work - state.probed_work)
+            state.probed_work, seconds = work + more, seconds + more
+        return Round(Y, violation, seconds, way, state.sigma, step)
+
+    @timed("eigenvalue bounds")
+    def _probe(self, B: sparse.csr_array, seen: float, price: float, work: float) -> tuple[float, float]:
+        """Look for negative eigenvalues that R does not see, and widen R by their eigenvectors.
+
+        Returns the violation, and the predicted seconds spent.
+        """
+        state, each, level = (
+            self.state,
+            spectrum.lanczos_seconds(B),
+            max(CLEAR * seen, FILL * self._accuracy.tol / price),
+        )
+        for found in spectrum.lanczos(B, max(int(PROBE_SHARE * work / each), PROBE_STEPS)):
+            if found.rules_out(min(-level, 2 * found.least)):
+                break
+        state.probed_violation, seconds = seen, len(found.alphas) * each
+        if -found.least > level:
+            seconds += self._widen(B, -found.least, price, len(found.alphas))
+        return max(seen, -found.least), seconds
+
+    def _widen(self, B: sparse.csr_array, depth: float, price: float, degree: int) -> float:
+        state, (n, rank) = self.state, self.state.R.shape
+        # The earlier estimates missed this violation, so they must not pass for progress.
+        state.errors, state.goal = np.maximum(state.errors, price * depth), 1.0
+        count = max(min(math.ceil(WIDENING * rank), enough_rank(self._lmi) - rank), 1)
+        V, degree = spectrum.filtered(
+            B, np.random.default_rng(rank).standard_normal((n, count)), depth, degree
+        )
+        values, combinations = spectrum.ritz_pairs(B, V)
+        depths = np.maximum(-values, depth / SHARPER**2)
+        self._descent.widen(state, V @ combinations, depths)
+        return degree * thin.product_seconds(B.nnz, count)
+
+    @timed("eigenvalue bounds")
+    def _refused(self, violation: float, price: float) -> None:
+        """The judge looks harder at B than a probe does."""
+        state = self.state
+        if violation > CLEAR * state.probed_violation:
+            B = self._descent.matrix(self._lmi.slack(state.x))
+            degree = int(state.work[-1] / thin.product_seconds(B.nnz, state.R.shape[1]))
+            state.work[-1] += self._widen(B, violation, price, degree)
+
+    def _Y(self) -> CliqueMatrix:
+        n = self._lmi.n
+        return FactoredMatrix(CliqueMatrix.zero(n), [Factor(np.arange(n), np.ones(n), self.state.R.copy().T)])
+
+    def _seek_certificate(self) -> None:
+        self._judge.offer_no_y(self.state.x)
+        self._judge.offer_no_x(self._Y())
+
+    @classmethod
+    def suits(cls, cone: Cone) -> bool:
+        lmi = cone.lmi
+        return fixes_the_diagonal(lmi) or 2 * len(lmi.c) <= SPARSE_SHARE * cone.size
+
+    @classmethod
+    def cost(cls, cone: Cone) -> Cost:
+        lmi, descent = cone.lmi, _descent(cone.lmi)
+        held = 8.0 * COPIES * lmi.n * descent.first_rank(lmi) + BYTES_PER_ENTRY * len(lmi.c)
+        return Cost(held, descent.predicted_seconds(lmi) / ROUNDS, ROUNDS)
+
+    @classmethod
+    def start(cls, workspace: Workspace, seed: Seed | None) -> Self:
+        lmi = workspace.cone.lmi
+        R = np.random.default_rng(0).standard_normal((lmi.n, _descent(lmi).first_rank(lmi)))
+        method = cls(workspace, LowRankState(x=(x := seed.x if seed else np.zeros(lmi.m)), centre=x, R=R))
+        method._descent.begin(method.state)
+        return method

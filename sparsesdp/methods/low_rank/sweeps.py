@@ -1,0 +1,147 @@
+"""Maximises ⟨C, RRᵀ⟩ where the constraints only fix Y's diagonal, as in max-cut.
+
+Each row of R then lies on a sphere. With the others held, its best direction is that of its row of CR without
+C's diagonal (the mixing method of Wang, Chang and Kolter). A sweep moves every row past that direction by the
+factor ω < 2, which still gains. As in successive over-relaxation, an ω near 2 takes the square root of the
+number of sweeps. The best one is not known, so 2 − ω falls like 1/k, as the friction in Nesterov's method
+does.
+
+Rows of one colour share no entry of C, so threads can move them at once, and the result is the same on any
+number of them.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from sparsesdp.linalg import thin
+from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.methods.low_rank.descent import Descended, Descent, LowRankState, enough_rank
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.runtime.jit import kernel
+from sparsesdp.runtime.ledger import Ledger
+from sparsesdp.runtime.threads import in_parts, threads_for
+
+FIRST_RANK, TYPICAL_SWEEPS = 24, 800
+ROUND, GROWTH = 50, 0.2  # a round has so many sweeps, or this share of those so far
+FRICTION = 15.0  # 2 − ω is this over the number of sweeps so far
+ROW_PASSES = 4  # a row's own work, in entries
+
+
+def fixes_the_diagonal(lmi: Lmi) -> bool:
+    """Whether each constraint gives one diagonal entry of Y a positive value, and every entry has one."""
+    if not (lmi.m == lmi.n == lmi.A.nnz and np.array_equal(np.sort(lmi.A.indices), lmi.diagonal)):
+        return False
+    return bool(np.all(np.diff(lmi.A.indptr) == 1) and np.all(lmi.b / lmi.A.data > 0))
+
+
+def _sweep_seconds(lmi: Lmi, rank: int) -> float:
+    return thin.product_seconds(2 * (len(lmi.c) - lmi.n) + ROW_PASSES * lmi.n, rank)
+
+
+class Sweeps(Descent):
+    name = "sweeps"
+
+    def __init__(self, lmi: Lmi, ledger: Ledger) -> None:
+        super().__init__(lmi, ledger)
+        self._row_of, self._radii = lmi.row[lmi.A.indices], np.empty(lmi.n)
+        self._radii[self._row_of] = np.sqrt(lmi.b / lmi.A.data)
+        self._C = C = self.matrix(lmi.c * (lmi.row != lmi.col)).copy()
+        C.eliminate_zeros()
+        colours = np.full(lmi.n, -1)
+        _colour(C.indptr.astype(np.int64), C.indices.astype(np.uint32), colours)
+        order, self._ends = np.argsort(colours, kind="stable"), starts_of(np.bincount(colours)).tolist()
+        C = C[order]
+        self._data = (order, C.indptr.astype(np.int64), C.indices.astype(np.uint32), C.data, self._radii)
+
+    @staticmethod
+    def first_rank(lmi: Lmi) -> int:
+        return min(FIRST_RANK, enough_rank(lmi))
+
+    @staticmethod
+    def predicted_seconds(lmi: Lmi) -> float:
+        return TYPICAL_SWEEPS * _sweep_seconds(lmi, Sweeps.first_rank(lmi))
+
+    def begin(self, state: LowRankState) -> None:
+        self._onto_spheres(state.R)
+
+    def round(self, state: LowRankState) -> Descended:
+        R, n, each = state.R, len(state.R), _sweep_seconds(self.lmi, state.R.shape[1])
+        shared = threads_for(each / len(self._ends)) > 1
+        for _ in range(count := max(ROUND, int(GROWTH * state.sweeps))):
+            self.ledger.poll()
+            omega = 2 - FRICTION / (state.sweeps + 2 * FRICTION)
+            for first, last in pairwise(self._ends) if shared else [(0, n)]:
+                in_parts(_move_rows, shared * each * (last - first) / n, first, last, *self._data, R, omega)
+            state.sweeps += 1
+        self.ledger.counts["sweeps"] += count
+        state.x = self._multipliers(R)
+        return Descended(count * each, omega)
+
+    def widen(self, state: LowRankState, V: Floats, depths: Floats) -> None:
+        """To second order, a row gains most by turning through an angle whose square is depth over pull."""
+        pull = float(self.lmi.slack(state.x)[self.lmi.diagonal].mean())
+        lengths = np.linalg.norm(self._radii) * np.sqrt(depths / (pull + depths) / len(depths))
+        state.R = self._onto_spheres(np.hstack((state.R, V * lengths)))
+        state.sweeps //= 2
+
+    def _onto_spheres(self, R: Floats) -> Floats:
+        R *= (self._radii / np.sqrt(np.einsum("ij,ij->i", R, R)))[:, None]
+        return R
+
+    def _multipliers(self, R: Floats) -> Floats:
+        """The x for which each row of B(x)R is orthogonal to that of R. It makes bᵀx equal to ⟨C, RRᵀ⟩."""
+        lmi = self.lmi
+        diagonal = np.einsum("ij,ij->i", thin.times(self._C, R), R) / self._radii**2
+        return (diagonal + lmi.c[lmi.diagonal])[self._row_of] / lmi.A.data
+
+
+@kernel()
+def _colour(starts: Ints, columns: Ints, colours: Ints) -> None:
+    """Each row takes the least colour that none of its neighbours has."""
+    taken_near = np.full(len(colours) + 1, -1)
+    for row in range(len(colours)):
+        for entry in range(starts[row], starts[row + 1]):
+            taken_near[colours[columns[entry]]] = row
+        colours[row] = 0
+        while taken_near[colours[row]] == row:
+            colours[row] += 1
+
+
+@kernel()
+def _move_rows(
+    part: int,
+    parts: int,
+    first: int,
+    last: int,
+    rows: Ints,
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    radii: Floats,
+    R: Floats,
+    omega: float,
+) -> None:
+    rank = R.shape[1]
+    pull = np.empty(rank)
+    for turn in range(first + (last - first) * part // parts, first + (last - first) * (part + 1) // parts):
+        row = np.uint64(rows[turn])
+        for k in range(rank):
+            pull[k] = 0.0
+        for entry in range(np.uint64(starts[turn]), np.uint64(starts[turn + 1])):
+            column, value = columns[entry], values[entry]
+            for k in range(rank):
+                pull[k] += value * R[column, k]
+        squared, along, own = 0.0, 0.0, 0.0
+        for k in range(rank):
+            squared += pull[k] * pull[k]
+            along += pull[k] * R[row, k]
+            own += R[row, k] * R[row, k]
+        if squared > 0:
+            forward, back = omega * radii[row] / math.sqrt(squared), 1 - omega
+            scale = radii[row] / math.sqrt(
+                forward * (forward * squared + 2 * back * along) + back * back * own
+            )
+            for k in range(rank):
+                R[row, k] = scale * forward * pull[k] + scale * back * R[row, k]

@@ -1,0 +1,144 @@
+"""What the opening methods share: weighing a round of iterations, offering its result, and giving up.
+
+An opening method needs neither W nor Δ. Its iterations are cheap, but nothing bounds their number. So a step
+is a round of many, and after each the time still needed is forecast from the latter half of the run.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.methods.accuracy import Accuracy
+from sparsesdp.methods.base import Method, Progress, Workspace
+from sparsesdp.methods.retreat import Retreat
+from sparsesdp.methods.seeds import Seed
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.newton.base import Stalled
+
+# These three are shares of the predicted time of the interior-point method that would take over.
+TRIAL = 0.03  # may be spent whatever the forecast
+PROMISE = 0.4  # the most that the forecast may be
+BUDGET = 0.4  # the most that is ever spent
+PATIENCE, GAIN = 10.0, 0.8  # after so many times its predicted cost, each doubling must cut the error to this
+STUCK, SEEK_EVERY = 0.1, 16  # while the error stays this large, a certificate is sought every so many rounds
+USEFUL = 1e-3  # the largest error of a point that is worth starting another method from
+FILL = 0.8  # the share of the tolerance that a retreat may bring the gap to
+MARGIN = 1.1  # a retreat goes at least this many times as far as the estimated violation
+CHEAPEST = 1e-3  # times the error of staying outside the cone: a retreat that is free is still kept short
+REFUSAL = 0.3  # after the judge has refused a point, the error must fall to this share of what it was
+
+
+@dataclass(kw_only=True)
+class OpeningState:
+    x: Floats
+    work: Floats = field(default_factory=lambda: np.zeros(1))  # predicted seconds so far, after each round
+    errors: Floats = field(default_factory=lambda: np.full(1, math.inf))  # estimated, after each round
+    goal: float = 1.0  # the share of the tolerance at which the next point is offered
+
+
+@dataclass(frozen=True)
+class Round:
+    Y: Floats  # on the pattern
+    violation: float  # an estimate of max(0, −λmin(B))
+    seconds: float  # predicted, on one core
+    way: str  # for the log
+    penalty: float
+    step: float
+
+
+class Opening(Method):
+    opens, needs_interior = True, False
+    state: OpeningState
+
+    def __init__(self, workspace: Workspace, state: OpeningState) -> None:
+        super().__init__(workspace, state)
+        self._lmi, self.ledger, self._judge = workspace.cone.lmi, workspace.cone.ledger, workspace.judge
+        self._accuracy = Accuracy(workspace.cone, workspace.judge, workspace.settings.tol)
+        self._retreat, self._trail = Retreat(self._lmi), workspace.trail
+        self._expected, self._fallback = workspace.expected_seconds, workspace.fallback_seconds
+        self._best: tuple[Floats, CliqueMatrix] | None = None
+
+    @abstractmethod
+    def _round(self) -> Round:
+        """Iterate, and leave the new point in the state. A halt must leave the old one there, or a better."""
+
+    @abstractmethod
+    def _Y(self) -> CliqueMatrix: ...
+
+    def _seek_certificate(self) -> None:
+        """Called when the error stays large, which is how a problem without a solution shows itself."""
+
+    def _refused(self, violation: float, price: float) -> None:
+        """Called when the judge has found more error than the estimate, and about this violation."""
+
+    def step(self) -> Progress:
+        if reason := self._reason_to_stop():
+            self._seek_certificate()
+            raise Stalled(reason)
+        state, lmi, accuracy = self.state, self._lmi, self._accuracy
+        done = self._round()
+        objective, bound = accuracy.objective(state.x), lmi.inner(lmi.c, done.Y) + lmi.offset
+        traces = lmi.traces(done.Y)
+        gap = accuracy.relative(
+            max(abs(objective - bound), abs(lmi.inner(lmi.slack(state.x), done.Y))), state.x
+        )
+        direction, price = self._retreat.direction(state.x), self._price(done.Y)
+        residual = accuracy.tol * float(np.linalg.norm(traces - lmi.b)) / accuracy.allowed_residual
+        error = max(residual, gap + price * done.violation)
+        if not math.isfinite(error):
+            raise FloatingPointError
+        state.work, state.errors = (
+            np.append(state.work, state.work[-1] + done.seconds),
+            np.append(state.errors, error),
+        )
+        # A deeper retreat than the estimate asks for leaves room for its error, and makes the proof easier.
+        depth = (
+            0.0 if direction is None else max(MARGIN * done.violation, (FILL * accuracy.tol - gap) / price)
+        )
+        if error <= state.errors.min() or not self._best or error <= FILL * state.goal * accuracy.tol:
+            self._best = state.x if direction is None else state.x + depth * direction, self._Y()
+        if error < USEFUL:
+            self._trail.mark(Seed(state.x, error), well_conditioned=True)
+        if error <= FILL * state.goal * accuracy.tol:
+            outside, state.goal = (
+                self._judge.offer(*self._best).dimacs[3] * accuracy.c_scale,
+                REFUSAL * error / accuracy.tol,
+            )
+            if outside and not self._judge.verdict:
+                self._refused(outside + depth, price)
+        elif state.errors[len(state.errors) // 2 :].min() > STUCK and len(state.errors) % SEEK_EVERY == 0:
+            self._seek_certificate()
+        x_residual, eta = done.violation / accuracy.c_scale, 1 / done.penalty
+        return Progress(objective, bound, x_residual, accuracy.y_residual(traces), eta, done.step, done.way)
+
+    def offer_best(self) -> None:
+        self._judge.offer(*self._best or (self.state.x, self._Y()))
+
+    def _price(self, Y: Floats) -> float:
+        """The error that a unit of violation amounts to.
+
+        A retreat adds so much to the gap. With none, the objective may be too low by the violation times tr
+        Y, which the DIMACS errors would not show.
+        """
+        lmi, outside = self._lmi, 1 / self._accuracy.c_scale
+        if (direction := self._retreat.direction(self.state.x)) is None:
+            return max(self._accuracy.relative(float(Y[lmi.diagonal].sum()), self.state.x), outside)
+        return max(self._accuracy.relative(abs(float(lmi.b @ direction)), self.state.x), CHEAPEST * outside)
+
+    def _reason_to_stop(self) -> str | None:
+        state, spent = self.state, float(self.state.work[-1])
+        if (half := int(np.searchsorted(state.work, spent / 2, side="right")) - 1) < 1:
+            return None
+        before, now = float(state.errors[: half + 1].min()), float(state.errors.min())
+        if not now > 0:
+            return "its errors are too small to see, but too large for the judge"
+        if spent > PATIENCE * self._expected and now > GAIN * before:
+            return "its error has stopped falling"
+        rate = math.log(before / now) / (spent - state.work[half])
+        is_slow = math.log(now / (state.goal * self._accuracy.tol)) > rate * PROMISE * self._fallback
+        if spent > (TRIAL if is_slow else BUDGET) * self._fallback:
+            return "it converges too slowly"
+        return None

@@ -1,0 +1,29 @@
+"""Moves an x that is just outside the cone to inside it, where the problem shows a plain way.
+
+One way is along variables whose Aᵢ are diagonal and between them raise every diagonal entry of B, as in
+max-cut and theta. The other is towards 0, if B(0) = −C is diagonal and definite, as in matrix completion.
+Then B(x) ⪰ 0 can be proved, and the whole error shows in the gap.
+"""
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.lmi import Lmi
+
+
+class Retreat:
+    def __init__(self, lmi: Lmi) -> None:
+        on_diagonal, counts = lmi.row == lmi.col, np.diff(lmi.A.indptr)
+        signs = lmi.A.sign() @ (1.0 * on_diagonal)
+        along = np.where(
+            np.abs(signs) == counts, signs / (lmi.absolute @ (1.0 * on_diagonal)).clip(1e-300), 0.0
+        )
+        rise = float(lmi.combine(along)[lmi.diagonal].min())
+        self._along = along / rise if rise > 0 else None
+        self._room = 0.0 if lmi.c[~on_diagonal].any() else -float(lmi.c[lmi.diagonal].max())
+
+    def direction(self, x: Floats) -> Floats | None:
+        """A small step μ along it raises λmin(B) by at least μ, to first order."""
+        if self._along is not None:
+            return self._along
+        return -x / self._room if self._room > 0 else None

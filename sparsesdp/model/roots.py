@@ -1,0 +1,48 @@
+"""An R with RRᵀ = Y, for one block of Y however it is held."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sparsesdp.linalg import dense
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.factored import FactoredMatrix
+
+NEGLIGIBLE = 1e-15  # of the largest: a smaller eigenvalue is rounding error, and gets no column
+
+
+def dense_root(square: Floats) -> Floats:
+    """With orthogonal columns, the longest first."""
+    values, Q = dense.eigenpairs(square)
+    kept = np.flatnonzero(values > NEGLIGIBLE * max(values[-1], 0.0))[::-1]
+    return Q[:, kept] * np.sqrt(values[kept])
+
+
+def sparse_root(Y: CliqueMatrix) -> sparse.csr_array:
+    """Of cliques that do not overlap. Each has columns of its own."""
+    rows, roots = [np.zeros(0, np.int64)], [sparse.coo_array((0, 0))]
+    for own, squares in Y.unfactored.stacks():
+        values, Q = dense.eigenpairs(squares)
+        places = np.arange(len(own) + 1)
+        roots.append(sparse.bsr_array((Q * np.sqrt(values.clip(0))[:, None, :], places[:-1], places)).tocoo())
+        rows.append(own.ravel())
+    for factor in Y.factors if isinstance(Y, FactoredMatrix) else ():
+        roots.append(sparse.coo_array(factor.R))
+        rows.append(factor.rows)
+    R = sparse.block_diag(roots, format="coo")
+    return sparse.csr_array((R.data, (np.concatenate(rows)[R.row], R.col)), shape=(Y.n, R.shape[1]))
+
+
+def completing_root(Y: CliqueMatrix) -> Floats:
+    """Of a completion of overlapping cliques, with no more columns than the largest has rows.
+
+    Any two roots of a matrix differ by a rotation. So a clique's own root can be turned to agree with the
+    rows that it shares with earlier cliques, and its other rows then extend R.
+    """
+    R, known = np.zeros((Y.n, int(Y.orders.max()))), np.zeros(Y.n, bool)
+    for k in range(len(Y.orders)):
+        rows, square = Y.clique(k)
+        root, old = dense_root(square), known[rows]
+        U, _, Vt = linalg.svd(root[old].T @ R[rows[old]], full_matrices=False)
+        R[rows[~old]], known[rows] = root[~old] @ U @ Vt, True
+    return R
