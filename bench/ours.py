@@ -50,7 +50,7 @@ def run_whole(path: Path, settings: Mapping[str, Any], cap: float, solution: Pat
             said = [line for line in done.output.splitlines() if not line.startswith("[cache]")]
             status = "capped" if done.capped else " ".join([f"crashed: exit {done.exit_code}", *said[-1:]])
             return Run(status=status, seconds=done.seconds, capped=done.capped, peak_bytes=done.peak_bytes)
-        return _from_report(json.loads(written.read_text()), done.seconds, done.peak_bytes)
+        return from_report(json.loads(written.read_text()), done.seconds, done.peak_bytes)
 
 
 def run_warm(
@@ -75,12 +75,12 @@ def run_warm(
     except Exception as error:  # a crash is a finding, and must not cost the other problems their rows
         return Run(status=f"crashed: {error!r}", seconds=time.perf_counter() - start)
     seconds = time.perf_counter() - start
-    run = _from_report(report(result), seconds, None)
+    run = from_report(report(result), seconds, None)
     run.details.update(inspect(result) if inspect else {})
     return run
 
 
-def _from_report(found: dict[str, Any], seconds: float, peak_bytes: int | None) -> Run:
+def from_report(found: dict[str, Any], seconds: float, peak_bytes: int | None) -> Run:
     methods = dict.fromkeys(iteration["newton"] for iteration in found["history"])
     return Run(
         status=found["status"],

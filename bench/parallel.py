@@ -1,12 +1,9 @@
-"""What a second core brings: Δ's assembly on two threads and on two MPI ranks, and the memory of a rank.
+"""What a second core brings: the speed-up of Δ's assembly on two threads.
 
-With --whole, the speed-up of whole solves in their place. With --floor, also a whole solve's time over that
+With --whole, the speed-up of whole solves in its place. With --floor, also a whole solve's time over that
 of as many dense Cholesky factorisations as it takes steps.
 """
 
-import json
-import shutil
-import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -15,25 +12,13 @@ import numpy as np
 
 from bench.folders import name_of
 from bench.options import parser_for, store_for
-from bench.ours import PROGRAM, run_whole
-from bench.processes import run_process, scratch
+from bench.ours import run_whole
 from bench.runs import OURS, Run
-from bench.tables import megabytes, number, publish, seconds, table
+from bench.tables import number, publish, seconds, table
 from sparsesdp.linalg import dense
 
 STEPS = 8  # assembly costs the same at every step, so a few suffice
 SETTINGS = {"newton": "direct", "max_iterations": STEPS}
-
-
-def run_ranks(path: Path, ranks: int, cap: float) -> Run:
-    """The peak is that of the largest rank."""
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    with scratch() as folder:
-        flags = ["--quiet", "--threads=1", f"--max-iterations={STEPS}", "--json", folder / "report.json"]
-        done = run_process([mpiexec, "-n", ranks, *PROGRAM, "solve", path.resolve(), *flags], cap, folder)
-        report = json.loads((folder / "report.json").read_text())
-    details = {name: report[name] for name in ("timings", "counts", "plan")}
-    return Run(status=report["status"], seconds=done.seconds, peak_bytes=done.peak_bytes, details=details)
 
 
 def assembly_seconds(run: Run) -> float:
@@ -72,16 +57,12 @@ def main() -> None:
             continue
         one = obtain(f"{OURS} 1 thread", partial(run_whole, path, SETTINGS | {"threads": 1}))
         two = obtain(f"{OURS} 2 threads", partial(run_whole, path, SETTINGS | {"threads": 2}))
-        ranks = obtain(f"{OURS} 2 ranks", partial(run_ranks, path, 2))
         rows.append(
             {
                 "problem": one.problem,
                 "m": one.details["plan"]["m"],
                 "assembly, ms": number(1e3 * assembly_seconds(one), ".0f"),
                 "speed-up, 2 threads": number(assembly_seconds(one) / assembly_seconds(two), ".2f"),
-                "speed-up, 2 ranks": number(assembly_seconds(one) / assembly_seconds(ranks), ".2f"),
-                "MB alone": megabytes(one),
-                "MB a rank": megabytes(ranks),
             }
         )
     if arguments.floor:

@@ -6,11 +6,15 @@ accounting database, which a small cluster lacks.
 
 import importlib
 import json
-import os
+import math
+import re
 import secrets
 import subprocess
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from sparsesdp.batch import slurm_environment
 from sparsesdp.batch.folder import SLURM, SOLVES, Folder
 from sparsesdp.batch.slurm_job import Job
 from sparsesdp.batch.task import ERROR, PENDING, Task, read_row, write_row
@@ -24,30 +28,51 @@ MAX_REQUEUES = 20  # so that an iteration longer than the wall time cannot use u
 # A job is warned this long before its wall time (at most half of it), so that it can save a checkpoint.
 WARNING_SECONDS = 300
 PATIENCE = 0.75  # the share of the warning time that the solve gets; the rest is for the requeue
+WALL_TIME = 60  # minutes, unless the user or SBATCH_TIMELIMIT says otherwise
+# Options of sbatch that a batch sets itself, or that would hide or double its jobs.
+RESERVED = (
+    *("job-name", "array", "output", "error", "open-mode", "signal", "wait", "wrap", "no-requeue"),
+    *("test-only", "clusters", "ntasks", "ntasks-per-node", "nodes"),
+)
+OWN_FLAGS = {"time": "--wall-time", "cpus-per-task": "--cpus"}
 
 
 @dataclass(frozen=True)
 class Resources:
-    """What each job requests from Slurm."""
+    """What each job requests from Slurm. None leaves it to the SBATCH_ variables and the cluster."""
 
     partition: str | None = None
-    wall_time: int = 60  # minutes
+    wall_time: int | None = None  # minutes
     cpus: int = 1
     mem: str | None = None
+    account: str | None = None
+    qos: str | None = None
+    sbatch: Sequence[str] = ()  # further options, each NAME or NAME=VALUE, with or without the dashes
 
     def __post_init__(self) -> None:
-        if self.wall_time < 2:
+        if self.minutes < 2:
             raise InputError("--wall-time must be 2 minutes or more: Slurm may warn a job a minute early")
+        for option in self.sbatch:
+            if not (found := re.match(r"(?:--)?([a-z][a-z-]+)(=|$)", option)):
+                raise InputError(
+                    f"--sbatch takes a long option of sbatch, as NAME or NAME=VALUE, not {option!r}"
+                )
+            # sbatch takes any beginning of a name for the name.
+            if taken := next((name for name in (*OWN_FLAGS, *RESERVED) if name.startswith(found[1])), None):
+                advice = f"use {OWN_FLAGS[taken]}" if taken in OWN_FLAGS else "a batch relies on its own"
+                raise InputError(f"--sbatch cannot set {taken}: {advice}")
 
     @property
-    def parameters(self) -> dict[str, str | int]:
-        named: dict[str, str | int | None] = {
-            "partition": self.partition,
-            "time": self.wall_time,
-            "cpus_per_task": self.cpus,
-            "mem": self.mem,
-        }
-        return {name: value for name, value in named.items() if value is not None}
+    def minutes(self) -> int:
+        return self.wall_time or math.ceil(slurm_environment.default_minutes() or WALL_TIME)
+
+    @property
+    def flags(self) -> list[str]:
+        """For sbatch's command line, where they beat its variables. A script's directives would not."""
+        named = {"partition": self.partition, "time": self.wall_time, "cpus-per-task": self.cpus}
+        named |= {"mem": self.mem, "account": self.account, "qos": self.qos}
+        typed = [f"--{name}={value}" for name, value in named.items() if value is not None]
+        return [*(f"--{option.removeprefix('--')}" for option in self.sbatch), *typed]
 
 
 @dataclass(frozen=True)
@@ -86,24 +111,25 @@ def require_acceptable(folder: Folder, resources: Resources) -> None:
     importlib.import_module("submitit")
     if set(str(folder.path)) & set("%\\'\"\n"):  # sbatch reads these in the paths of its logs
         raise InputError(f"{folder.path}: Slurm needs a path without %, \\, quotes or line breaks")
-    if "SBATCH_JOB_NAME" in os.environ:
-        raise InputError("unset SBATCH_JOB_NAME: a batch finds its jobs by the name that it gives them")
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in resources.parameters.items()]
-    _ask("sbatch", "--test-only", *flags, "--wrap=true")
+    _ask("sbatch", "--test-only", f"--time={resources.minutes}", *resources.flags, "--wrap=true")
 
 
 def submit(folder: Folder, tasks: list[Task], resources: Resources, jobs: int | None) -> Submission:
     from submitit import SlurmExecutor
     from submitit.core.utils import FailedJobError, FailedSubmissionError
 
+    class Executor(SlurmExecutor):
+        def _make_submission_command(self, script: Path) -> list[str]:
+            return ["sbatch", *resources.flags, str(script)]
+
     submission = Submission(f"sparsesdp-{secrets.token_hex(4)}", [task.folder.name for task in tasks])
     (folder.path / SLURM).mkdir(exist_ok=True)
     with atomic_write(folder.path / RECORD) as file:
         json.dump(vars(submission), file)
-    warning = min(WARNING_SECONDS, 60 * resources.wall_time // 2)
-    executor = SlurmExecutor(folder.path / SLURM, max_num_timeout=MAX_REQUEUES)
+    warning = min(WARNING_SECONDS, 60 * resources.minutes // 2)
+    executor = Executor(folder.path / SLURM, max_num_timeout=MAX_REQUEUES)
     executor.update_parameters(
-        **resources.parameters,
+        time=resources.minutes,
         job_name=submission.job_name,
         array_parallelism=jobs or JOBS_AT_ONCE,
         signal_delay_s=warning,
@@ -114,7 +140,8 @@ def submit(folder: Folder, tasks: list[Task], resources: Resources, jobs: int | 
     )
     for first in range(0, len(tasks), ARRAY_SIZE):
         try:
-            executor.map_array(Job(PATIENCE * warning), tasks[first : first + ARRAY_SIZE])
+            with slurm_environment.cleared():
+                executor.map_array(Job(PATIENCE * warning), tasks[first : first + ARRAY_SIZE])
         except (FailedJobError, FailedSubmissionError) as error:
             cause = f"Slurm refused the job: {' '.join(str(error).split())}"
             for task in tasks[first:]:
@@ -126,7 +153,8 @@ def submit(folder: Folder, tasks: list[Task], resources: Resources, jobs: int | 
 
 def _ask(*command: str) -> str:
     try:
-        answer = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        with slurm_environment.cleared():
+            answer = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     except FileNotFoundError:
         raise InputError(f"{command[0]} was not found; run this where Slurm's commands are") from None
     if answer.returncode:

@@ -99,6 +99,7 @@ class DenseAssembler:
 
     def __init__(self, terms: Terms, row_starts: Ints) -> None:
         self._terms, self._rows, m = terms, np.flatnonzero(row_starts >= 0), len(row_starts)
+        self._stride = int(np.diff(row_starts[self._rows]).max(initial=m))  # the rows may be padded
         numbered, first = [], 1
         for part in (terms.A, terms.border, terms.border):
             numbered.append(
@@ -124,7 +125,8 @@ class DenseAssembler:
             K = np.zeros(self._long.shape, out.dtype)
             K[self._long.coords] = values[self._long.data]
             left = K[self._rows] * weights[self._is_long].astype(out.dtype)
-            in_parts(_add_panels, self._blas_seconds, self._rows, left, K, out.reshape(-1, len(K)))
+            rows = out[: len(self._rows) * self._stride].reshape(-1, self._stride)[:, : len(K)]
+            in_parts(_add_panels, self._blas_seconds, self._rows, left, K, rows)
 
 
 def _add_panels(part: int, parts: int, rows: Ints, left: np.ndarray, K: np.ndarray, out: np.ndarray) -> None:

@@ -1,5 +1,7 @@
 """One large block with a sparse Cholesky factor. Its inverse W is still dense."""
 
+from typing import Any
+
 import numpy as np
 
 from sparsesdp.blocks.dense import DenseBlock
@@ -31,6 +33,10 @@ class SparseBlock(DenseBlock):
         self._cholesky = cholesky
         self._head, self.invert_seconds = inversion_plan(cholesky)
         self.factor_seconds = cholesky.seconds + ADAPTER_CALLS * rates.CALL_SECONDS
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another rank needs the block only to assemble Δ, and a library's factor cannot be sent."""
+        return {name: value for name, value in vars(self).items() if name != "_cholesky"}
 
     def factor(self, B: Floats) -> SparseFactor | None:
         return SparseFactor.split(self._cholesky.lower(), self._head) if self._cholesky.factor(B) else None

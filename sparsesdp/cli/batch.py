@@ -24,7 +24,7 @@ exit status:
   {UNPROVED:<3} some problem ended otherwise: see its row
   {exits.BAD_INPUT:<3} bad usage, or DIR cannot be used
 """
-SLURM_ONLY = ("partition", "wall_time", "cpus", "mem")
+SLURM_ONLY = ("partition", "wall_time", "cpus", "mem", "account", "qos", "sbatch")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -53,6 +53,14 @@ def add_parser(subparsers: Any) -> None:
     add("--wall-time", type=_positive, metavar="MINUTES", help="of each job, 2 or more (default: 60)")
     add("--cpus", type=_positive, metavar="N", help="of each job (default: --threads, or 1)")
     add("--mem", metavar="SIZE", help="of each job, as sbatch takes it, such as 8G (default: the cluster's)")
+    add("--account", metavar="NAME", help="to charge")
+    add("--qos", metavar="NAME", help="the quality of service")
+    add(
+        "--sbatch",
+        action="append",
+        metavar="NAME[=VALUE]",
+        help="any other option of sbatch; may be repeated",
+    )
     add("--no-wait", action="store_true", help="return when submitted; with --collect, report what is there")
     add("--collect", action="store_true", help="submit nothing: wait for DIR's jobs and gather the results")
     options.add_settings(parser, checkpoint=False)

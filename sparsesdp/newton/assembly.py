@@ -2,29 +2,43 @@
 
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsesdp.blocks.base import Assembler, Block
-from sparsesdp.blocks.cone import Cone
-from sparsesdp.linalg.arrays import Ints
+from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.runtime import rates
-from sparsesdp.runtime.ledger import timed
+from sparsesdp.runtime.ledger import Ledger, timed
 from sparsesdp.runtime.threads import in_parts
+
+Parts = list[tuple[Block, slice]]  # a cone's blocks, each with its part of a full matrix
+
+
+class Terms(NamedTuple):
+    """All that assembly needs of a `Hessian`, in a form that can be sent to another rank."""
+
+    W: Floats
+    term_sizes: Floats
+    ridge: float
+
+    @classmethod
+    def of(cls, hessian: Hessian) -> "Terms":
+        return cls(hessian.W, hessian.term_sizes, hessian.ridge)
 
 
 class Assembly:
-    def __init__(self, cone: Cone, assembler_of: Callable[[Block], Assembler]) -> None:
-        self.ledger = cone.ledger
-        self._shares = [(assembler_of(block), part) for block, part in cone.parts]
+    def __init__(self, parts: Parts, ledger: Ledger, assembler_of: Callable[[Block], Assembler]) -> None:
+        self.ledger = ledger
+        self._shares = [(assembler_of(block), part) for block, part in parts]
         self.formulas = dict(sum((Counter(share.formulas) for share, _ in self._shares), Counter()))
         self.seconds = sum(share.seconds for share, _ in self._shares)
 
     @timed("assemble Δ")
     def write(
         self,
-        hessian: Hessian,
+        hessian: Hessian | Terms,
         out: np.ndarray,
         diagonal: np.ndarray,
         shift: float,

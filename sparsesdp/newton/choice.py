@@ -17,8 +17,8 @@ and on to the next if that does not converge.
     QR                it is cheap
     rescue by CG      Δ fits                            eight factorisations
 
-Equalities that are kept need a factor, so they have no matrix-free rungs. Under MPI a dense Δ has one rung,
-CG on distributed rows.
+Equalities that are kept need a factor, so they have no matrix-free rungs. Under MPI, ScaLAPACK makes the
+factors of a dense Δ. Without it there is one rung, CG on distributed rows.
 """
 
 import math
@@ -27,7 +27,7 @@ from dataclasses import dataclass
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import SPARSE_ORDER, Bordered, analyse, coupling_pattern
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.newton import reuse
+from sparsesdp.newton import reuse, scalapack
 from sparsesdp.newton.base import Factorisation, Rung
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
@@ -69,13 +69,17 @@ def choose_newton(
     """`memory` is what is left for the Newton system. A choice that needs more is refused by the caller."""
     exact = _factorisation(cone, backend)
     if ranks.size > 1:
-        if isinstance(exact, DenseFactorisation) and settings.newton != "cg" and cone.lmi.m >= ranks.size:
+        if not isinstance(exact, DenseFactorisation) or cone.lmi.m < ranks.size:
+            cone.ledger.note("there is no dense Δ to share out, so the first rank does the whole solve")
+        elif not (obstacle := scalapack.obstacle(ranks, cone.lmi.m)):
+            exact = scalapack.SharedFactorisation(cone, ranks, exact)
+        elif settings.newton != "cg":
+            cone.ledger.note(f"{obstacle}; going on with CG on distributed rows, which is much slower")
             shared = DistributedSolver(
                 cone, ranks, _roots_fit(cone, exact, memory - exact.bytes / ranks.size)
             )
             ladder = Ladder(cone, {shared: []}, shared.seconds)
             return Choice(ladder, "cg on distributed rows", shared.formulas, shared.bytes)
-        cone.ledger.note("there is no dense Δ to share out, so every rank does the whole solve")
 
     latest = reuse.Latest()
     direct, fits = f"{exact.name} Cholesky", exact.bytes <= memory
@@ -133,7 +137,7 @@ def _factoring_rungs(
     spare, qr = memory - exact.bytes, OrthogonalFactorisation(cone)
     if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.WORTHWHILE:
         table[reuse.EarlierFactor(cone, latest)] = []
-        if isinstance(exact, DenseFactorisation):
+        if isinstance(exact, DenseFactorisation | scalapack.SharedFactorisation):
             table[rough := reuse.RoughFactor(cone, latest, exact.in_float32())] = cheaper
             cheaper = [*cheaper, rough]
     table[cholesky := Cholesky(cone, exact, latest, _roots_fit(cone, exact, spare))] = cheaper

@@ -15,7 +15,9 @@ class DenseFactorisation:
     def __init__(self, cone: Cone, dtype: type = np.float64, assembly: Assembly | None = None) -> None:
         self.ledger, self._cone, self._dtype = cone.ledger, cone, dtype
         self._m = m = cone.lmi.m
-        self._assembly = assembly or Assembly(cone, lambda block: block.dense_assembler(np.arange(m) * m))
+        self._assembly = assembly or Assembly(
+            cone.parts, cone.ledger, lambda block: block.dense_assembler(np.arange(m) * m)
+        )
         self._R = np.empty((0, 0))
         width = np.dtype(dtype).itemsize
         self.name = "dense" if width == 8 else "float32"
@@ -32,7 +34,7 @@ class DenseFactorisation:
         if not self._R.size:
             self._R = np.empty((self._m, self._m), self._dtype)
         diagonal = self._assembly.write(hessian, self._R.ravel(), np.arange(self._m) * (self._m + 1), shift)
-        factored = dense.cholesky_in_place(self._R, self.ledger.poll)
+        factored = dense.cholesky_in_place(self._R, self.ledger.safe_point)
         return float(np.min(self._R.diagonal() ** 2 / diagonal)) if factored else 0.0
 
     @timed("solve with Δ")

@@ -1,4 +1,4 @@
-"""Δ shared out over MPI ranks, and solved by CG on the distributed rows.
+"""Δ shared out over MPI ranks and solved by CG, for where there is no ScaLAPACK.
 
 Of P ranks, rank k assembles and holds rows k, k + P, … of the upper triangle. Its Cholesky factor of the
 entries among those rows is its part of a block-Jacobi preconditioner. A product or a preconditioning is one
@@ -6,6 +6,7 @@ sum of m numbers over the ranks.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import blas
@@ -14,13 +15,13 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients, Solved
-from sparsesdp.newton.assembly import Assembly
+from sparsesdp.newton.assembly import Assembly, Parts, Terms
 from sparsesdp.newton.base import Request, Rung, Stalled
 from sparsesdp.newton.diagonal import weak_accuracy
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.runtime import rates
-from sparsesdp.runtime.ledger import timed
-from sparsesdp.runtime.ranks import Ranks
+from sparsesdp.runtime.ledger import Ledger, timed
+from sparsesdp.runtime.ranks import Ranks, Shared
 
 SHIFTS = (1e-15, 1e-13, 1e-10)  # of the diagonal; the first keeps rounding from making Δ indefinite
 SOUND_PIVOT = 1e-7  # relative; a diagonal block of Δ is far better conditioned than the whole
@@ -30,79 +31,90 @@ KEPT_BYTES = 1 << 25  # but at least this
 TYPICAL_ITERATIONS = 200  # of a Newton step, for the predicted time
 
 
-class DistributedSolver(Rung):
-    name = "cg, distributed"
+class Rows:
+    """One rank's part."""
 
-    def __init__(self, cone: Cone, ranks: Ranks, roots_fit: bool) -> None:
-        self._roots_fit = roots_fit
-        self.ledger, self._ranks, m = cone.ledger, ranks, cone.lmi.m
-        self._mine = np.arange(ranks.rank, m, ranks.size)
+    def __init__(self, parts: Parts, m: int, ranks: Ranks) -> None:
+        self._ranks, self._mine = ranks, np.arange(ranks.rank, m, ranks.size)
         row_starts = np.full(m, -1)
         row_starts[self._mine] = np.arange(len(self._mine)) * m
-        self._assembly = Assembly(cone, lambda block: block.dense_assembler(row_starts))
+        self.assembly = Assembly(parts, Ledger(), lambda block: block.dense_assembler(row_starts))
         self._diagonal = row_starts[self._mine] + self._mine
-        self._hessian: Hessian | None = None
-        self._cg: ConjugateGradients | None = None
         self._rows, self._R = np.empty((0, m)), np.empty((0, 0))
 
-        count = -(-m // ranks.size)  # rank 0's, so that all ranks predict alike
-        self._kept_bytes = int(min(max(KEPT_SHARE * 8 * count * m, KEPT_BYTES), 16 * m * m))
-        self._pass_seconds = 8 * count * m / rates.MEMORY_BYTES
-        self.formulas, self.bytes = self._assembly.formulas, 8 * count * (m + count) + self._kept_bytes
-        self.seconds = self._assembly.seconds + rates.dense_seconds(count, count**3 / 3)
-        self.seconds += TYPICAL_ITERATIONS * 3 * self._pass_seconds
-
-    def release(self, everything: bool) -> None:
-        self._hessian = self._cg = None
-        if everything:
-            self._rows, self._R = self._rows[:0].copy(), np.empty((0, 0))
-
-    @timed("krylov")
-    def solve(self, request: Request) -> Solved:
-        """No other rung could do better, so a solve that does not converge only marks Δ as singular."""
-        rhs, self._hessian = request.rhs, request.hessian
-        if not self._cg:
-            self._factor()
-            self._cg = ConjugateGradients(self._apply, self._precondition, len(rhs), self._kept_bytes)
-        accuracy = request.accuracy if request.euclidean else weak_accuracy(request.accuracy, request.hessian)
-        solved = self._cg.solve(rhs, accuracy, len(rhs) + EXTRA_ITERATIONS, request.euclidean)
-        self.singular = self.singular if request.euclidean else not solved.converged
-        return replace(solved, converged=True)
-
-    @timed("factor Δ")
-    def _factor(self) -> None:
-        assert self._hessian
-        if len(set(self._ranks.gather(float(self._hessian.W.sum())))) > 1:
-            raise RuntimeError("the ranks' iterates have drifted apart; run on nodes of one kind")
+    def factor(self, terms: Terms, shift: float) -> list[bool]:
+        """Whether any rank's diagonal block failed to factor, and whether any is nearly singular."""
         if not self._rows.size:
             self._rows = np.empty((len(self._mine), self._rows.shape[1]))
-        for shift in SHIFTS:
-            self.ledger.counts["delta_factorisations"] += 1
-            sizes = self._assembly.write(self._hessian, self._rows.ravel(), self._diagonal, shift, self._mine)
-            self._R = self._rows[:, self._ranks.rank :: self._ranks.size].copy()
-            failed = not dense.cholesky_in_place(self._R)
-            failed, singular = self._ranks.any(
-                failed, bool(np.any(self._R.diagonal() ** 2 < SOUND_PIVOT * sizes))
-            )
-            if not failed:
-                if singular and self._roots_fit:  # the stored entries have lost Δ's small eigenvalues
-                    self._hessian.use_root()
-                return
-        raise Stalled("Δ does not factor, even shifted")
+        sizes = self.assembly.write(terms, self._rows.ravel(), self._diagonal, shift, self._mine)
+        self._R = self._rows[:, self._ranks.rank :: self._ranks.size].copy()
+        failed = not dense.cholesky_in_place(self._R)
+        return self._ranks.any(failed, bool(np.any(self._R.diagonal() ** 2 < SOUND_PIVOT * sizes)))
 
-    def _apply(self, v: Floats) -> Floats:
-        assert self._hessian
-        if self._hessian.through_root:
-            return self._hessian.iterate(v)
-        self._hessian.count_iteration(3 * self._pass_seconds)
-        own = v[self._mine]
-        product = blas.dgemv(1.0, self._rows.T, own)
+    def apply(self, v: Floats) -> Floats:
+        product = blas.dgemv(1.0, self._rows.T, own := v[self._mine])
         product[self._mine] += (
             blas.dgemv(1.0, self._rows.T, v, trans=1) - self._rows.ravel()[self._diagonal] * own
         )
         return self._ranks.sum(product)
 
-    def _precondition(self, residual: Floats) -> Floats:
+    def precondition(self, residual: Floats) -> Floats:
         solved = np.zeros(len(residual))
         solved[self._mine] = dense.cholesky_solve(self._R, residual[self._mine])
         return self._ranks.sum(solved)
+
+    def release(self) -> None:
+        self._rows, self._R = self._rows[:0].copy(), np.empty((0, 0))
+
+
+class DistributedSolver(Rung):
+    """The leader's side."""
+
+    name = "cg, distributed"
+
+    def __init__(self, cone: Cone, ranks: Ranks, roots_fit: bool) -> None:
+        self.ledger, self._roots_fit, m = cone.ledger, roots_fit, cone.lmi.m
+        self._shared = Shared(ranks, partial(Rows, cone.parts, m))
+        self._cg: ConjugateGradients | None = None
+        count, assembly = -(-m // ranks.size), self._shared.own.assembly
+        self._kept_bytes = int(min(max(KEPT_SHARE * 8 * count * m, KEPT_BYTES), 16 * m * m))
+        self._pass_seconds = 8 * count * m / rates.MEMORY_BYTES
+        self.formulas, self.bytes = assembly.formulas, 8 * count * (m + count) + self._kept_bytes
+        self.seconds = assembly.seconds + rates.dense_seconds(count, count**3 / 3)
+        self.seconds += TYPICAL_ITERATIONS * 3 * self._pass_seconds
+
+    def release(self, everything: bool) -> None:
+        self._cg = None
+        if everything and self._shared.is_in_use:
+            self._shared.call("release")
+
+    @timed("krylov")
+    def solve(self, request: Request) -> Solved:
+        """No other rung could do better, so a solve that does not converge only marks Δ as singular."""
+        rhs, hessian = request.rhs, request.hessian
+        if not self._cg:
+            self._factor(hessian)
+            operators = partial(self._apply, hessian), partial(self._shared.call, "precondition")
+            self._cg = ConjugateGradients(*operators, len(rhs), self._kept_bytes)
+        accuracy = request.accuracy if request.euclidean else weak_accuracy(request.accuracy, hessian)
+        solved = self._cg.solve(rhs, accuracy, len(rhs) + EXTRA_ITERATIONS, request.euclidean)
+        self.singular = self.singular if request.euclidean else not solved.converged
+        return replace(solved, converged=True)
+
+    @timed("factor Δ")
+    def _factor(self, hessian: Hessian) -> None:
+        for shift in SHIFTS:
+            self.ledger.safe_point()
+            self.ledger.counts["delta_factorisations"] += 1
+            failed, singular = self._shared.call("factor", Terms.of(hessian), shift)
+            if not failed:
+                if singular and self._roots_fit:  # the stored entries have lost Δ's small eigenvalues
+                    hessian.use_root()
+                return
+        raise Stalled("Δ does not factor, even shifted")
+
+    def _apply(self, hessian: Hessian, v: Floats) -> Floats:
+        if hessian.through_root:
+            return hessian.iterate(v)
+        hessian.count_iteration(3 * self._pass_seconds)
+        return self._shared.call("apply", v)

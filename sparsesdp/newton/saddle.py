@@ -38,7 +38,9 @@ class SaddleFactorisation:
 
     def __init__(self, cone: Cone, structure: Bordered) -> None:
         self.ledger, self._cone, self._structure = cone.ledger, cone, structure
-        self._assembly = Assembly(cone, lambda block: block.sparse_assembler(structure.core))
+        self._assembly = Assembly(
+            cone.parts, cone.ledger, lambda block: block.sparse_assembler(structure.core)
+        )
         self.formulas, self.bytes = self._assembly.formulas, 120 * len(structure.row) + 20 * structure.fill
         self.seconds, self.solve_seconds = self._assembly.seconds + structure.seconds, structure.solve_seconds
         self._system: QuasiDefinite | NarrowBorder | None = None

@@ -16,7 +16,7 @@ class SparseFactorisation:
 
     def __init__(self, cone: Cone, pattern: sparse.csr_array, cholesky: SparseCholesky) -> None:
         self.ledger, self._pattern, self._cholesky = cone.ledger, pattern, cholesky
-        self._assembly = Assembly(cone, lambda block: block.sparse_assembler(pattern))
+        self._assembly = Assembly(cone.parts, cone.ledger, lambda block: block.sparse_assembler(pattern))
         fill = int(cholesky.counts.sum())
         self.formulas, self.bytes = self._assembly.formulas, 60 * pattern.nnz + 20 * fill
         self.seconds = self._assembly.seconds + cholesky.seconds

@@ -25,7 +25,6 @@ class Ledger:
         self,
         announce: Callable[[str], None] = lambda note: None,
         reason_to_halt: Callable[[float], Status | None] = lambda seconds: None,
-        alone: bool = True,
     ) -> None:
         self.counts = Counter(
             b_factorisations=0, delta_factorisations=0, correctors=0, fallbacks=0, krylov_iterations=0
@@ -36,7 +35,7 @@ class Ledger:
         self.reason_to_halt = reason_to_halt
         self.reserved_seconds = 0.0  # of a time limit, for what has to be done after the stop
         self.winding_up = False  # once this is set, no limit or signal halts the solve
-        self._announce, self._alone = announce, alone
+        self._announce = announce
         self._began = self._switched = time.perf_counter()
         self._activity = "other"
 
@@ -49,14 +48,9 @@ class Ledger:
         self._announce(text)
 
     def safe_point(self) -> None:
-        """Raise `Halt` if the solve must stop. Call this wherever the work in hand can be dropped."""
+        """Raise `Halt` if the solve must stop. Any thread may call it where its work can be dropped."""
         if not self.winding_up and (status := self.reason_to_halt(self.seconds + self.reserved_seconds)):
             raise Halt(status)
-
-    def poll(self) -> None:
-        """A safe point for any thread. MPI ranks pass it by, since they must all halt at the same one."""
-        if self._alone:
-            self.safe_point()
 
     @contextmanager
     def in_charge(self) -> Iterator[None]:

@@ -28,7 +28,12 @@ def thread_limits() -> list[int]:
 
 def available_memory() -> int:
     """The bytes that this process may hold in total, counting what it holds already."""
-    return min([_machine_memory(), *_cgroup_memory(), *_slurm_memory(), *_address_space()])
+    return min(memory_pools().values())
+
+
+def memory_pools() -> dict[str, int]:
+    """Each limit on this process's memory. Processes on one node that have the same name share that limit."""
+    return dict([("the machine", _machine_memory()), *_cgroup_memory(), *_slurm_memory(), *_address_space()])
 
 
 def _cpu_quotas() -> Iterator[int]:
@@ -48,28 +53,30 @@ def _machine_memory() -> int:
         return ASSUMED_MEMORY
 
 
-def _cgroup_memory() -> Iterator[int]:
+def _cgroup_memory() -> Iterator[tuple[str, int]]:
     for folder in _cgroup_folders("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
-            yield from _positive_numbers(_read(folder / name))
+            yield from ((str(folder / name), size) for size in _positive_numbers(_read(folder / name)))
 
 
-def _slurm_memory() -> Iterator[int]:
+def _slurm_memory() -> Iterator[tuple[str, int]]:
     for per_node in _slurm("SLURM_MEM_PER_NODE"):
-        yield per_node * MIB
-    cpus = _slurm("SLURM_CPUS_PER_TASK") or _slurm("SLURM_CPUS_ON_NODE") or [1]
+        yield "the job's --mem", per_node * MIB
+    on_node = _slurm("SLURM_CPUS_ON_NODE")
     for per_cpu in _slurm("SLURM_MEM_PER_CPU"):
-        yield per_cpu * cpus[0] * MIB
+        yield from (("the job's CPUs", per_cpu * cpus * MIB) for cpus in on_node)
+        for cpus in _slurm("SLURM_CPUS_PER_TASK") or ([] if on_node else [1]):
+            yield f"the CPUs of {os.getpid()}", per_cpu * cpus * MIB
 
 
-def _address_space() -> Iterator[int]:
+def _address_space() -> Iterator[tuple[str, int]]:
     try:
         import resource
     except ImportError:  # Windows has none
         return
     limit, _ = resource.getrlimit(resource.RLIMIT_AS)
     if limit != resource.RLIM_INFINITY:
-        yield limit
+        yield f"the address space of {os.getpid()}", limit
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:

@@ -29,12 +29,10 @@ def find_checkpoint(lmi: Lmi, settings: Settings) -> Checkpoint | None:
 
 
 class Checkpointer:
-    def __init__(
-        self, lmi: Lmi, form: str, presolved: Presolved, cone: Cone, settings: Settings, writes: bool
-    ) -> None:
-        """`lmi` is the user's problem. Of several ranks, one `writes`."""
+    def __init__(self, lmi: Lmi, form: str, presolved: Presolved, cone: Cone, settings: Settings) -> None:
+        """`lmi` is the user's problem."""
         self._lmi, self._presolved, self._cone, self.ledger = lmi, presolved, cone, cone.ledger
-        self._path, self._every = settings.checkpoint if writes else None, settings.checkpoint_every
+        self._path, self._every = settings.checkpoint, settings.checkpoint_every
         self._form, self._saved_at = form, 0.0
 
     @cached_property

@@ -141,7 +141,7 @@ class Run:
             return judge.verdict or Status.INACCURATE
         route = Route(planned.legs, Workspace(newton.cone, newton, judge, self.settings, Trail()))
         checkpointer = Checkpointer(
-            self.problem.lmi, planned.plan.form, presolved, newton.cone, self.settings, self.ranks.leads
+            self.problem.lmi, planned.plan.form, presolved, newton.cone, self.settings
         )
         if checkpoint:
             if start:

@@ -24,6 +24,7 @@ from sparsesdp.solving.checkpointing import find_checkpoint
 from sparsesdp.solving.log import Log, describe_problem
 from sparsesdp.solving.run import Run
 from sparsesdp.solving.starts import given_start
+from sparsesdp.solving.together import any_asks_to_stop, observer, solve_together
 from sparsesdp.status import ADVICE, ONLY_UNITS, Status
 
 
@@ -47,13 +48,20 @@ def solve(
     settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
     """
     chosen = _validated(problem, settings)
-    log = Log(chosen.verbose if Ranks(comm).leads else 0)
-    options = {"x0": x0, "warm_start": warm_start} | settings
-    once = partial(_solve_once, callback=callback, stop=stop, comm=comm, log=log)
+    ranks, options = Ranks(comm), {"x0": x0, "warm_start": warm_start} | settings
+    ranks.observer = observer(callback, stop)
+    lead = partial(_lead, problem, chosen, options, stop, ranks)
+    return lead() if ranks.size == 1 else solve_together(ranks, problem, chosen.threads, lead)
+
+
+def _lead(
+    problem: Problem, settings: Settings, options: dict[str, Any], stop: threading.Event | None, ranks: Ranks
+) -> Result:
+    once = partial(_solve_once, stop=stop, ranks=ranks, log=(log := Log(settings.verbose)))
     if problem.statement:
         from sparsesdp.solving.stated import solve_stated  # most solves do without it
 
-        result = solve_stated(problem.statement, once, options, chosen.tol, log)
+        result = solve_stated(problem.statement, once, options, settings.tol, log)
     else:
         result = once(problem, **options)
     log.result(result)
@@ -62,9 +70,8 @@ def solve(
 
 def _solve_once(
     problem: Problem,
-    callback: Callable[[Iteration], object] | None,
     stop: threading.Event | None,
-    comm: Any,
+    ranks: Ranks,
     log: Log,
     x0: Any = None,
     warm_start: Result | str | os.PathLike[str] | None = None,
@@ -79,25 +86,20 @@ def _solve_once(
         if chosen.form == "y":
             raise InputError("x0 and warm_start are starts for the x form, so form cannot be y")
         chosen = replace(chosen, barrier_first=True)
-    ranks = Ranks(comm)
-    if ranks.size > 1:
-        ranks.require_same_problem(problem.lmi.digest)
 
     def reason_to_halt(seconds: float) -> Status | None:
         late = chosen.time_limit is not None and seconds >= chosen.time_limit
         stopped = asked_to_stop.is_set() or (stop is not None and stop.is_set())
-        late, stopped = ranks.any(late, stopped)  # every rank must halt at the same point
         return Status.INTERRUPTED if stopped else Status.TIME_LIMIT if late else None
 
     def observe(iteration: Iteration) -> None:
         iteration = problem.statement.iteration(iteration) if problem.statement else iteration
         log.iteration(iteration)
-        answer = callback(iteration) if callback else None
-        if isinstance(answer, int | np.bool_ | np.integer) and answer == 1:  # not just any truthy value
+        if ranks.everywhere(any_asks_to_stop, iteration):
             asked_to_stop.set()
 
     choose_backend(chosen.backend)  # loads its libraries before their threads are set
-    ledger = Ledger(log.note, reason_to_halt, alone=ranks.size == 1)
+    ledger = Ledger(log.note, reason_to_halt)
     log.line(describe_problem(problem))
     # Overflow needs no warning: it shows where it matters, as a matrix that does not factor.
     with (

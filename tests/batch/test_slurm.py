@@ -2,7 +2,9 @@
 
 import os
 import re
+import shlex
 import subprocess
+import sys
 
 import pytest
 
@@ -73,3 +75,64 @@ def test_a_job_that_vanishes_costs_its_row_and_a_cancelled_one_resumes(batch, su
 
     batch.run("in/held.dat-s", "--slurm", "--cpus", "2")
     assert batch.rows()["in/held.dat-s"]["resumed_from"] == 2
+
+
+def test_a_typed_flag_beats_its_variable_and_squeue_is_not_filtered(batch, submit, monkeypatch):
+    batch.add("in/quick.dat-s")
+    defaults = {
+        "PARTITION": "test",
+        "TIMELIMIT": "7",
+        "MEM_PER_CPU": "100",
+        "ACCOUNT": "theirs",
+        "JOB_NAME": "x",
+    }
+    for name, value in defaults.items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    typed = (
+        "--partition",
+        "other",
+        "--wall-time",
+        "240",
+        "--mem",
+        "4G",
+        "--account",
+        "mine",
+        "--qos",
+        "normal",
+    )
+    jobs = submit("in", *typed, "--sbatch", "hold", "--sbatch=--comment=two words")
+    assert (
+        slurm("squeue", jobs, "--noheader", "--format=%P,%l,%m,%a,%k") == "other,4:00:00,4G,mine,two words\n"
+    )
+
+    monkeypatch.setenv("SQUEUE_PARTITION", "test")
+    monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
+    batch.run("--collect", "--no-wait", status=8)
+    assert batch.statuses() == {"in/quick.dat-s": "pending"}
+
+
+def test_a_variable_holds_where_no_flag_is_typed(batch, submit, monkeypatch):
+    batch.add("in/quick.dat-s")
+    monkeypatch.setenv("SBATCH_PARTITION", "other")
+    monkeypatch.setenv("SBATCH_TIMELIMIT", "7")
+    jobs = submit("in", "--sbatch", "hold")
+    assert slurm("squeue", jobs, "--noheader", "--format=%P,%l") == "other,7:00\n"
+
+
+def test_a_batch_is_submitted_from_inside_a_larger_job(batch):
+    batch.add("in/quick.dat-s")
+    inner = [
+        sys.executable,
+        "-m",
+        "sparsesdp",
+        "batch",
+        batch.home / "in",
+        "--out",
+        batch.out,
+        "--slurm",
+        "--no-wait",
+    ]
+    outer = ["--ntasks=2", "--mem-per-cpu=300", f"--output={batch.home / 'outer.log'}", "--wait"]
+    slurm("sbatch", *outer, f"--wrap={shlex.join(map(str, [*inner, '--mem', '1G']))}")
+    batch.run("--collect")
+    assert batch.statuses() == {"in/quick.dat-s": "optimal"}

@@ -83,7 +83,7 @@ def test_gradient_and_products(point, derivatives):
 def test_the_dense_delta(point, derivatives, dtype, ranks):
     mine, row_starts = np.arange(ranks - 1, M, ranks), np.full(M, -1)
     row_starts[mine], out = M * np.arange(len(mine)), np.empty((len(mine), M), dtype)
-    assembly = Assembly(point.cone, lambda block: block.dense_assembler(row_starts))
+    assembly = Assembly(point.cone.parts, point.cone.ledger, lambda block: block.dense_assembler(row_starts))
     with using_threads(2):
         assembly.write(Hessian(point.cone, point.W), out.ravel(), row_starts[mine] + mine, 0.0, mine)
     assert_allclose(out, np.triu(derivatives[1])[mine], atol=100 * np.finfo(dtype).eps)

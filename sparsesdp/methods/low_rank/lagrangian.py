@@ -113,7 +113,7 @@ class Lagrangian(Descent):
         """The ridge vanishes with the gradient. It keeps CG from the rotations of R, which change nothing."""
 
         def product(v: Floats) -> Floats:
-            self.ledger.poll()
+            self.ledger.safe_point()
             self._products += 1
             V = v.reshape(R.shape)
             H = self.lmi.combine(2 * sigma * self._weights * self._traces(V, R))

@@ -70,7 +70,7 @@ class Sweeps(Descent):
         R, n, each = state.R, len(state.R), _sweep_seconds(self.lmi, state.R.shape[1])
         shared = threads_for(each / len(self._ends)) > 1
         for _ in range(count := max(ROUND, int(GROWTH * state.sweeps))):
-            self.ledger.poll()
+            self.ledger.safe_point()
             omega = 2 - FRICTION / (state.sweeps + 2 * FRICTION)
             for first, last in pairwise(self._ends) if shared else [(0, n)]:
                 in_parts(_move_rows, shared * each * (last - first) / n, first, last, *self._data, R, omega)

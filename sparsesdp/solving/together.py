@@ -1,0 +1,55 @@
+"""`solve` on several MPI ranks: the leader solves, the others serve it, and all get its result."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sparsesdp.errors import InputError
+from sparsesdp.model.problem import Problem
+from sparsesdp.model.result import Iteration, Result
+from sparsesdp.runtime.ranks import Ranks
+from sparsesdp.runtime.threads import using_threads
+
+Observer = Callable[[Iteration], bool]  # says whether to stop
+
+
+def observer(callback: Callable[[Iteration], object] | None, stop: threading.Event | None) -> Observer:
+    def observe(iteration: Iteration) -> bool:
+        answer = callback(iteration) if callback else None
+        asked = isinstance(answer, int | np.bool_ | np.integer) and answer == 1  # not just any truthy value
+        return bool(asked) or (stop is not None and stop.is_set())
+
+    return observe
+
+
+def any_asks_to_stop(ranks: Ranks, iteration: Iteration) -> bool:
+    """Every rank's callback sees the step. If the leader's fails, the others must not be left waiting."""
+    try:
+        asks = ranks.observer(iteration)
+    except BaseException:
+        if ranks.leads:
+            ranks.any(True)
+        raise
+    return ranks.any(asks)[0]
+
+
+def solve_together(ranks: Ranks, problem: Problem, threads: int | None, lead: Callable[[], Result]) -> Result:
+    ranks.require_same_problem(problem.lmi.digest)
+    granted, _ = ranks.resources
+    if not ranks.leads:
+        with np.errstate(all="ignore"), using_threads(threads or granted):
+            outcome = ranks.serve()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return replace(outcome, problem=problem)
+    try:
+        result = lead()
+    except Exception as error:
+        ranks.dismiss(
+            error if isinstance(error, InputError) else RuntimeError(f"the first rank failed: {error!r}")
+        )
+        raise
+    ranks.dismiss(replace(result, problem=None))  # type: ignore[arg-type]
+    return result
