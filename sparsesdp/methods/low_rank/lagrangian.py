@@ -26,7 +26,7 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import Ledger
 
-FIRST_RANK, TYPICAL_PRODUCTS = 10, 6000
+FIRST_RANK, TYPICAL_PRODUCTS = 10, 2000
 NEWTON_STEPS = 15  # in a round, at most
 CG_ACCURACY, CG_ITERATIONS = 0.1, 100
 SOLVED = 0.2  # a subproblem is, once its gradient is this share of what the change of x will add to it
@@ -63,7 +63,7 @@ class Lagrangian(Descent):
 
     @staticmethod
     def predicted_seconds(lmi: Lmi) -> float:
-        return TYPICAL_PRODUCTS * _product_seconds(lmi, min(2 * FIRST_RANK, enough_rank(lmi)))
+        return TYPICAL_PRODUCTS * _product_seconds(lmi, Lagrangian.first_rank(lmi))
 
     def begin(self, state: LowRankState) -> None:
         lmi = self.lmi
