@@ -78,41 +78,35 @@ class Opening(Method):
         if reason := self._reason_to_stop():
             self._seek_certificate()
             raise Stalled(reason)
-        state, lmi, accuracy = self.state, self._lmi, self._accuracy
-        done = self._round()
-        objective, bound = accuracy.objective(state.x), lmi.inner(lmi.c, done.Y) + lmi.offset
-        traces = lmi.traces(done.Y)
-        gap = accuracy.relative(
-            max(abs(objective - bound), abs(lmi.inner(lmi.slack(state.x), done.Y))), state.x
-        )
-        direction, price = self._retreat.direction(state.x), self._price(done.Y)
+        done, lmi, accuracy = self._round(), self._lmi, self._accuracy
+        x, traces, price = self.state.x, lmi.traces(done.Y), self._price(done.Y)
+        objective, bound = accuracy.objective(x), lmi.inner(lmi.c, done.Y) + lmi.offset
+        gap = accuracy.relative(max(abs(objective - bound), abs(lmi.inner(lmi.slack(x), done.Y))), x)
         residual = accuracy.tol * float(np.linalg.norm(traces - lmi.b)) / accuracy.allowed_residual
-        error = max(residual, gap + price * done.violation)
-        if not math.isfinite(error):
+        if not math.isfinite(error := gap + price * done.violation) or not math.isfinite(residual):
             raise FloatingPointError
-        state.work, state.errors = (
-            np.append(state.work, state.work[-1] + done.seconds),
-            np.append(state.errors, error),
-        )
+        self.state.work = np.append(self.state.work, self.state.work[-1] + done.seconds)
+        self.state.errors = np.append(self.state.errors, max(residual, error))
         # A deeper retreat than the estimate asks for leaves room for its error, and makes the proof easier.
-        depth = (
-            0.0 if direction is None else max(MARGIN * done.violation, (FILL * accuracy.tol - gap) / price)
-        )
-        if error <= state.errors.min() or not self._best or error <= FILL * state.goal * accuracy.tol:
-            self._best = state.x if direction is None else state.x + depth * direction, self._Y()
-        if error < USEFUL:
-            self._trail.mark(Seed(state.x, error), well_conditioned=True)
-        if error <= FILL * state.goal * accuracy.tol:
-            outside, state.goal = (
-                self._judge.offer(*self._best).dimacs[3] * accuracy.c_scale,
-                REFUSAL * error / accuracy.tol,
-            )
-            if outside and not self._judge.verdict:
-                self._refused(outside + depth, price)
-        elif state.errors[len(state.errors) // 2 :].min() > STUCK and len(state.errors) % SEEK_EVERY == 0:
-            self._seek_certificate()
+        self._submit(max(MARGIN * done.violation, (FILL * accuracy.tol - gap) / price), price)
         x_residual, eta = done.violation / accuracy.c_scale, 1 / done.penalty
         return Progress(objective, bound, x_residual, accuracy.y_residual(traces), eta, done.step, done.way)
+
+    def _submit(self, depth: float, price: float) -> None:
+        """Keep the round's point if it is the best, and show it to the judge if it is likely to pass."""
+        state, tol, errors = self.state, self._accuracy.tol, self.state.errors
+        direction, is_due = self._retreat.direction(state.x), errors[-1] <= FILL * state.goal * tol
+        if is_due or errors[-1] <= errors.min() or not self._best:
+            self._best = state.x if direction is None else state.x + depth * direction, self._Y()
+        if errors[-1] < USEFUL:
+            self._trail.mark(Seed(state.x, float(errors[-1])), well_conditioned=True)
+        if is_due:
+            state.goal = REFUSAL * float(errors[-1]) / tol
+            outside = self._judge.offer(*self._best).dimacs[3] * self._accuracy.c_scale
+            if outside and not self._judge.verdict:
+                self._refused(outside + depth * (direction is not None), price)
+        elif errors[len(errors) // 2 :].min() > STUCK and len(errors) % SEEK_EVERY == 0:
+            self._seek_certificate()
 
     def offer_best(self) -> None:
         self._judge.offer(*self._best or (self.state.x, self._Y()))

@@ -8,23 +8,23 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.linalg.thin import product_seconds
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.arrows import find_arrows
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Plan
-from sparsesdp.newton.choice import choose_newton, no_newton
 from sparsesdp.newton.ladder import Ladder
 from sparsesdp.presolve.pipeline import CHORDAL, FACE, Presolved
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import OPENINGS, Settings
+from sparsesdp.solving.legs import choose_legs
 from sparsesdp.solving.route import Leg
 
 PROCESS_BYTES = 190e6  # Python with NumPy, SciPy and numba loaded
 BYTES_PER_NONZERO = 160  # of the data: the copies that presolve and the kernels keep
 PARALLEL_EFFICIENCY = 0.8
-OPENING_SHARE = 0.4  # of an interior-point method's predicted time: the most at which an opening is tried
-SLOW_CLIQUES, SURE_WIN = 30.0, 0.1  # predicted seconds, and the share of them that an opening must promise
-OPENING_SECONDS = 0.05  # what trying one costs in any case
+SURE_WIN = 0.1  # of the predicted time on cliques: what an opening on the whole blocks must promise
+FEWEST_PRODUCTS = 2000  # of B with a vector: no opening method is predicted to cost less
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Planned:
     available_bytes: int
     legs: tuple[Leg, ...] = ()
     too_large: tuple[str, ...] = ()  # the methods that would be on the route if they fitted
+    sequel: "Planned | None" = None  # the plan to go on with if this one falls short
 
     @property
     def seconds(self) -> float:
@@ -73,21 +74,30 @@ def make_plan(
 ) -> Planned:
     """Without the `omitted` steps of presolve, if those are given. A plan is made even if it does not fit."""
     planned = _plan(judge, settings, ranks, omitted or ())
-    if (
-        omitted is None
-        and settings.chordal == "auto"
-        and planned.seconds > SLOW_CLIQUES
-        and planned.presolved.took(CHORDAL)
-    ):
-        # Conversion is chosen for beating a dense W, and an opening method may beat both.
-        whole = _plan(judge, settings, ranks, (CHORDAL,))
-        if whole.legs[0].name in OPENINGS and whole.legs[0].seconds < SURE_WIN * planned.seconds:
-            return whole
-    if omitted is not None or not planned.legs or METHODS[planned.leading.name].needs_interior:
+    if omitted is not None or not planned.legs:
         return planned
     # Undoing a face can spoil an optimum, which is not worth the risk for a method that does not need it.
     is_risky = judge.lmi.b.any() and planned.presolved.shrinks_little_by(FACE)
-    return _plan(judge, settings, ranks, (FACE,)) if is_risky else planned
+    if is_risky and not METHODS[planned.leading.name].needs_interior:
+        planned = _plan(judge, settings, ranks, (FACE,))
+    if settings.chordal == "auto" and planned.presolved.took(CHORDAL):
+        return _opening_before(planned, judge, settings, ranks) or planned
+    return planned
+
+
+def _opening_before(converted: Planned, judge: Judge, settings: Settings, ranks: Ranks) -> Planned | None:
+    """Chordal conversion is chosen for beating a dense W. An opening on the whole blocks may beat both."""
+    most = SURE_WIN * converted.seconds
+    if not converted.legs or FEWEST_PRODUCTS * product_seconds(2 * len(judge.lmi.c), 1) > most:
+        return None
+    whole = _plan(judge, settings, ranks, (*converted.presolved.omitted, CHORDAL))
+    if not whole.legs or (leg := whole.legs[0]).name not in OPENINGS or leg.seconds > most:
+        return None
+    plan, sequel = (
+        replace(whole.plan, route=(leg.name,), newton="none", formulas={}),
+        converted if converted.fits else None,
+    )
+    return replace(whole, plan=plan, legs=(leg,), too_large=(), sequel=sequel)
 
 
 def _plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[str]) -> Planned:
@@ -104,49 +114,18 @@ def _plan(judge: Judge, settings: Settings, ranks: Ranks, omitted: Collection[st
         # The spectral split and the opening methods work on squares alone.
         on_squares = settings.preconditioner == "split" or settings.method in OPENINGS
         cone = Cone(reduced, backend, ledger, None if on_squares else find_arrows(reduced))
-        costs = {name: METHODS[name].cost(cone) for name in settings.methods if name not in OPENINGS}
-        leanest = min((cost.bytes for cost in costs.values()), default=0.0)
-        choice = (
-            choose_newton(cone, settings, backend, memory - held - leanest, ranks)
-            if costs
-            else no_newton(cone)
-        )
-        room = memory - held - choice.bytes
-        legs = [
-            Leg(name, cost, choice.ladder.seconds)
-            for name, cost in costs.items()
-            if cost.bytes <= max(room, leanest)
-        ]
-        legs = legs if settings.barrier_first else sorted(legs, key=lambda leg: leg.seconds)
-        openings = _openings(cone, settings, legs[0] if legs and leanest <= room else None, memory - held)
-    if openings and leanest > room:
-        legs, choice = [], no_newton(cone)
-    first = (legs := [*openings, *legs])[0]
+        legs, choice = choose_legs(cone, settings, memory - held, ranks)
     plan = replace(
         plan,
         route=(route := tuple(leg.name for leg in legs)),
         blocks=cone.kinds(),
         formulas=choice.formulas,
         newton=choice.name,
-        memory_bytes=int(held + (0 if openings else choice.bytes) + first.cost.bytes),
-        iteration_seconds=float(first.step_seconds / (1 + PARALLEL_EFFICIENCY * (plan.threads - 1))),
+        memory_bytes=int(held + (0 if route[0] in OPENINGS else choice.bytes) + legs[0].cost.bytes),
+        iteration_seconds=float(legs[0].step_seconds / (1 + PARALLEL_EFFICIENCY * (plan.threads - 1))),
     )
-    too_large = tuple(name for name in costs if name not in route)
+    too_large = tuple(name for name in settings.methods if name not in (*route, *OPENINGS))
     return Planned(plan, presolved, choice.ladder, memory, tuple(legs), too_large)
-
-
-def _openings(cone: Cone, settings: Settings, sure: Leg | None, room: float) -> list[Leg]:
-    """The opening methods to try, cheapest first, before an interior-point method if one fits."""
-    if settings.method in OPENINGS:
-        return [Leg(settings.method, METHODS[settings.method].cost(cone), 0.0)]
-    # Whoever says how Δ is to be solved, or gives the barrier a start, means to use it.
-    wants_delta = settings.barrier_first or settings.newton != "auto" or settings.preconditioner != "auto"
-    most = OPENING_SHARE * sure.seconds - OPENING_SECONDS if sure else math.inf
-    if wants_delta or most <= 0 or cone.second_order or cone.lmi.subspace:
-        return []
-    suited = [name for name in settings.methods if name in OPENINGS and METHODS[name].suits(cone)]
-    legs = sorted((Leg(name, METHODS[name].cost(cone), 0.0) for name in suited), key=lambda leg: leg.seconds)
-    return [leg for leg in legs if leg.seconds <= most and leg.cost.bytes <= room]
 
 
 def no_plan(lmi: Lmi, settings: Settings, ranks: Ranks) -> Plan:

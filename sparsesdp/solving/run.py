@@ -16,9 +16,10 @@ from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Iteration
 from sparsesdp.presolve.forms.choice import CHEAP, NEARLY_OPTIMAL
+from sparsesdp.presolve.pipeline import CHORDAL
 from sparsesdp.runtime.ledger import Halt, Ledger
 from sparsesdp.runtime.ranks import Ranks
-from sparsesdp.settings import Settings
+from sparsesdp.settings import OPENINGS, Settings
 from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.driver import Driver
 from sparsesdp.solving.forms import Dual, chosen_dual
@@ -78,6 +79,8 @@ class Run:
         if checkpoint and form == "auto" and not self.start:
             form = checkpoint.form
         omitted = checkpoint.omitted if checkpoint and form in ("auto", checkpoint.form) else None
+        if checkpoint and checkpoint.method in OPENINGS and CHORDAL in checkpoint.omitted:
+            omitted = None  # conversion was only put off, and planning afresh finds that again
         planned = None if form == "y" else make_plan(self.judge, settings, self.ranks, omitted)
         dual = form != "x" and chosen_dual(self.problem, planned, settings, self.ledger, self.ranks, omitted)
         if dual:
@@ -111,6 +114,10 @@ class Run:
         """And again without any step of presolve whose undoing spoils the answer."""
         form = planned.plan.form
         status = self._solve(judge, self._adopt(judge, planned), checkpoint, terms)
+        if status in SHORT and (sequel := planned.sequel):
+            self.ledger.note("going on with chordal conversion")
+            planned = replace(sequel, plan=replace(sequel.plan, form=form))
+            status = self._solve(judge, self._adopt(judge, planned), None, terms)
         while status in SHORT and (culprit := judge.culprit(CLEAR_LOSS)):
             self.ledger.note(f"undoing {culprit} spoiled the answer; going on without it")
             try:
@@ -139,7 +146,9 @@ class Run:
             judge.offer(np.zeros(0), CliqueMatrix.zero(presolved.lmi.n))
         if judge.verdict or not newton:
             return judge.verdict or Status.INACCURATE
-        route = Route(planned.legs, Workspace(newton.cone, newton, judge, self.settings, Trail()))
+        fallback = planned.sequel.seconds if planned.sequel else math.inf
+        workspace = Workspace(newton.cone, newton, judge, self.settings, Trail(), fallback_seconds=fallback)
+        route = Route(planned.legs, workspace)
         checkpointer = Checkpointer(
             self.problem.lmi, planned.plan.form, presolved, newton.cone, self.settings
         )

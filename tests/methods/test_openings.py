@@ -7,7 +7,7 @@ import pytest
 
 from sparsesdp import InputError, TooLargeError, families, solve
 from sparsesdp.settings import OPENINGS
-from sparsesdp.solving import planning
+from sparsesdp.solving import legs, planning
 from tests import planted
 
 SUITED = {
@@ -21,7 +21,7 @@ suited = pytest.mark.parametrize(("method", "problem"), SUITED.values(), ids=SUI
 @pytest.fixture
 def eager(monkeypatch):
     """Openings are tried on problems that are small enough for a test."""
-    monkeypatch.setattr(planning, "OPENING_SHARE", 1e6)
+    monkeypatch.setattr(legs, "OPENING_SHARE", 1e6)
 
 
 @pytest.mark.parametrize("method", OPENINGS)
@@ -122,3 +122,12 @@ def test_a_slow_opening_hands_over_and_a_checkpoint_does_not_go_back_to_it(eager
     assert any("admm method stopped: it converges too slowly" in note for note in whole.notes)
     solve(problem, checkpoint=path, max_iterations=phases.count("admm") + 2)
     assert [step.phase for step in solve(problem, checkpoint=path).history] == phases
+
+
+def test_chordal_conversion_follows_an_opening_that_failed_on_the_whole_block(eager, monkeypatch, tmp_path):
+    monkeypatch.setattr(planning, "SURE_WIN", 1e6)
+    problem, path = families.cube(600, 1.0), tmp_path / "checkpoint"
+    assert solve(problem, checkpoint=path, max_iterations=1).plan.route == ("low-rank",)
+    result = solve(problem, checkpoint=path)
+    assert (result.status, result.resumed_from, result.finished_by) == ("optimal", 1, "barrier")
+    assert "going on with chordal conversion" in result.notes and "chordal" in " ".join(result.plan.presolve)
