@@ -14,9 +14,10 @@ from scipy import sparse
 from sparsesdp.blocks.cone import SPARSE_SHARE, Cone
 from sparsesdp.linalg import spectrum, thin
 from sparsesdp.methods.base import Cost, Workspace
+from sparsesdp.methods.low_rank.balls import find_balls
 from sparsesdp.methods.low_rank.descent import Descent, LowRankState, enough_rank
 from sparsesdp.methods.low_rank.lagrangian import Lagrangian
-from sparsesdp.methods.low_rank.sweeps import Sweeps, fixes_the_diagonal
+from sparsesdp.methods.low_rank.sweeps import Sweeps
 from sparsesdp.methods.opening import FILL, Opening, Round
 from sparsesdp.methods.seeds import Seed
 from sparsesdp.model.cliques import CliqueMatrix
@@ -34,7 +35,7 @@ WIDENING = 0.5  # the share of its rank that R gains at most
 
 
 def _descent(lmi: Lmi) -> type[Descent]:
-    return Sweeps if fixes_the_diagonal(lmi) else Lagrangian
+    return Sweeps if find_balls(lmi) else Lagrangian
 
 
 class LowRank(Opening):
@@ -109,7 +110,7 @@ class LowRank(Opening):
     @classmethod
     def suits(cls, cone: Cone) -> bool:
         lmi = cone.lmi
-        return fixes_the_diagonal(lmi) or 2 * len(lmi.c) <= SPARSE_SHARE * cone.size
+        return find_balls(lmi) is not None or 2 * len(lmi.c) <= SPARSE_SHARE * cone.size
 
     @classmethod
     def cost(cls, cone: Cone) -> Cost:

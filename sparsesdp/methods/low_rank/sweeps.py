@@ -1,10 +1,12 @@
-"""Maximises ⟨C, RRᵀ⟩ where the constraints only fix Y's diagonal, as in max-cut.
+"""Maximises ⟨C, RRᵀ⟩ where the constraints only fix or bound Y's diagonal, as in max-cut.
 
 Each row of R then lies on a sphere. With the others held, its best direction is that of its row of CR without
 C's diagonal (the mixing method of Wang, Chang and Kolter). A sweep moves every row past that direction by the
 factor ω < 2, which still gains. As in successive over-relaxation, an ω near 2 takes the square root of the
 number of sweeps. The best one is not known, so 2 − ω falls like 1/k, as the friction in Nesterov's method
 does.
+
+A row whose norm is only bounded leaves its sphere for CR's row over −Cᵢᵢ, if that lies inside.
 
 Rows of one colour share no entry of C, so threads can move them at once, and the result is the same on any
 number of them.
@@ -17,23 +19,17 @@ import numpy as np
 
 from sparsesdp.linalg import thin
 from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.methods.low_rank.balls import find_balls
 from sparsesdp.methods.low_rank.descent import Descended, Descent, LowRankState, enough_rank
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime.jit import kernel
 from sparsesdp.runtime.ledger import Ledger
 from sparsesdp.runtime.threads import in_parts, threads_for
 
-FIRST_RANK, TYPICAL_SWEEPS = 24, 800
+FIRST_RANK, TYPICAL_SWEEPS = 24, 400
 ROUND, GROWTH = 50, 0.2  # a round has so many sweeps, or this share of those so far
 FRICTION = 15.0  # 2 − ω is this over the number of sweeps so far
 ROW_PASSES = 4  # a row's own work, in entries
-
-
-def fixes_the_diagonal(lmi: Lmi) -> bool:
-    """Whether each constraint gives one diagonal entry of Y a positive value, and every entry has one."""
-    if not (lmi.m == lmi.n == lmi.A.nnz and np.array_equal(np.sort(lmi.A.indices), lmi.diagonal)):
-        return False
-    return bool(np.all(np.diff(lmi.A.indptr) == 1) and np.all(lmi.b / lmi.A.data > 0))
 
 
 def _sweep_seconds(lmi: Lmi, rank: int) -> float:
@@ -45,15 +41,25 @@ class Sweeps(Descent):
 
     def __init__(self, lmi: Lmi, ledger: Ledger) -> None:
         super().__init__(lmi, ledger)
-        self._row_of, self._radii = lmi.row[lmi.A.indices], np.empty(lmi.n)
-        self._radii[self._row_of] = np.sqrt(lmi.b / lmi.A.data)
+        balls = find_balls(lmi)
+        assert balls
+        self._balls, self._radii, self._inward = balls, np.zeros(lmi.n), np.zeros(lmi.n)
+        self._radii[balls.rows] = np.sqrt(lmi.b / balls.a)
+        self._inward[balls.rows] = np.maximum(-lmi.c[lmi.diagonal[balls.rows]], 0.0) * balls.bounded
         self._C = C = self.matrix(lmi.c * (lmi.row != lmi.col)).copy()
         C.eliminate_zeros()
         colours = np.full(lmi.n, -1)
         _colour(C.indptr.astype(np.int64), C.indices.astype(np.uint32), colours)
         order, self._ends = np.argsort(colours, kind="stable"), starts_of(np.bincount(colours)).tolist()
         C = C[order]
-        self._data = (order, C.indptr.astype(np.int64), C.indices.astype(np.uint32), C.data, self._radii)
+        self._data = (
+            order,
+            C.indptr.astype(np.int64),
+            C.indices.astype(np.uint32),
+            C.data,
+            self._radii,
+            self._inward,
+        )
 
     @staticmethod
     def first_rank(lmi: Lmi) -> int:
@@ -77,6 +83,7 @@ class Sweeps(Descent):
             state.sweeps += 1
         self.ledger.counts["sweeps"] += count
         state.x = self._multipliers(R)
+        self._take_up_slack(R)
         return Descended(count * each, omega)
 
     def widen(self, state: LowRankState, V: Floats, depths: Floats) -> None:
@@ -87,14 +94,20 @@ class Sweeps(Descent):
         state.sweeps //= 2
 
     def _onto_spheres(self, R: Floats) -> Floats:
-        R *= (self._radii / np.sqrt(np.einsum("ij,ij->i", R, R)))[:, None]
+        R *= (self._radii / np.sqrt(np.einsum("ij,ij->i", R, R)).clip(np.finfo(float).tiny ** 0.5))[:, None]
         return R
 
+    def _take_up_slack(self, R: Floats) -> None:
+        balls = self._balls
+        used = balls.a[balls.bounded] * np.sum(R[balls.rows[balls.bounded]] ** 2, axis=1)
+        R[balls.slack_rows, 0] = np.sqrt(np.maximum((self.lmi.b[balls.bounded] - used) / balls.slack_a, 0.0))
+
     def _multipliers(self, R: Floats) -> Floats:
-        """The x for which each row of B(x)R is orthogonal to that of R. It makes bᵀx equal to ⟨C, RRᵀ⟩."""
-        lmi = self.lmi
-        diagonal = np.einsum("ij,ij->i", thin.times(self._C, R), R) / self._radii**2
-        return (diagonal + lmi.c[lmi.diagonal])[self._row_of] / lmi.A.data
+        """The x for which each row of B(x)R is orthogonal to that of R; 0 for a bound that is not met."""
+        lmi, balls = self.lmi, self._balls
+        pull = np.einsum("ij,ij->i", thin.times(self._C, R), R)[balls.rows] / self._radii[balls.rows] ** 2
+        diagonal = pull + lmi.c[lmi.diagonal[balls.rows]]
+        return np.where(balls.bounded, np.maximum(diagonal, 0.0), diagonal) / balls.a
 
 
 @kernel()
@@ -120,6 +133,7 @@ def _move_rows(
     columns: Ints,
     values: Floats,
     radii: Floats,
+    inward: Floats,
     R: Floats,
     omega: float,
 ) -> None:
@@ -138,10 +152,10 @@ def _move_rows(
             squared += pull[k] * pull[k]
             along += pull[k] * R[row, k]
             own += R[row, k] * R[row, k]
-        if squared > 0:
-            forward, back = omega * radii[row] / math.sqrt(squared), 1 - omega
-            scale = radii[row] / math.sqrt(
-                forward * (forward * squared + 2 * back * along) + back * back * own
-            )
+        outward = math.sqrt(squared) / radii[row] if squared > 0 else 0.0
+        if outward > 0 or inward[row] > 0:
+            forward, back = omega / max(outward, inward[row]), 1 - omega
+            length = math.sqrt(max(forward * (forward * squared + 2 * back * along) + back * back * own, 0.0))
+            scale = radii[row] / (length if outward >= inward[row] else max(length, radii[row]))
             for k in range(rank):
                 R[row, k] = scale * forward * pull[k] + scale * back * R[row, k]

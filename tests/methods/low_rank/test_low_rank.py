@@ -92,3 +92,15 @@ def test_an_estimate_is_called_one_in_the_log_the_report_and_by_verify(monkeypat
     write_solution(result, tmp_path / "solution")
     assert main(["verify", str(tmp_path / "problem"), str(tmp_path / "solution"), "--tol", "1e-5"]) == 0
     assert "Lanczos estimate" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sweeps_take_bounds_on_the_diagonal_of_which_some_are_not_met(seed):
+    random, n = np.random.default_rng(seed), 40
+    C = np.triu(random.standard_normal((n, n)) * (random.random((n, n)) < 0.1))
+    C, units = C + C.T - np.diag(random.uniform(-1, 6, n)), np.eye(n)
+    A = [[np.diag(unit), 2 * unit[: n - 5]] for unit in units]  # the last five have no slack
+    result = solve(problem := Problem([C, np.zeros(n - 5)], A, random.uniform(0.5, 2, n)), method="low-rank")
+    assert result.status == "optimal" and result.history[0].newton.startswith("sweeps")
+    assert result.objective == pytest.approx(solve(problem, method="barrier").objective, rel=1e-6)
+    assert 0 < np.sum(result.Y[1] > 1e-3) < n - 5

@@ -1,0 +1,36 @@
+"""Recognises constraints that only fix or bound Y's diagonal: each row of R then has a sphere or a ball.
+
+A bound is a constraint with a slack: a scalar that costs nothing, and that no other constraint touches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsesdp.linalg.arrays import Bools, Floats, Ints
+from sparsesdp.model.lmi import Lmi
+
+
+class Balls(NamedTuple):
+    """Constraint i is  aᵢ Y[rowᵢ, rowᵢ] = bᵢ,  with a slack's term on the left where it is `bounded`."""
+
+    rows: Ints
+    a: Floats
+    bounded: Bools
+    slack_rows: Ints  # these two are of the bounded ones alone
+    slack_a: Floats
+
+
+def find_balls(lmi: Lmi) -> Balls | None:
+    """None unless every row is in exactly one such constraint."""
+    A, counts = lmi.A, np.diff(lmi.A.indptr)
+    if A.nnz != lmi.n or not np.array_equal(np.sort(A.indices), lmi.diagonal):
+        return None
+    if not (np.isin(counts, (1, 2)).all() and np.all(np.repeat(lmi.b, counts) / A.data > 0)):
+        return None
+    rows, first, last, bounded = lmi.row[A.indices], A.indptr[:-1], A.indptr[1:] - 1, counts == 2
+    is_free = lmi.is_scalar[rows] & (lmi.c[A.indices] == 0)
+    own, slack = np.where(is_free[first], (last, first), (first, last))
+    if not is_free[slack := slack[bounded]].all():
+        return None
+    return Balls(rows[own], A.data[own], bounded, rows[slack], A.data[slack])
