@@ -92,3 +92,13 @@ def test_the_samples_are_what_their_script_makes():
 @pytest.mark.parametrize("name", [f"example{k}.dat-s" for k in range(1, 5)])
 def test_the_examples_match_an_independent_transcription(shared, name):
     assert read_sdpa(DATA / name).lmi.digest == read_sdpa(shared / "paper" / name).lmi.digest
+
+
+def test_completion_fixes_distinct_entries_of_the_upper_right_corner():
+    problem = families.completion(6, 2, 30, seed=4)
+    U, V = np.random.default_rng(4).standard_normal((2, 6, 2))
+    Y = np.vstack((U, V)) @ np.vstack((U, V)).T
+    assert [np.sum(problem.A(i)[0].toarray() * Y) for i in range(30)] == pytest.approx(problem.b)
+    assert len(problem.lmi.row) == 12 + 30
+    with pytest.raises(InputError, match="36 entries"):
+        families.completion(6, 2, 37)

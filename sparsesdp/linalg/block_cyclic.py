@@ -54,10 +54,8 @@ class BlockCyclic:
         self._library = cast(Any, scalapack.library())
         self.values: np.ndarray = np.empty(layout.entries, dtype)
         self._height = layout.width // layout.rows
-        self._down, self._across = (
-            layout.places(layout.rows, layout.row),
-            layout.places(layout.columns, layout.column),
-        )
+        self._down = layout.places(layout.rows, layout.row)
+        self._across = layout.places(layout.columns, layout.column)
         self._column = ranks.comm.Split(layout.column, layout.row)
         self._library.Cblacs_pinfo(byref(c_int()), byref(c_int()))  # this starts BLACS
         self._system = self._library.Csys2blacs_handle(c_void_p(ranks.comm.handle))
@@ -71,17 +69,12 @@ class BlockCyclic:
 
     def factor(self) -> Floats | None:
         """From whole rows at `Layout.row_starts`. Returns the factor's diagonal; None if it fails."""
-        layout = self._layout
-        for turn in (
-            self.values.reshape(layout.turns, layout.block, -1, layout.rows, layout.block)
-            if layout.rows > 1
-            else ()
-        ):
-            self._column.Alltoall(np.ascontiguousarray(turn.transpose(2, 0, 1, 3)), turn)
+        layout, info = self._layout, np.zeros(1, np.int32)
+        if layout.rows > 1:
+            for turn in self.values.reshape(layout.turns, layout.block, -1, layout.rows, layout.block):
+                self._column.Alltoall(np.ascontiguousarray(turn.transpose(2, 0, 1, 3)), turn)
         with library_threads(layout.m**3 / 3 / self._ranks.size / rates.DENSE_FLOPS):
-            self._call(
-                "potrf", "L", layout.m, *self._matrix(self.values, layout.m), info := np.zeros(1, np.int32)
-            )
+            self._call("potrf", "L", layout.m, *self._matrix(self.values, layout.m), info)
         mine, diagonal = (self._down >= 0) & (self._across >= 0), np.zeros(layout.m)
         diagonal[mine] = self.values[self._across[mine] * self._height + self._down[mine]]
         diagonal = self._ranks.sum(np.full(layout.m, np.nan) if info[0] else diagonal)
@@ -99,12 +92,8 @@ class BlockCyclic:
     def _matrix(self, values: np.ndarray, columns: int) -> tuple[Any, ...]:
         """The array, its first row and column, and its descriptor."""
         block = self._layout.block
-        return (
-            values,
-            1,
-            1,
-            np.array([1, self._grid, self._layout.m, columns, block, block, 0, 0, self._height], np.int32),
-        )
+        descriptor = [1, self._grid, self._layout.m, columns, block, block, 0, 0, self._height]
+        return values, 1, 1, np.array(descriptor, np.int32)
 
     def _call(self, routine: str, options: str, *arguments: Any) -> None:
         """Fortran takes everything by reference, and then the length of each string."""

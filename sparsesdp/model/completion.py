@@ -50,10 +50,8 @@ class BlockView:
 
     def cliques(self, block: int) -> CliqueMatrix:
         """One block, with its own numbering of rows."""
-        Y, first = (
-            self._Y.select(self._by_block[self._first[block] : self._first[block + 1]]),
-            self._starts[block],
-        )
+        Y = self._Y.select(self._by_block[self._first[block] : self._first[block + 1]])
+        first = self._starts[block]
         Y = CliqueMatrix(abs(int(self._sizes[block])), Y.orders, Y.rows - first, Y.values)
         factors = [factor._replace(rows=factor.rows - first) for factor in self.factors.get(block, ())]
         return FactoredMatrix(Y, factors) if factors else Y
@@ -79,9 +77,8 @@ class BlockView:
             return Y.factors[0].spread(Y.n).G.T
         if self.partial[block]:
             return completing_root(Y)
-        return (
-            dense_root(complete(Y)) if self._sizes[block] > 0 and self._is_dense(block, Y) else sparse_root(Y)
-        )
+        is_dense = self._sizes[block] > 0 and self._is_dense(block, Y)
+        return dense_root(complete(Y)) if is_dense else sparse_root(Y)
 
     def _is_dense(self, block: int, Y: CliqueMatrix) -> bool:
         return bool(Y.n <= FULL_ORDER or (4 * Y.value_starts[-1] >= Y.n**2 and not self.partial[block]))

@@ -23,7 +23,10 @@ SOLVE_COST = 1.4  # over √ranks, times a lone process's solve: only one column
 
 def obstacle(ranks: Ranks, m: int) -> str | None:
     """Why ScaLAPACK cannot serve, and what to do about it."""
-    if not ranks.everywhere(_all_have_it):
+    answers = ranks.everywhere(_look_for_it)
+    for error in (answer for answer in answers if isinstance(answer, InputError)):
+        raise error
+    if not all(answers):
         package = f"libscalapack-{scalapack.family()}-dev"
         return (
             f"a rank has no ScaLAPACK: install it (on Debian, {package}), or name it in {scalapack.VARIABLE}"
@@ -33,16 +36,12 @@ def obstacle(ranks: Ranks, m: int) -> str | None:
     return None
 
 
-def _all_have_it(ranks: Ranks) -> bool:
-    found: bool | str
+def _look_for_it(ranks: Ranks) -> list[bool | InputError]:
     try:
         found = scalapack.library() is not None
     except InputError as error:
-        found = str(error)
-    answers = ranks.gather(found)
-    if ranks.leads and (errors := [answer for answer in answers if isinstance(answer, str)]):
-        raise InputError(errors[0])
-    return all(answers)
+        return ranks.gather(error)
+    return ranks.gather(found)
 
 
 class Share:

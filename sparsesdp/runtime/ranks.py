@@ -31,6 +31,7 @@ class Ranks:
         self.comm = comm
         self.size: int = comm.size if comm else 1
         self.rank: int = comm.rank if comm else 0
+        self.is_mid_order = False  # whether the leader has begun its part of an order, and not ended it
         self.held: Any = None  # this rank's part of the `Shared` that is in use
         self.observer: Callable[[Any], bool] = lambda step: False  # says whether this rank wants to stop
 
@@ -41,7 +42,10 @@ class Ranks:
     def everywhere(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """For the leader: have every rank call function(ranks, *arguments), and return its own result."""
         self.order((function, arguments))
-        return function(self, *arguments)
+        self.is_mid_order = True
+        result = function(self, *arguments)
+        self.is_mid_order = False
+        return result
 
     def serve(self) -> Any:
         """For the others: follow orders until the leader dismisses them, and return what it hands over."""

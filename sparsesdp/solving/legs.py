@@ -10,7 +10,7 @@ from sparsesdp.settings import OPENINGS, Settings
 from sparsesdp.solving.route import Leg
 
 OPENING_SHARE = 0.4  # of an interior-point method's predicted time: the most at which an opening is tried
-OPENING_SECONDS = 0.05  # what trying one costs in any case
+OPENING_SECONDS = 0.08  # what trying one costs in any case: loading its kernels, and judging its point
 
 
 def choose_legs(cone: Cone, settings: Settings, memory: float, ranks: Ranks) -> tuple[list[Leg], Choice]:

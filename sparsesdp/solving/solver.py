@@ -95,7 +95,7 @@ def _solve_once(
     def observe(iteration: Iteration) -> None:
         iteration = problem.statement.iteration(iteration) if problem.statement else iteration
         log.iteration(iteration)
-        if ranks.everywhere(any_asks_to_stop, iteration):
+        if any_asks_to_stop(ranks, iteration):
             asked_to_stop.set()
 
     choose_backend(chosen.backend)  # loads its libraries before their threads are set

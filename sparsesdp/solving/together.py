@@ -25,14 +25,13 @@ def observer(callback: Callable[[Iteration], object] | None, stop: threading.Eve
 
 
 def any_asks_to_stop(ranks: Ranks, iteration: Iteration) -> bool:
-    """Every rank's callback sees the step. If the leader's fails, the others must not be left waiting."""
-    try:
-        asks = ranks.observer(iteration)
-    except BaseException:
-        if ranks.leads:
-            ranks.any(True)
-        raise
-    return ranks.any(asks)[0]
+    """For the leader: every rank's callback sees the step."""
+    asks = ranks.observer(iteration)
+    return ranks.everywhere(_another_asks, iteration) or asks
+
+
+def _another_asks(ranks: Ranks, iteration: Iteration) -> bool:
+    return ranks.any(not ranks.leads and ranks.observer(iteration))[0]
 
 
 def solve_together(ranks: Ranks, problem: Problem, threads: int | None, lead: Callable[[], Result]) -> Result:
@@ -47,9 +46,11 @@ def solve_together(ranks: Ranks, problem: Problem, threads: int | None, lead: Ca
     try:
         result = lead()
     except Exception as error:
-        ranks.dismiss(
-            error if isinstance(error, InputError) else RuntimeError(f"the first rank failed: {error!r}")
-        )
+        if not ranks.is_mid_order:  # else the others wait for this rank's part, and only an abort frees them
+            theirs = (
+                error if isinstance(error, InputError) else RuntimeError(f"the first rank failed: {error!r}")
+            )
+            ranks.dismiss(theirs)
         raise
     ranks.dismiss(replace(result, problem=None))  # type: ignore[arg-type]
     return result

@@ -186,6 +186,19 @@ def test_a_failing_rank_ends_the_job(tmp_path):
     assert "absent.dat-s" in run.stderr
 
 
+@pytest.mark.parametrize("rank", [0, 1])
+def test_a_rank_that_fails_in_the_middle_of_shared_work_ends_the_job(rank):
+    program = f"""if True:
+        import os, sys
+        from sparsesdp.cli.main import main
+        from sparsesdp.newton.assembly import Assembly
+        if os.environ["PMI_RANK"] == "{rank}":
+            Assembly.write = lambda *arguments: bytearray(2**60)
+        sys.exit(main(sys.argv[1:]))"""
+    run = launch("-n", 2, sys.executable, "-c", program, "solve", DATA / "theta30.dat-s")
+    assert run.returncode == 1 and "memory" in run.stderr
+
+
 def test_ranks_with_different_problems_are_refused_unless_told_to_work_apart():
     def both(*flags):
         first, second = ((*SOLVE, DATA / name, *flags) for name in ("theta30.dat-s", "maxcut60.dat-s"))

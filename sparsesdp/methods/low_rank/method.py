@@ -23,10 +23,12 @@ from sparsesdp.methods.seeds import Seed
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.factored import Factor, FactoredMatrix
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime.ledger import timed
+from sparsesdp.runtime.machine import available_memory
 
 ROUNDS = 20  # of a typical solve
-COPIES = 12  # of an R of the first rank, at the peak of a typical solve
+COPIES, GROWTH = 6, 2  # of R at the peak, and the factor by which its rank typically grows
 BYTES_PER_ENTRY = 100  # of the pattern
 PROBE_SHARE, PROBE_STEPS = 0.25, 50  # of the work since the last probe, and at least so many Lanczos steps
 SHARPER = 10.0  # a probe is due once the violation in R's range has fallen by this factor
@@ -45,6 +47,7 @@ class LowRank(Opening):
     def __init__(self, workspace: Workspace, state: LowRankState) -> None:
         super().__init__(workspace, state)
         self._descent = _descent(self._lmi)(self._lmi, self.ledger)
+        self._memory = workspace.settings.memory_limit or available_memory()
 
     @timed("low rank")
     def _round(self) -> Round:
@@ -64,11 +67,8 @@ class LowRank(Opening):
 
         Returns the violation, and the predicted seconds spent.
         """
-        state, each, level = (
-            self.state,
-            spectrum.lanczos_seconds(B),
-            max(CLEAR * seen, FILL * self._accuracy.tol / price),
-        )
+        state, each = self.state, spectrum.lanczos_seconds(B)
+        level = max(CLEAR * seen, FILL * self._accuracy.tol / price)
         for found in spectrum.lanczos(B, max(int(PROBE_SHARE * work / each), PROBE_STEPS)):
             if found.rules_out(min(-level, 2 * found.least)):
                 break
@@ -82,9 +82,10 @@ class LowRank(Opening):
         # The earlier estimates missed this violation, so they must not pass for progress.
         state.errors, state.goal = np.maximum(state.errors, price * depth), 1.0
         count = max(min(math.ceil(WIDENING * rank), enough_rank(self._lmi) - rank), 1)
-        V, degree = spectrum.filtered(
-            B, np.random.default_rng(rank).standard_normal((n, count)), depth, degree
-        )
+        if 8 * COPIES * n * (rank + count) > self._memory:
+            raise Stalled("a higher rank would not fit in memory")
+        V = np.random.default_rng(rank).standard_normal((n, count))
+        V, degree = spectrum.filtered(B, V, depth, degree)
         values, combinations = spectrum.ritz_pairs(B, V)
         depths = np.maximum(-values, depth / SHARPER**2)
         self._descent.widen(state, V @ combinations, depths)
@@ -115,7 +116,7 @@ class LowRank(Opening):
     @classmethod
     def cost(cls, cone: Cone) -> Cost:
         lmi, descent = cone.lmi, _descent(cone.lmi)
-        held = 8.0 * COPIES * lmi.n * descent.first_rank(lmi) + BYTES_PER_ENTRY * len(lmi.c)
+        held = 8.0 * COPIES * GROWTH * lmi.n * descent.first_rank(lmi) + BYTES_PER_ENTRY * len(lmi.c)
         return Cost(held, descent.predicted_seconds(lmi) / ROUNDS, ROUNDS)
 
     @classmethod

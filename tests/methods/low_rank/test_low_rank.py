@@ -9,7 +9,7 @@ from sparsesdp.checks import errors
 from sparsesdp.cli.main import main
 from sparsesdp.formats import solution
 from sparsesdp.formats.report import write_report
-from sparsesdp.methods.low_rank import lagrangian, sweeps
+from sparsesdp.methods.low_rank import lagrangian, method, sweeps
 from sparsesdp.runtime import threads
 
 
@@ -104,3 +104,10 @@ def test_sweeps_take_bounds_on_the_diagonal_of_which_some_are_not_met(seed):
     assert result.status == "optimal" and result.history[0].newton.startswith("sweeps")
     assert result.objective == pytest.approx(solve(problem, method="barrier").objective, rel=1e-6)
     assert 0 < np.sum(result.Y[1] > 1e-3) < n - 5
+
+
+def test_a_rank_that_would_not_fit_ends_the_solve_with_its_best_point(monkeypatch):
+    monkeypatch.setattr(sweeps, "FIRST_RANK", 2)
+    monkeypatch.setattr(method, "available_memory", lambda: 8 * method.COPIES * 400 * 4)
+    result = solve(families.max_cut(400, 1500), method="low-rank")
+    assert result.status == "inaccurate" and "rank would not fit" in result.notes[-1]
