@@ -41,10 +41,8 @@ def main() -> None:
         def obtain(store: Store, title: str, measure: partial[Run]) -> Run:
             return store.obtain(title, OURS, measure, arguments.cap)
 
-        once, repeated = (
-            Store(arguments.out / "startup.jsonl", arguments.redo),
-            store_for(arguments, "startup"),
-        )
+        once = Store(arguments.out / "startup.jsonl", arguments.redo)
+        repeated = store_for(arguments, "startup")
         runs = [
             obtain(repeated, "--help", partial(run_command, ["--help"], cache)),
             obtain(once, f"solve {name}, first run", partial(run_command, solving, cache)),

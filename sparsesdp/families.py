@@ -69,11 +69,9 @@ def completion(n: int, rank: int, entries: int, *, seed: int = 0) -> Problem:
     The Y problem maximises −tr Y / 2 over one block of order 2n, whose upper right corner has those entries.
     With enough of them, that corner is the whole random matrix UVᵀ.
     """
-    n, rank, entries = (
-        _whole("n", n, least=1),
-        _whole("rank", rank, least=1),
-        _whole("entries", entries, least=0),
-    )
+    n = _whole("n", n, least=1)
+    rank = _whole("rank", rank, least=1)
+    entries = _whole("entries", entries, least=0)
     if entries > n * n or rank > n:
         raise InputError(f"a matrix of order {n:,} has a rank of at most {n:,}, and {n * n:,} entries")
     require_room(2 * n, (2 * n + entries) * (1 + rank // 10), "the completion problem")

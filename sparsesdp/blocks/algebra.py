@@ -21,10 +21,8 @@ ENTRYWISE = 0.1  # and that of one pass over the entries
 class Algebra:
     def __init__(self, stacks: Stacks, cones: SecondOrderCones | None) -> None:
         self._stacks, self._spin = stacks, cones.spin if cones else None
-        self._n, extra = (
-            stacks.n + 2 * (cones.spin.count if cones else 0),
-            cones.sandwich_seconds if cones else 0,
-        )
+        self._n = stacks.n + 2 * (cones.spin.count if cones else 0)
+        extra = cones.sandwich_seconds if cones else 0
         self.product_seconds = stacks.product_seconds + extra
         self.eigen_seconds = stacks.eigen_seconds + 4 * extra
 

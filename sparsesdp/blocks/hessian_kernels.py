@@ -100,11 +100,9 @@ def add_covered(
     F accumulates W Aᵢ W at the positions that some Aⱼ with j ≥ i uses, which are among the first `needed[i]`.
     """
     n, m = len(W), len(columns)
-    F, X, T = (
-        np.empty((len(position_rows), LANES)),
-        np.empty((DEPTH * n, LANES)),
-        np.empty((DEPTH * n, LANES)),
-    )
+    F = np.empty((len(position_rows), LANES))
+    X = np.empty((DEPTH * n, LANES))
+    T = np.empty((DEPTH * n, LANES))
     line, sums, cursor = np.empty(n), np.empty(LANES), np.empty(LANES, np.int64)
     for group in range(part, len(groups), parts):
         remaining, earliest = 0, m

@@ -131,10 +131,8 @@ class Judge:
         if self.verdict or not certificate.holds(self._tol):
             return
         if self._origin:
-            (ray, Y), noise = (
-                self._origin.translate(certificate.x, certificate.Y, True),
-                self._origin_examiner.noise,
-            )
+            ray, Y = self._origin.translate(certificate.x, certificate.Y, True)
+            noise = self._origin_examiner.noise
             is_ray = certificate.status == Status.INFEASIBLE
             theirs = certificates.robust_no_y(noise, ray) if is_ray else certificates.robust_no_x(noise, Y)
             if not theirs.holds(self._tol):

@@ -38,10 +38,8 @@ class Embedding:
         first_block = starts_of(np.array([len(part.sizes) for part in parts]))
         self.sizes = np.concatenate([part.sizes for part in parts])
         self.block = np.concatenate([part.block + at for part, at in zip(parts, first_block, strict=False)])
-        self.i, self.j = (
-            np.concatenate([part.i for part in parts]),
-            np.concatenate([part.j for part in parts]),
-        )
+        self.i = np.concatenate([part.i for part in parts])
+        self.j = np.concatenate([part.j for part in parts])
         self.lift = sparse.block_diag([part.lift for part in parts], format="csr")
         self._starts, self._first_arrow, self._first_matrix = starts_of(np.abs(self.sizes)), *first_block[1:3]
         self.row, self.col = (self._starts[self.block] + index for index in (self.i, self.j))

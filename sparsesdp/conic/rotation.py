@@ -20,10 +20,8 @@ def with_rotated_cones(program: ConicProgram) -> tuple[ConicProgram, sparse.csr_
     """
     cones, G, rows = program.cones, program.G, len(program.h)
     plain = np.flatnonzero((cones.second_order > 2) & ~cones.rotated)
-    first, signs = (
-        program.equalities + cones.nonnegative + starts_of(cones.second_order)[plain],
-        np.zeros(len(plain)),
-    )
+    first = program.equalities + cones.nonnegative + starts_of(cones.second_order)[plain]
+    signs = np.zeros(len(plain))
     for sign in (-1, 1):
         signs[np.diff(sparse.csr_array(G[first] + sign * G[first + 1]).indptr) < np.diff(G[first].indptr)] = (
             sign

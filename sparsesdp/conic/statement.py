@@ -79,10 +79,8 @@ class Statement:
         )
 
     def result(self, result: Result) -> Result:
-        (objective, bound), status = (
-            self.objectives(result.objective, result.bound),
-            self.status(result.status),
-        )
+        objective, bound = self.objectives(result.objective, result.bound)
+        status = self.status(result.status)
         return replace(
             result,
             status=status,

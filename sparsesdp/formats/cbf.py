@@ -45,10 +45,8 @@ class Space:
             raise text.error(matrices.lines[k], "a matrix cannot have the order 0")
         require_declared(self.scalars + int(self.orders.sum()), len(text.content), text.name, "rows")
         self.kinds = np.append(cones.indices[0], np.full(len(self.orders), Kind.SYMMETRIC))
-        self.sizes, self.starts = (
-            np.append(cones.indices[1], self.orders),
-            self.scalars + starts_of(self.orders**2),
-        )
+        self.sizes = np.append(cones.indices[1], self.orders)
+        self.starts = self.scalars + starts_of(self.orders**2)
         self.size, self.triangles = int(self.starts[-1]), int(np.sum(self.orders * (self.orders + 1) // 2))
 
     def unknowns(self) -> tuple[Ints, Ints]:
@@ -101,10 +99,8 @@ def read_cbf(text: Text) -> Statement:
     parts = [_entries(text, tables[key], (rows, variables), address) for key, address in ADDRESSES.items()]
     row, column, value = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     value = np.where(row == ABSENT, sign * value, value)
-    given, has_cost = (
-        (row[row != ABSENT], column[row != ABSENT], value[row != ABSENT]),
-        bool(value[row == ABSENT].any()),
-    )
+    given = (row[row != ABSENT], column[row != ABSENT], value[row != ABSENT])
+    has_cost = bool(value[row == ABSENT].any())
     own, other, constant = variables, rows, sign * sections.constant
     if is_dual := variables.triangles > rows.triangles:
         own, other, constant, sign = rows, variables, -constant, -sign

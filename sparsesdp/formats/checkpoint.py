@@ -109,8 +109,6 @@ def _from_version_1(old: Checkpoint) -> Checkpoint:
     """There the trail and `inherited` were part of the methods' own states."""
     state = dict(old.state)
     trail = {name: state.pop(f"handover_{name}", None) for name in ("x", "r", "eta")}
-    trail, inherited = (
-        {} if trail["x"] is None else trail | {"radius": state["radius"]},
-        not state.pop("cold", True),
-    )
+    trail = {} if trail["x"] is None else trail | {"radius": state["radius"]}
+    inherited = not state.pop("cold", True)
     return replace(old, state=state, trail=trail, inherited=inherited)

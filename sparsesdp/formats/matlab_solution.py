@@ -63,10 +63,8 @@ def _of_sdpa(result: "Result") -> dict[str, Floats]:
     starts, block = block_starts(lmi), np.searchsorted(lmi.starts, lmi.row, side="right") - 1
     require_memory(40 * int(starts[-1]), "the solution")
     z, i, j = np.zeros(starts[-1]), lmi.row - lmi.starts[block], lmi.col - lmi.starts[block]
-    B, stride = (
-        lmi.slack(result.x) if result.certificate_error is None else lmi.combine(result.x),
-        np.maximum(lmi.sizes[block], 0),
-    )
+    B = lmi.slack(result.x) if result.certificate_error is None else lmi.combine(result.x)
+    stride = np.maximum(lmi.sizes[block], 0)
     z[starts[block] + i + j * stride] = z[starts[block] + j + i * stride] = B
     blocks = [view.full(k) if size > 0 else view.natural(k) for k, size in enumerate(lmi.sizes)]
     return {"x": result.x, "y": np.concatenate([np.ravel(block) for block in blocks]), "z": z}

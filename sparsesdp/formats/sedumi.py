@@ -64,10 +64,8 @@ def read_sedumi(name: str, data: bytes) -> tuple[Statement, list[str]]:
     At = _oriented(At, max(b.shape) if b.nnz else None, layout.size, name)
     m, warnings = At.shape[1], []
     require_declared(m, len(data) + At.nnz, name, "constraints")
-    (b_at, b_values), (c_at, c_values) = (
-        _nonzeros(b, m, f"{name}: b"),
-        _nonzeros(c, layout.size, f"{name}: c"),
-    )
+    b_at, b_values = _nonzeros(b, m, f"{name}: b")
+    c_at, c_values = _nonzeros(c, layout.size, f"{name}: c")
     gain = np.zeros(m, b_values.dtype)
     gain[b_at] = b_values
     both = _indices(K, "ycomplex", m, name)
@@ -127,10 +125,8 @@ def _indices(K: dict[str, Ints], key: str, count: int, name: str) -> Ints:
 
 
 def _layout(K: dict[str, Ints], name: str, declared: int) -> Layout:
-    sizes, kinds = (
-        np.concatenate([K[key] for key in KINDS]),
-        np.repeat(list(KINDS.values()), [len(K[key]) for key in KINDS]),
-    )
+    sizes = np.concatenate([K[key] for key in KINDS])
+    kinds = np.repeat(list(KINDS.values()), [len(K[key]) for key in KINDS])
     if not len(sizes):
         raise InputError(f"{name}: K declares no variable")
     if K["r"].min(initial=2) < 2:

@@ -113,10 +113,8 @@ def parse_solution(name: str, data: bytes, lmi: Lmi) -> Solution:
     for message in text.warnings:
         warnings.warn(message, InputWarning, stacklevel=2)
     Y = entries.take(entries.matrix == Y_MATRIX)
-    (row, col), factors = (
-        Y.upper_rows(lmi.sizes),
-        _factors(name, entries.take(entries.matrix == R_MATRIX), lmi),
-    )
+    row, col = Y.upper_rows(lmi.sizes)
+    factors = _factors(name, entries.take(entries.matrix == R_MATRIX), lmi)
     if any(np.isin((row, col), factor.rows).any() for factor in factors):
         raise InputError(f"{name}: a row of Y has entries both in matrix 2 and in its factor, matrix 3")
     return Solution(x, row, col, Y.value, PARTIAL_NOTE in text.content, factors)

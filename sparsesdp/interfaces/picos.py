@@ -171,10 +171,8 @@ class SparseSDPSolver(picos.solvers.Solver):
 
     def _duals(self, attempt: Attempt) -> dict[Any, Any]:
         duals = {it: cvxopt.spmatrix([], [], [], it.size) for it in self.ext.constraints.values()}
-        z, ends = (
-            self._basis @ attempt.solution.z,
-            starts_of(np.array([it.pick.shape[0] for it in self._rows], np.int64)),
-        )
+        z = self._basis @ attempt.solution.z
+        ends = starts_of(np.array([it.pick.shape[0] for it in self._rows], np.int64))
         for rows, first, last in zip(self._rows, ends, ends[1:], strict=False):
             if rows.constraint in duals:  # a variable's own bounds have none
                 duals[rows.constraint] = cvxopt.matrix(rows.pick.T @ z[first:last], rows.constraint.size)

@@ -72,10 +72,8 @@ class AugmentedSystem:
         cuts = np.cumsum([vectors.size for vectors in Q_kept])[:-1]
         twice = flat([np.broadcast_to(2 - np.eye(phi.shape[1]), phi.shape) for phi in self._phi])
         capped, phi = np.flatnonzero(flat(self._capped)), cast(flat(self._phi) * twice)
-        coupling, softness = (
-            cast(self._z_scale / unit * np.sqrt(twice[capped])),
-            cast(self._z_scale**2 / self._psi),
-        )
+        coupling = cast(self._z_scale / unit * np.sqrt(twice[capped]))
+        softness = cast(self._z_scale**2 / self._psi)
         gather = (cone.full_A * (self.d_scale * unit)[:, None]).tocsr().astype(precision)
         spread, ridge = gather.T, cast(self.hessian.ridge * self.d_scale**2)
 

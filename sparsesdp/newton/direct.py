@@ -26,12 +26,10 @@ class Cholesky(Rung):
     """It reports no convergence on a singular Δ, except for a correction, which avoids the null space."""
 
     def __init__(self, cone: Cone, factorisation: Factorisation, latest: Latest, roots_fit: bool) -> None:
-        self._cone, self.factorisation, self._latest, self._roots_fit = (
-            cone,
-            factorisation,
-            latest,
-            roots_fit,
-        )
+        self._cone = cone
+        self.factorisation = factorisation
+        self._latest = latest
+        self._roots_fit = roots_fit
         self.cg: ConjugateGradients | None = None  # preconditioned by this Δ's factor, once that exists
         self.name, self._pivot, self._shift = factorisation.name, 0.0, 0
 

@@ -45,10 +45,8 @@ class _Preconditioned(Rung):
 
     def _iterate(self, factor: Factorisation, request: Request, limit: int) -> Solved:
         counts = self._cone.ledger.counts
-        before, accuracy = (
-            counts["krylov_iterations"],
-            request.accuracy * (1 if request.euclidean else CAUTION),
-        )
+        before = counts["krylov_iterations"]
+        accuracy = request.accuracy * (1 if request.euclidean else CAUTION)
         self._cg = self._cg or ConjugateGradients(request.hessian.iterate, factor.solve, len(request.rhs))
         solved = self._cg.solve(request.rhs, accuracy, limit, request.euclidean)
         self._latest.iterations += counts["krylov_iterations"] - before

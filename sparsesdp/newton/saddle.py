@@ -89,10 +89,8 @@ class SaddleFactorisation:
         self._assembly.write(hessian, S := np.empty(core.nnz), core.indptr[:-1], shift)
         border, corner = [], []
         if cones := cone.second_order:
-            border, corner = (
-                cones.terms.low_rank(hessian.W[cone.stacks.size :]),
-                [np.repeat([-1.0, 1.0], cone.lmi.cones)],
-            )
+            border = cones.terms.low_rank(hessian.W[cone.stacks.size :])
+            corner = [np.repeat([-1.0, 1.0], cone.lmi.cones)]
         if subspace := cone.lmi.subspace:
             border, corner = [*border, subspace.E.data], [*corner, np.zeros(subspace.E.shape[0])]
         return np.concatenate((S, *border, *corner))

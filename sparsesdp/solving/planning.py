@@ -93,10 +93,8 @@ def _opening_before(converted: Planned, judge: Judge, settings: Settings, ranks:
     whole = _plan(judge, settings, ranks, (*converted.presolved.omitted, CHORDAL))
     if not whole.legs or (leg := whole.legs[0]).name not in OPENINGS or leg.seconds > most:
         return None
-    plan, sequel = (
-        replace(whole.plan, route=(leg.name,), newton="none", formulas={}),
-        converted if converted.fits else None,
-    )
+    plan = replace(whole.plan, route=(leg.name,), newton="none", formulas={})
+    sequel = converted if converted.fits else None
     return replace(whole, plan=plan, legs=(leg,), too_large=(), sequel=sequel)
 
 

@@ -78,10 +78,8 @@ class Lagrangian(Descent):
             x = state.centre + (change := w * (residual := self._traces(R, R) - lmi.b))
             B = self.matrix(slack := lmi.slack(x))
             size = float(np.linalg.norm(gradient := thin.times(B, R)))
-            blur, solved = (
-                size / float(np.linalg.norm(R)),
-                steps > 0 and size <= SOLVED * self._push(change, R),
-            )
+            blur = size / float(np.linalg.norm(R))
+            solved = steps > 0 and size <= SOLVED * self._push(change, R)
             if solved or steps == NEWTON_STEPS:
                 break
             V = self._direction(R, B, gradient, state.sigma, state.damping * blur)

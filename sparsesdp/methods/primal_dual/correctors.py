@@ -31,10 +31,8 @@ def corrected_move(
     newton, algebra = embedding.newton, embedding.scaling.cone.algebra
     each = algebra.eigen_seconds + PRODUCTS * algebra.product_seconds
     move = _mehrotra(embedding, y_lags)
-    reach, allowed = (
-        embedding.reach(move),
-        CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before),
-    )
+    reach = embedding.reach(move)
+    allowed = CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before)
     for _ in range(MOST_CORRECTORS):
         allowed -= each + newton.last_solve
         if allowed < 0 or reach * move.gamma > FAR_ENOUGH:

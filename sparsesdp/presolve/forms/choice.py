@@ -27,10 +27,8 @@ class Forms:
 
     def __init__(self, primal: XForm, backend: type[SparseCholesky]) -> None:
         self.x, self._backend, program = primal, backend, primal.without_noise()
-        coordinates, equalities = (
-            len(program.h) - program.equalities,
-            _distinct_rows(program.G[: program.equalities]),
-        )
+        coordinates = len(program.h) - program.equalities
+        equalities = _distinct_rows(program.G[: program.equalities])
         self._variables = {
             "x": max(len(program.c) - equalities, 0),
             "y": max(coordinates + equalities - len(program.c), 0),

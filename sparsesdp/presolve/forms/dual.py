@@ -56,11 +56,9 @@ def _conic_program(problem: Problem) -> tuple[ConicProgram, Ints, Floats]:
     stacked = sparse.csr_array(sparse.vstack((lmi.A, sparse.csr_array(-lmi.c[None]))).T)  # [G h] by position
     block, is_matrix, scales = owners(np.abs(sizes)), sizes > 1, np.ones(lmi.n)
     scalars, equalities = np.flatnonzero(~is_matrix[block]), problem.n + np.arange(problem.equalities)
-    parts, rows, lengths = (
-        [stacked[lmi.diagonal[np.concatenate((equalities, scalars))]]],
-        [scalars],
-        sizes[:0],
-    )
+    parts = [stacked[lmi.diagonal[np.concatenate((equalities, scalars))]]]
+    rows = [scalars]
+    lengths = sizes[:0]
     if arrows:
         is_matrix[arrows.blocks], scales[arrows.spokes], lengths = False, arrows.scales, arrows.lengths + 2
         (positions, factors), ends = arrows.coordinates(lmi), starts_of(lengths)
