@@ -14,9 +14,7 @@ POLL_SECONDS = 0.05  # far less than a worker takes to start
 
 class Attempt:
     def __init__(self, task: Task, *, lock: int | None = None) -> None:
-        """The worker inherits the folder's `lock`, which keeps other batches out even if this one
-        is killed.
-        """
+        """The worker inherits the folder's `lock`, which keeps other batches out if this one is killed."""
         self.task, self._abandoned = task, False
         task.prepare()
         with open(task.folder / LOG, "ab") as log:
@@ -34,9 +32,7 @@ class Attempt:
             )
 
     def stop(self) -> None:
-        """Ask the worker to checkpoint and exit. A closed pipe, unlike a signal, is safe while it
-        starts up.
-        """
+        """Ask the worker to checkpoint and exit. A closed pipe, unlike a signal, is safe as it starts."""
         assert self._process.stdin
         self._process.stdin.close()
 

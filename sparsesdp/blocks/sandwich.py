@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks.stacks import congruence
-from sparsesdp.linalg import dense
+from sparsesdp.linalg import dense, thin
 from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import kernel
@@ -75,9 +75,7 @@ class Sandwich:
         """RᵀH R, for any square R."""
         if self.is_dense:
             return congruence(R, self._dense(H))
-        HR, seconds = np.empty_like(R), 2.0 * self._n * len(self._sources) / rates.VECTOR_FLOPS
-        in_parts(_multiply, seconds, *self._structure, H[self._sources], R, HR)
-        return dense.symmetric_product(R.T, HR)
+        return dense.symmetric_product(R.T, thin.times(self.matrix(H), R))
 
     def sample(self, F: Floats, K: Floats) -> Floats:
         """The symmetric F Kᵀ at H's positions."""
@@ -95,20 +93,6 @@ class Sandwich:
             half = dense.matmul(W[panel], matrix) if self.is_dense else (matrix @ W[panel].T).T
             out[panel, first:] += dense.matmul(half, W[first:].T)
         dense.mirror_upper(out)
-
-
-@kernel()
-def _multiply(
-    part: int, parts: int, starts: Ints, columns: Ints, values: Floats, R: Floats, out: Floats
-) -> None:
-    n = len(R)
-    for row in range(n * part // parts, n * (part + 1) // parts):
-        for k in range(n):
-            out[row, k] = 0.0
-        for entry in range(starts[row], starts[row + 1]):
-            column, value = columns[entry], values[entry]
-            for k in range(n):
-                out[row, k] += value * R[column, k]
 
 
 @kernel()

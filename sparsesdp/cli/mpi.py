@@ -37,9 +37,7 @@ def launched_world() -> Any:
 
 
 def run_together(comm: Any, command: Callable[[], int]) -> int:
-    """Run the command on this rank, and abort the job if it raises, or the other ranks would wait
-    for ever.
-    """
+    """Run the command on this rank. If it raises, abort the job, or the other ranks would wait for ever."""
     returned: list[int] = []
     try:
         status = run_plainly(partial(_keeping, returned, command))

@@ -24,7 +24,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     group = parser.add_argument_group("accuracy and limits")
     _add(group, "tol", "bound on each of the six DIMACS errors", float, "T")
     _add(group, "time_limit", "stop after this long, with the best iterate", float, "SECONDS")
-    _add(group, "max_iterations", "stop after this many Newton steps", int, "N")
+    _add(group, "max_iterations", "stop after this many steps, of all methods together", int, "N")
     _add(group, "threads", "threads to use (default: the cores granted)", int, "N")
     _add(group, "memory_limit", "bytes, or such as 500M or 4G (default: what is free)", byte_count, "SIZE")
 

@@ -80,9 +80,8 @@ class Layout:
         kind[(source >= count) & ((HEAD[kind] == 0) | (place < HEAD[kind]))] = Kind.ZERO
         order = np.lexsort((source, cone, GROUP[kind]))[np.sum(kind == Kind.FREE) :]
         source, cone, kind = source[order], cone[order], kind[order]
-        self._equalities, self._nonnegative, in_norms, in_exponentials = np.bincount(
-            GROUP[kind], minlength=5
-        )[1:].tolist()
+        in_group = np.bincount(GROUP[kind], minlength=5).tolist()
+        _, self._equalities, self._nonnegative, in_norms, in_exponentials = in_group
         self._cut = self._equalities + self._nonnegative + in_norms
         self._norms, self._dimensions = np.unique(cone[self._cut - in_norms : self._cut], return_counts=True)
         triples = TO_EXPONENTIAL[kind[self._cut :: 3] - Kind.EXPONENTIAL]

@@ -23,9 +23,8 @@ def with_rotated_cones(program: ConicProgram) -> tuple[ConicProgram, sparse.csr_
     first = program.equalities + cones.nonnegative + starts_of(cones.second_order)[plain]
     signs = np.zeros(len(plain))
     for sign in (-1, 1):
-        signs[np.diff(sparse.csr_array(G[first] + sign * G[first + 1]).indptr) < np.diff(G[first].indptr)] = (
-            sign
-        )
+        combined = sparse.csr_array(G[first] + sign * G[first + 1])
+        signs[np.diff(combined.indptr) < np.diff(G[first].indptr)] = sign
     if not signs.any():
         return program, sparse.eye_array(rows, format="csr")
     rotated, first, half = cones.rotated.copy(), first[signs != 0], 0.5**0.5 * signs[signs != 0]

@@ -123,9 +123,8 @@ class _Reader:
         (count,) = self.whole(head := self.line(key, 1), key)
         self._require_lines(count, head, key)
         span, fields = slice(self._at, self._at + count), indices + has_value
-        if (numbers := _parsed(self._lines[span], fields)) is None or not _is_whole(
-            numbers[:, :indices]
-        ).all():
+        numbers = _parsed(self._lines[span], fields)
+        if numbers is None or not _is_whole(numbers[:, :indices]).all():
             numbers = np.array([self._slowly(key, indices, fields) for _ in range(count)])
         self._at = span.stop
         return Table(numbers[:, :indices].astype(np.int64).T, numbers[:, -1], self._numbers[span])

@@ -28,9 +28,8 @@ def write_vectors(result: "Result", path: FilePath) -> None:
         raise TooLargeError(
             f"{path}: a MAT-file cannot hold a vector of 2 GB; give the solution another suffix"
         )
-    savemat(
-        buffer := BytesIO(), {name: vector[:, None] for name, vector in vectors.items()}
-    )  # it needs to seek
+    buffer = BytesIO()  # SciPy needs to seek
+    savemat(buffer, {name: vector[:, None] for name, vector in vectors.items()})
     with output(path) as file:
         file.write(buffer.getbuffer())
 

@@ -132,9 +132,8 @@ def _layout(K: dict[str, Ints], name: str, declared: int) -> Layout:
     if K["r"].min(initial=2) < 2:
         raise InputError(f"{name}: K.r holds a 1, but a rotated cone has at least 2 entries")
     require_declared(int(sizes.sum()), declared, name, "rows")
-    kinds[np.flatnonzero(kinds == Kind.SYMMETRIC)[_indices(K, "scomplex", len(K["s"]), name)]] = (
-        Kind.HERMITIAN
-    )
+    matrices = np.flatnonzero(kinds == Kind.SYMMETRIC)
+    kinds[matrices[_indices(K, "scomplex", len(matrices), name)]] = Kind.HERMITIAN
     return Layout(kinds, sizes, _indices(K, "xcomplex", int(sizes[kinds < Kind.SYMMETRIC].sum()), name))
 
 

@@ -33,10 +33,8 @@ STATUSES = {
     Status.ITERATION_LIMIT: keys.USER_LIMIT,
     Status.INTERRUPTED: keys.USER_LIMIT,
 }
-BEHIND_A_RAY = {
-    Status.OPTIMAL: keys.UNBOUNDED,
-    Status.INFEASIBLE: keys.INFEASIBLE,
-}  # CVXPY's status after a ray was found, by how the search for a feasible point ended
+# CVXPY's status after a ray was found, by how the search for a feasible point ended.
+BEHIND_A_RAY = {Status.OPTIMAL: keys.UNBOUNDED, Status.INFEASIBLE: keys.INFEASIBLE}
 
 
 @dataclass(frozen=True)
@@ -124,9 +122,7 @@ class SparseSDP(ConicSolver):
 
 
 def _conic_program(data: Any) -> tuple[ConicProgram, sparse.csr_array]:
-    """CVXPY's Ax + s = b without infinite bounds or redundant Hermitian rows, and the map back to
-    all rows.
-    """
+    """CVXPY's Ax + s = b without infinite bounds or redundant Hermitian rows, and the map back to all."""
     dims, G, h = data[ConicSolver.DIMS], sparse.csr_array(-data[keys.A]), data[keys.B]
     second_order, semidefinite = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
     linear, last = dims.zero + dims.nonneg, len(h) - 3 * dims.exp

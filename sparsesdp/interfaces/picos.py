@@ -140,9 +140,8 @@ class SparseSDPSolver(picos.solvers.Solver):
         )
         cost = self._sign * self._affine(self.ext.no.function).toarray().ravel()
         h = both[:, [count]].toarray().ravel()
-        return ConicProgram(
-            cost[:-1], both[:, :count], h, stacks[EQUAL].shape[0], cones, float(cost[-1])
-        ), basis
+        program = ConicProgram(cost[:-1], both[:, :count], h, stacks[EQUAL].shape[0], cones, float(cost[-1]))
+        return program, basis
 
     @property
     def _sign(self) -> float:
@@ -206,9 +205,8 @@ def _settings(options: Any) -> dict[str, Any]:
         "max_iterations": options.max_iterations,
         "time_limit": options.timelimit,
     }
-    return {name: value for name, value in given.items() if value is not None} | {
-        "verbose": int(options.verbosity > 0)
-    }
+    settings = {name: value for name, value in given.items() if value is not None}
+    return settings | {"verbose": int(options.verbosity > 0)}
 
 
 def _claims(status: Status, behind_ray: Status | None) -> tuple[str, str, str]:

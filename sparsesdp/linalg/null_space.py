@@ -103,9 +103,8 @@ def _eliminate(M: sparse.csr_array, cost: Floats, seconds: float) -> NullSpace:
         peak[rows] = np.maximum(peak[rows], _row_maxima(M))
         used = np.unique(M.indices)
         is_dense = M.nnz > DENSE_SHARE * len(rows) * len(used) > DENSE_ENTRIES
-        seconds -= (M.nnz + basis.nnz) * ENTRY_SECONDS + is_dense * len(rows) ** 2 * len(
-            used
-        ) / rates.LOOP_FLOPS
+        qr_flops = is_dense * len(rows) ** 2 * len(used)
+        seconds -= (M.nnz + basis.nnz) * ENTRY_SECONDS + qr_flops / rates.LOOP_FLOPS
         if seconds < 0:
             raise TooDense
         if is_dense:

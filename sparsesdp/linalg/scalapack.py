@@ -24,11 +24,8 @@ def library() -> ctypes.CDLL | None:
     """None if there is none, or if the user has turned it off. One that the user names must serve."""
     if (named := os.environ.get(VARIABLE)) == "none":
         return None
-    for name in (
-        [named]
-        if named
-        else [stem + end for stem in (f"libscalapack-{family()}", "libscalapack") for end in SUFFIXES]
-    ):
+    usual = [stem + end for stem in (f"libscalapack-{family()}", "libscalapack") for end in SUFFIXES]
+    for name in [named] if named else usual:
         try:
             return _load(name)
         except OSError as error:

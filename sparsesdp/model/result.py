@@ -47,7 +47,7 @@ class Plan:
     presolve: tuple[str, ...]  # what each transformation did
     form: str = "x"  # "y" if it is the dual problem that is presolved and solved
     route: tuple[str, ...] = ()  # the methods, each of which runs if those before it stall
-    blocks: dict[str, int]  # how many are diagonal, tiny, dense and sparse
+    blocks: dict[str, int]  # how many are diagonal, tiny, dense, sparse and second-order
     formulas: dict[str, int]  # how many of the large blocks' Aᵢ take each formula for Δ
     newton: str
     backend: str  # of the sparse Cholesky factorisation
@@ -97,7 +97,7 @@ class Result:
     resumed_from: int | None  # the iteration at which a checkpoint was taken up
     plan: Plan
     history: tuple[Iteration, ...]
-    counts: dict[str, int]  # b_factorisations, delta_factorisations, fallbacks, krylov_iterations
+    counts: dict[str, int]  # of factorisations, correctors, fallbacks and inner iterations
     timings: dict[str, float]  # seconds by activity
     notes: tuple[str, ...]  # each change of course, and why
     settings: Settings

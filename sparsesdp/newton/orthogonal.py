@@ -31,9 +31,8 @@ class OrthogonalFactorisation:
         self.formulas: dict[str, int] = {}
         self.bytes = 8 * m * (m + 3 * cone.size)
         products = 4.0 * m * float(np.sum(cone.orders**3.0))
-        self.seconds = (
-            products + cone.size * m**2
-        ) / EFFICIENCY / rates.DENSE_FLOPS + self.bytes / rates.MEMORY_BYTES
+        flops = products + cone.size * m**2
+        self.seconds = flops / EFFICIENCY / rates.DENSE_FLOPS + self.bytes / rates.MEMORY_BYTES
         self.solve_seconds = 16 * m * m / rates.MEMORY_BYTES + 4 * rates.CALL_SECONDS
 
     @timed("factor Δ")

@@ -67,12 +67,9 @@ class SaddleFactorisation:
             assert self._system
             if not self._system.factor(values + regularisation * (row == col) * signs[row]):
                 return np.inf
-            error = (self.solve(image) - trial) / self._scale[: lmi.m]
-            return float(
-                np.nan_to_num(
-                    np.linalg.norm(error) / np.linalg.norm(trial / self._scale[: lmi.m]), nan=np.inf
-                )
-            )
+            scale = self._scale[: lmi.m]
+            error = np.linalg.norm((self.solve(image) - trial) / scale) / np.linalg.norm(trial / scale)
+            return float(np.nan_to_num(error, nan=np.inf))
 
         for regularisation in self._regularisations:
             errors[regularisation] = error = error_with(regularisation)

@@ -19,8 +19,9 @@ def working_form(lmi: Lmi, kept: Pairs | None) -> tuple[Lmi, sparse.csr_array | 
 
 
 def step_seconds(lmi: Lmi, kept: Pairs | None, backend: type[SparseCholesky], assembly: bool = True) -> float:
-    """Predicted for Δ's assembly and factorisation and the solves with it. Infinite if equalities are to be
-    kept beside a dense Δ, which elimination cannot fill any further.
+    """Predicted for Δ's assembly and factorisation and the solves with it.
+
+    Infinite if equalities are to be kept beside a dense Δ, which elimination cannot fill any further.
     """
     lmi, E = working_form(lmi, kept)
     return (assembly_seconds(lmi) if assembly else 0.0) + factoring_seconds(lmi, E, backend)

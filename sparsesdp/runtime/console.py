@@ -14,9 +14,7 @@ EXTRA_OF_MODULE = {"matplotlib": "plot", "mpi4py": "mpi", "submitit": "slurm"}
 
 
 def run_plainly(command: Callable[[], int]) -> int:
-    """Run a command and return its exit status. Expected errors print one line; only a bug has a
-    traceback.
-    """
+    """Run a command and return its exit status. An expected error prints one line, and no traceback."""
     try:
         with _plain_warnings():
             return command()

@@ -18,9 +18,8 @@ REORDER_SUMS = {"reassoc", "contract", "nsz"}
 
 def compiled(function: Callable[..., Any], exact: bool, on_miss: Callable[[], Any]) -> Any:
     """Wrap a function for numba to compile on first use. `on_miss` is called before each compilation."""
-    dispatcher: Any = numba.njit(fastmath=False if exact else REORDER_SUMS, error_model="numpy", nogil=True)(
-        function
-    )
+    jit = numba.njit(fastmath=False if exact else REORDER_SUMS, error_model="numpy", nogil=True)
+    dispatcher: Any = jit(function)
     try:
         dispatcher._cache = _SharedCache(function)
     except RuntimeError:  # neither the package's folder nor the home folder is writable

@@ -31,9 +31,7 @@ def stacked_seconds(order: int) -> float:
 
 
 def dense_seconds(n: Any, flops: Any) -> Any:
-    """The predicted time of a LAPACK or BLAS-3 operation of order n, with memory traffic and call
-    overhead.
-    """
+    """The predicted time of a LAPACK or BLAS-3 operation of order n, with its traffic and overhead."""
     return flops / DENSE_FLOPS + 32.0 * n * n / MEMORY_BYTES + 4 * CALL_SECONDS
 
 

@@ -58,6 +58,9 @@ class Planned:
     def fits(self) -> bool:
         return self.plan.memory_bytes <= self.available_bytes
 
+    def in_form(self, form: str) -> "Planned":
+        return replace(self, plan=replace(self.plan, form=form))
+
     def require_fit(self, settings: Settings) -> None:
         if not self.fits:
             needed, available = self.plan.memory_bytes, self.available_bytes

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -116,13 +116,13 @@ class Run:
         status = self._solve(judge, self._adopt(judge, planned), checkpoint, terms)
         if status in SHORT and (sequel := planned.sequel):
             self.ledger.note("going on with chordal conversion")
-            planned = replace(sequel, plan=replace(sequel.plan, form=form))
+            planned = sequel.in_form(form)
             status = self._solve(judge, self._adopt(judge, planned), None, terms)
         while status in SHORT and (culprit := judge.culprit(CLEAR_LOSS)):
             self.ledger.note(f"undoing {culprit} spoiled the answer; going on without it")
             try:
                 planned = make_plan(judge, self.settings, self.ranks, (*planned.presolved.omitted, culprit))
-                self._adopt(judge, planned := replace(planned, plan=replace(planned.plan, form=form)))
+                planned = self._adopt(judge, planned.in_form(form))
             except TooLargeError as error:
                 self.ledger.note(f"that is not possible: {error}")
                 break

@@ -137,12 +137,11 @@ def _result(
     best = run.judge.examiner.measure(proof.x, proof.Y) if proof else run.judge.best
     assert best
     infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
+    only_units = status == Status.INACCURATE and max(best.relative) <= settings.tol
     ledger.switch_to("other")
     return Result(
         status=status,
-        message=ONLY_UNITS
-        if status == Status.INACCURATE and max(best.relative) <= settings.tol
-        else ADVICE[status],
+        message=ONLY_UNITS if only_units else ADVICE[status],
         x=best.x,
         objective=infinity or best.objective,
         bound=infinity or best.bound,

@@ -30,9 +30,8 @@ def solve_stated(
         notes.append(remark)
         statement = replace(statement, approximation=cones.approximation)
     best = min(results, key=lambda result: (result.status not in PROVED, result.worst_error))
-    ending = (
-        best if results[-1].status in SHORT else results[-1]
-    )  # a limit is reported, whichever point is best
+    # A limit is reported, whichever point is best.
+    ending = best if results[-1].status in SHORT else results[-1]
     steps = [step for result in results for step in result.history]
     return statement.result(
         replace(

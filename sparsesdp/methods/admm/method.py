@@ -32,10 +32,8 @@ from sparsesdp.runtime.ledger import timed
 OMEGA = 1.6
 ROUND, ROUNDS = 10, 20  # iterations in a round, and the rounds of a typical solve
 GROWTH = 0.03  # a round of a long solve has this share of the iterations so far
-IMBALANCE = (
-    1.5,
-    4.0,
-)  # σ changes by a factor in this range or not at all, since that restarts the acceleration
+# σ changes by a factor in this range or not at all, since a change restarts the acceleration.
+IMBALANCE = 1.5, 4.0
 MATRICES_HELD = 12 + MEMORY
 PASSES = 2 * MEMORY + 30  # over a full matrix, in an iteration
 MANY = 3  # variables for each row of B: with fewer, Δ costs no more than this method's eigendecompositions
@@ -60,9 +58,8 @@ class Admm(Opening):
         self._gram = Gram(self._lmi, workspace.cone.backend)
         self._gram.factor()
         b, c = self._lmi.b, self._lmi.c
-        self._unit = math.sqrt(
-            (b @ self._gram.solve(b) or 1.0) / (self._lmi.inner(c, c) or 1.0)
-        )  # of Y over B
+        y_squared, c_squared = b @ self._gram.solve(b) or 1.0, self._lmi.inner(c, c) or 1.0
+        self._unit = math.sqrt(y_squared / c_squared)  # of Y over B
         if not state.sigma:
             state.sigma, state.Z = self._unit, self._unit * state.Z
 

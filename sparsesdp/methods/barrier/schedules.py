@@ -129,7 +129,7 @@ class Adaptive(Schedule):
         state.certified_d = d
         early = self.accuracy.relative(gap, point.x) > WELL_CONDITIONED_GAP and not self.newton.singular
         self.trail.mark(Seed(point.x, eta=1 / tau, r=point.r, radius=state.radius), early)
-        if not eta > CLEAR_CUT * state.eta > 0:
+        if not state.eta or eta <= CLEAR_CUT * state.eta:
             state.waited = 0
         state.eta, state.bound = eta, self.accuracy.objective(point.x) - gap
         return eta

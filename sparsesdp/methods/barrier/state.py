@@ -26,9 +26,8 @@ class BarrierState:
     bound: float | None = None
     goal: float = 1.0  # the share of the tolerance that the gap aims at
     refusals: int = 0  # candidates that were meant to be optimal, and were not
-    certified_x: Floats | None = (
-        None  # the point and direction of the last bound; its Y is formed only on demand
-    )
+    # The point and direction of the last bound, whose Y is formed only on demand.
+    certified_x: Floats | None = None
     certified_d: Floats | None = None
     certified_r: float = 0.0
     certified_eta: float = 0.0

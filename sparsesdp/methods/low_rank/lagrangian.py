@@ -31,14 +31,10 @@ NEWTON_STEPS = 15  # in a round, at most
 CG_ACCURACY, CG_ITERATIONS = 0.1, 100
 SOLVED = 0.2  # a subproblem is, once its gradient is this share of what the change of x will add to it
 BLIND = 0.1  # of that addition for a random R; the real R may be zero just where x changes
-# σ rises if a subproblem was solved in few steps but the residual fell little, and falls if it was not
-# solved.
+# σ is raised if a subproblem took few steps but the residual fell little, and lowered if it was not solved.
 EASY, SLOW, RAISE, LOWER = 4, 0.25, 3.0, 1.5
-SHORT, STIFFER, LOOSER = (
-    0.5,
-    3.0,
-    0.7,
-)  # the damping's factors, after a step shorter than this and a longer one
+# The damping gets stiffer after a short step, and looser after any other.
+SHORT, STIFFER, LOOSER = 0.5, 3.0, 0.7
 VANISHED = 1e-14  # of the largest: a column of R with a smaller squared norm is dropped
 
 

@@ -59,7 +59,8 @@ class PrimalDual(Method):
         if state.must_centre:
             reach = embedding.reach(move := centring_move(embedding))
         else:
-            y_lags = bool(np.linalg.norm(embedding.residual) / self._accuracy.b_scale > gap < ENDGAME)
+            residual = float(np.linalg.norm(embedding.residual)) / self._accuracy.b_scale
+            y_lags = gap < min(residual, ENDGAME)
             move, reach = corrected_move(embedding, _step_seconds(self._cone), spent, y_lags)
         if (refined := embedding.refined(move)) is not move:
             move, reach = refined, embedding.reach(refined)

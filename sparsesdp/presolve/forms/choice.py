@@ -15,9 +15,8 @@ from sparsesdp.presolve.pairs import find_pairs
 from sparsesdp.runtime import rates
 
 NEARLY_OPTIMAL = 1e-4  # the largest error with which an answer is still worth returning
-CHEAP = dense_seconds(
-    500
-)  # with a step no dearer, the other form is tried even after a nearly optimal answer
+# Where its step is no dearer than this, the other form is tried even after a nearly optimal answer.
+CHEAP = dense_seconds(500)
 # A step's share of the time to build and weigh a form: in any case, and for each entry and coordinate.
 LOOK_SECONDS, ENTRY_SECONDS = 3e-3, 1e-7
 
