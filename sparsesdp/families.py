@@ -89,14 +89,16 @@ def shuffled(problem: Problem, *, seed: int = 0) -> Problem:
     random = np.random.default_rng(_whole("seed", seed, least=0))
     lmi = problem.lmi
     new_row = np.lexsort((random.random(lmi.n), owners(np.abs(lmi.sizes))))
-    new_row[problem.n :] = np.arange(problem.n, lmi.n)  # the equalities' rows stay in their pairs
+    # Each cone keeps its hub in front, and the equalities' rows stay in their pairs.
+    fixed = lmi.starts[len(problem.block_sizes) - problem.cones]
+    new_row[fixed:] = np.arange(fixed, lmi.n)
     old_variable = random.permutation(lmi.m)
     new_matrix = np.concatenate(([0], np.argsort(old_variable) + 1))
     matrix, row, col, value = lmi.entries()
     moved = Lmi.from_entries(
         lmi.sizes, lmi.b[old_variable], new_matrix[matrix], new_row[row], new_row[col], value
     )
-    return Problem.from_lmi(moved, problem.equalities)
+    return Problem.from_lmi(moved, problem.equalities, problem.cones)
 
 
 def _random_graph(n: int, edges: int, seed: int) -> tuple[int, Ints, Ints]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sparsesdp import InputError, Problem, TooLargeError, families, read_sdpa
+from sparsesdp import InputError, Problem, TooLargeError, families, read_sdpa, solve
 
 DATA = Path(__file__).resolve().parent.parent / "data"
 
@@ -102,3 +102,11 @@ def test_completion_fixes_distinct_entries_of_the_upper_right_corner():
     assert len(problem.lmi.row) == 12 + 30
     with pytest.raises(InputError, match="36 entries"):
         families.completion(6, 2, 37)
+
+
+def test_shuffling_keeps_the_second_order_cones():
+    G, h = [[0.0, 1.0], [1.0, 0.0], [0.0, 0.0]], [0.0, 3.0, -4.0]
+    problem = Problem(np.zeros((2, 2)), [np.eye(2), None], [0.0, 1.0], second_order=[(G, h)])
+    for seed in range(4):
+        (z,) = solve(families.shuffled(problem, seed=seed)).second_order_duals
+        assert z == pytest.approx([1.0, 0.0, -1.0], abs=1e-4)
