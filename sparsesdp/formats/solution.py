@@ -51,11 +51,12 @@ class Solution:
     factors: Sequence["Factor"] = ()  # of Y on other rows
 
 
-def write_solution(result: "Result", path: FilePath) -> None:
+def write_solution(result: "Result", path: FilePath, *, factored: bool = True) -> None:
     """Write x, B and Y at full precision, compressed if `path` ends in .gz, .bz2 or .xz.
 
     An `unbounded` result has its ray as x and Σ xᵢAᵢ as B. An `infeasible` one has its proof as Y, and no B.
     A name that ends in .mat gets the vectors x, y and z instead, in the convention of the problem's file.
+    A large Y of low rank is written as a factor, which other programs cannot read, unless `factored` is off.
     """
     from sparsesdp.model.completion import upper_entries  # slow to import, and reading does without it
 
@@ -70,7 +71,8 @@ def write_solution(result: "Result", path: FilePath) -> None:
         if status != Status.INFEASIBLE:
             B = lmi.combine(result.x) if status == Status.UNBOUNDED else lmi.slack(result.x)
             write_entries(file, lmi.starts, B_MATRIX, lmi.row[B != 0], lmi.col[B != 0], B[B != 0])
-        for row, col, value in upper_entries(_write_factors(file, result.Y_cliques, lmi), lmi.sizes):
+        Y = _write_factors(file, result.Y_cliques, lmi) if factored else result.Y_cliques
+        for row, col, value in upper_entries(Y, lmi.sizes):
             write_entries(file, lmi.starts, Y_MATRIX, row, col, value)
         if partial:
             file.write(f"{PARTIAL_NOTE}\n".encode())

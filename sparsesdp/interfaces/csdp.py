@@ -85,7 +85,7 @@ def _solve(path: str, solution: str | None, initial: str | None, parameters: Par
     log.line("\n".join([*result.notes, summary(result, outcome)]))
     if solution is not None:
         with _failing_with(BAD_OUTPUT):
-            write_solution(result, solution)
+            write_solution(result, solution, factored=False)
     return int(outcome)
 
 

@@ -2,6 +2,8 @@ import re
 import shutil
 import signal
 import subprocess
+from collections import Counter
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +11,7 @@ import numpy as np
 import pytest
 
 from sparsesdp import Problem, families, write_sdpa
+from sparsesdp.formats import solution
 from sparsesdp.interfaces import csdp_summary
 from sparsesdp.interfaces.csdp import main
 from sparsesdp.interfaces.csdp_parameters import Parameters, read_parameters
@@ -159,3 +162,12 @@ def test_the_first_line_of_a_solution_ends_with_a_space(ours):
 def test_a_wrong_answer_in_small_units_is_no_success():
     result = SimpleNamespace(status=Status.INACCURATE, dimacs=(1e-9,) * 6, relative_errors=(0, 0, 0, 0.1))
     assert csdp_summary.outcome_of(result, Parameters()) == 7
+
+
+def test_a_large_Y_of_low_rank_is_still_written_as_CSDP_does(ours, monkeypatch):
+    monkeypatch.setattr(solution, "WRITTEN_ORDER", 10)
+    monkeypatch.setattr(solver, "solve", partial(solver.solve, method="low-rank"))
+    write_sdpa(families.max_cut(60, 150), "cut")
+    assert ours("cut cut.sol").code == 0
+    matrices = Counter(line.split()[0] for line in Path("cut.sol").read_text().splitlines()[1:])
+    assert matrices.keys() == {"1", "2"} and matrices["2"] > 1500
