@@ -20,7 +20,7 @@ def run_command(words: Sequence[object], cache: Path, cap: float) -> Run:
         seconds=done.seconds,
         capped=done.capped,
         peak_bytes=done.peak_bytes,
-        details={"announced": "compil" in done.output.lower()},
+        details={"announced": "compiling numba" in done.output},
     )
 
 
