@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsesdp.checks.judge import Judge
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.base import Progress
 from sparsesdp.methods.primal_dual.scaling import Scaling
@@ -30,7 +31,7 @@ class Standing:
 
     def check(self) -> None:
         state = self.state
-        if state.waited >= (LATE_PATIENCE if state.milestone < NEAR else PATIENCE):
+        if state.waited >= (LATE_PATIENCE if state.is_near else PATIENCE):
             raise Stalled(f"the errors have not fallen in {state.waited} steps")
 
     def record(self, scaling: Scaling, alpha: float) -> Progress:
@@ -48,22 +49,31 @@ class Standing:
             state.best_x, state.best_R, state.best_spectrum = state.x, state.R, state.spectrum
             state.best_error = error
 
-        as_certificate = self._as_certificate(scaling, float(np.linalg.norm(traces)), bound - lmi.offset)
-        self._count_step(error, as_certificate)
+        no_x, no_y = self._as_certificates(traces, bound - lmi.offset, -float(lmi.b @ state.x))
+        # An iterate that is nearer to a solution is not put forward as proof that there is none.
+        if no_y < min(error, NEAR):
+            self.judge.offer_no_y(state.x)
+        if no_x < min(error, NEAR):
+            self.judge.offer_no_x(scaling.cone.cliques(scaling.full_Y()))
+        self._count_step(error, min(no_x, no_y))
         state.must_centre = bool(error < WORTH_JUDGING * accuracy.tol and self._may_centre())
         if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol) and not state.must_centre:
             self._offer(scaling)
         return Progress(objective, bound, x_residual, y_residual, gap / lmi.n, alpha)
 
     def _count_step(self, error: float, as_certificate: float) -> None:
-        """Within the tolerance, only the judge can tell a gain. A centring step is not meant to bring one."""
-        state, estimate = self.state, min(error, as_certificate)
+        """Within the tolerance, only the judge can tell a gain. A centring step is not meant to bring one.
+
+        An iterate with a large objective looks like a certificate even on its way to a solution. So each goal
+        has its own milestone, and a gain towards a solution has the last word.
+        """
+        state = self.state
         state.centring_steps += state.must_centre
         state.waited += not state.must_centre
-        if estimate < CLEAR_GAIN * state.milestone and (
-            estimate < error or state.milestone > self.accuracy.tol
-        ):
-            state.milestone, state.waited = estimate, 0
+        if as_certificate < CLEAR_GAIN * min(state.ray_milestone, state.milestone):
+            state.ray_milestone, state.waited, state.is_near = as_certificate, 0, bool(as_certificate < NEAR)
+        if error < CLEAR_GAIN * state.milestone and state.milestone > self.accuracy.tol:
+            state.milestone, state.waited, state.is_near = error, 0, bool(error < NEAR)
 
     def _offer(self, scaling: Scaling) -> None:
         state = self.state
@@ -76,14 +86,9 @@ class Standing:
         is_off_centre = spectrum.max() > (1 + CENTRED) * spectrum.min()
         return self.centres and self.state.centring_steps < CENTRING_STEPS and is_off_centre
 
-    def _as_certificate(self, scaling: Scaling, traces: float, gain: float) -> float:
-        """The error of x or Y as a certificate. As τ tends to 0 they grow, until C and b are negligible."""
+    def _as_certificates(self, traces: Floats, gain: float, descent: float) -> tuple[float, float]:
+        """The errors of Y and x as certificates. As τ tends to 0 they grow, until C and b are negligible."""
         state, accuracy = self.state, self.accuracy
-        descent = -float(scaling.cone.lmi.b @ state.x)
         no_y = (accuracy.c_scale + state.r) * accuracy.b_scale / descent if descent > 0 else math.inf
-        no_x = traces * accuracy.c_scale / gain if gain > 0 else math.inf
-        if no_y < NEAR:
-            self.judge.offer_no_y(state.x)
-        if no_x < NEAR:
-            self.judge.offer_no_x(scaling.cone.cliques(scaling.full_Y()))
-        return min(no_x, no_y)
+        no_x = float(np.linalg.norm(traces)) * accuracy.c_scale / gain if gain > 0 else math.inf
+        return no_x, no_y

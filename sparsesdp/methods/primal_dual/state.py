@@ -34,8 +34,10 @@ class PrimalDualState:
     best_spectrum: Floats
     best_error: float = math.inf
     milestone: float = math.inf  # the method's own estimate at its last clear gain
-    judged: float = math.inf  # the same for the judge's error
-    waited: int = 0  # steps since then
+    ray_milestone: float = math.inf  # the same for the iterate's error as a certificate
+    judged: float = math.inf  # and for the judge's error
+    waited: int = 0  # steps since the last gain of any of them
+    is_near: bool = False  # whether the goal that the method last gained on is nearly reached
     must_centre: bool = False  # whether the next step only centres
     centring_steps: int = 0
 

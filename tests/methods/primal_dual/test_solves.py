@@ -55,6 +55,17 @@ def test_it_finds_certificates_by_itself(seed):
     planted.assert_unbounded(no_y, no_y.solve(**settings))
 
 
+@pytest.mark.parametrize("cost", [1e-3, 1e-9])
+@pytest.mark.parametrize("slope", [3e-6, 1e-6])
+def test_a_distant_optimum_is_not_mistaken_for_a_ray(slope, cost):
+    """With u = 1 + x₁ − x₂, the constraint is slope · x₂ ≤ 2 − 1/u."""
+    J = np.array([[1.0, -1.0], [-1.0, 1.0]])
+    result = solve(Problem(-np.eye(2), [J, -J - np.diag([slope, 0.0])], [cost, -1.0]), **ALONE)
+    reach = (1 - cost) / slope
+    optimum = 2 * np.sqrt(cost * reach) - cost - 2 * reach
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-6))
+
+
 @pytest.mark.parametrize("preconditioner", ["auto", "diagonal", "low-rank", "split"])
 def test_it_runs_on_the_matrix_free_solvers(preconditioner):
     problem = families.theta(40, 300)
