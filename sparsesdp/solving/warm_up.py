@@ -26,18 +26,20 @@ def compile_kernels() -> list[Any]:
     solve(families.theta(150, 200), newton="cg", max_iterations=3)
     solve(Problem([[2.0, 1e3], [1e3, 1.0]], [np.diag([1.0, 1e6])], [1.0]))  # its rows need scaling
     solve(families.max_cut(200, 400), method="low-rank")
+    solve(families.max_cut(100, 150), method="primal-dual", chordal="off", max_iterations=2)
     _assemble_in_both_precisions()
     return [kernel.compiled for kernel in Kernel.every]
 
 
 def _assemble_in_both_precisions() -> None:
-    """A tiny block, a cone, and a large block in which some Aᵢ take each formula."""
+    """A tiny block, a cone, a large block in which some Aᵢ take each formula, and one of outer products."""
     n, row = 40, np.arange(40)
     stars = (1 + np.repeat(row, n), 1, np.repeat(row, n), np.tile(row, n))
     singles, tiny = (n + 1 + row[:3], 1, row[:3], row[:3]), ([1], 0, 0, 1)
-    matrix, block, i, j = np.hstack([np.broadcast_arrays(*part) for part in (stars, singles, tiny)])
+    parts = (stars, singles, tiny, (1, 2, *np.triu_indices(8)))
+    matrix, block, i, j = np.hstack([np.broadcast_arrays(*part) for part in parts])
     problem = Problem.from_entries(
-        [2, n], np.ones(n + 3), matrix, block, i, j, 1.0, second_order=[(np.eye(3, n + 3), np.ones(3))]
+        [2, n, n], np.ones(n + 3), matrix, block, i, j, 1.0, second_order=[(np.eye(3, n + 3), np.ones(3))]
     )
     cone = Cone(problem.lmi, choose_backend(), Ledger(), find_arrows(problem.lmi))
     identity = cone.scatter(cone.identity)
