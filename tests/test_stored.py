@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from sparsesdp import read_problem, read_sdpa, solve
+from sparsesdp import InputError, read_problem, read_sdpa, solve
 from sparsesdp.batch.folder import Folder
 from sparsesdp.cli.main import main
 
@@ -105,3 +105,31 @@ def test_a_certificate_with_a_chain_is_verified(suffix, capfd):
 def test_a_solution_with_approximated_exponential_cones_serves_as_a_start():
     result = solve(read_problem(STORED / "cones.cbf"), warm_start=STORED / "cones-solution.txt", tol=1e-6)
     assert (result.status, result.iterations) == ("optimal", 0)
+
+
+def lovasz_model(n=12):
+    """Theta of a cycle, which is n/2 for an even n."""
+    cp = pytest.importorskip("cvxpy")
+    X = cp.Variable((n, n), PSD=True)
+    edges = [X[k, (k + 1) % n] == 0 for k in range(n)]
+    return cp.Problem(cp.Maximize(cp.sum(X)), [cp.trace(X) == 1, *edges])
+
+
+@pytest.mark.parametrize("form", ["x", "y"])
+def test_a_checkpoint_of_a_model_is_taken_up_in_its_form(form, tmp_path):
+    from sparsesdp.interfaces.cvxpy import SparseSDP
+
+    model = lovasz_model()
+    path = shutil.copy(STORED / f"cvxpy-v2-{form}.checkpoint", tmp_path)
+    assert model.solve(solver=SparseSDP(), checkpoint=path) == pytest.approx(6.0)
+    result = model.solver_stats.extra_stats["result"]
+    assert (model.status, result.resumed_from, result.plan.form) == ("optimal", 4, form)
+    assert not any("afresh" in note for note in result.notes)
+
+
+def test_a_checkpoint_of_a_model_is_refused_for_another(tmp_path):
+    from sparsesdp.interfaces.cvxpy import SparseSDP
+
+    path = shutil.copy(STORED / "cvxpy-v2-y.checkpoint", tmp_path)
+    with pytest.raises(InputError, match="a different problem"):
+        lovasz_model(14).solve(solver=SparseSDP(), checkpoint=path)
