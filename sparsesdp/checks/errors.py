@@ -39,7 +39,8 @@ class Measured:
     relative: tuple[float, ...]  # Y's residual, Y's and B's negative eigenvalue, and the gap
     terms: float  # Σ|bᵢxᵢ| or Σ|CⱼₖYⱼₖ|, whichever is smaller
     worst: float  # the largest error, with each weighted to be compared with the tolerance
-    estimated: bool = False  # whether B's least eigenvalue is only estimated
+    estimated: bool  # whether B's least eigenvalue is only estimated
+    Y_diagonal: Floats
 
     @property
     def is_nearly_optimal(self) -> bool:
@@ -121,7 +122,9 @@ class Examiner:
             float(ratio(gap, self._objective_size(size, terms))),
         )
         worst = worst_of(*errors, gap / (1 + size), worst_of(*relative) / RELATIVE_SLACK)
-        return Measured(x, Y, objective, bound, errors, relative, terms, worst, of_B.estimated)
+        return Measured(
+            x, Y, objective, bound, errors, relative, terms, worst, of_B.estimated, on_pattern[lmi.diagonal]
+        )
 
     def _room(self, Y: DualPoint) -> float:
         """The bytes that a factor of B may take. A Y in cliques shows that as much again is to be had."""

@@ -17,12 +17,11 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import find_noise
 from sparsesdp.model.units import RELATIVE_SLACK
 from sparsesdp.presolve.faces.face import Face
-from sparsesdp.presolve.faces.restoring import Pattern
+from sparsesdp.presolve.faces.restoring import RAY_SLACK, Pattern
 from sparsesdp.presolve.faces.search import checked_levels
 from sparsesdp.status import Status
 
-SLACK = 0.9  # A restored solution may be outside its cone by 0.9 × the tolerance,
-RAY_SLACK = 1e-12  # and a restored certificate by 1e-12 × its largest entry.
+SLACK = 0.9  # A restored solution may be outside its cone by 0.9 × the tolerance.
 REFUTES = {"x": Status.INFEASIBLE, "y": Status.UNBOUNDED}  # What a chain on each side can help to show.
 
 
@@ -99,12 +98,14 @@ def _slacks(examiner: Examiner, tol: float) -> tuple[Floats, Floats]:
 def vanishing_rows(examiner: Examiner, best: Measured, side: str) -> Bools:
     """The rows whose diagonal is nearly 0 in a solution's B or Y. A certificate can remove no others."""
     lmi, units = examiner.lmi, examiner.units
+    if side == "x" and not best.dimacs[3]:  # Only an x outside the cone can gain from a face of B.
+        return np.zeros(lmi.n, bool)
     if side == "x":
         terms = lmi.slack_terms(best.x)[lmi.diagonal]
         return lmi.slack(best.x)[lmi.diagonal] <= NEARLY_OPTIMAL * (
             terms + (units.c or math.inf) / units.d**2
         )
-    return lmi.on_pattern(best.Y)[lmi.diagonal] <= NEARLY_OPTIMAL * (units.b or math.inf) * units.d**2
+    return best.Y_diagonal <= NEARLY_OPTIMAL * (units.b or math.inf) * units.d**2
 
 
 def is_unbounded_from(lmi: Lmi, x: Floats, certificate: Certificate) -> bool:

@@ -1,4 +1,4 @@
-"""Changes of basis by a sparse V, which facial reduction and the rank-one step share.
+"""Changes of basis by a sparse V, which `faces.null_space` and the rank-one step share.
 
 Since ⟨VᵀMV, Z⟩ = ⟨M, V Z Vᵀ⟩, replacing C and each Aᵢ by VᵀCV and VᵀAᵢV gives a problem whose solution Z maps
 back to Y = V Z Vᵀ ⪰ 0, with the same objective and residuals. If V is invertible, the two problems are

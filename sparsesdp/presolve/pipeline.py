@@ -18,7 +18,7 @@ from sparsesdp.presolve.denoising import drop_negligible, drop_noise_rows, drop_
 from sparsesdp.presolve.dependent import drop_dependent
 from sparsesdp.presolve.dual import Coordinates, Dualised
 from sparsesdp.presolve.equalities import eliminate_equalities
-from sparsesdp.presolve.facial import reduce_face
+from sparsesdp.presolve.faces.null_space import reduce_to_null_space
 from sparsesdp.presolve.kept_equalities import keep_equalities
 from sparsesdp.presolve.pairs import recognise_pairs
 from sparsesdp.presolve.rank_one import sparsify_rank_one
@@ -130,7 +130,7 @@ class Pipeline:
                     return
 
         simplify()
-        if presolved.apply(lambda lmi: reduce_face(lmi, settings.tol, c_scale, backend), Step.FACE):
+        while presolved.apply(lambda lmi: reduce_to_null_space(lmi, settings.tol, c_scale), Step.FACE):
             simplify()
         if presolved.apply(sparsify_rank_one, Step.RANK_ONE):
             simplify()

@@ -27,7 +27,6 @@ from sparsesdp.status import OTHER
 WORTH_A_LOOK = 0.2  # A solve that is predicted to take fewer seconds would not pay for a second presolve.
 WORTHWHILE = 2.0  # The other form must be predicted to be this many times as fast.
 EQUALITIES_SHARE = 0.25  # In a dense Δ, eliminating over m/4 equalities can cost more than the x form.
-NEARLY_ALL = 0.9  # Facial reduction saves little time if it leaves more than this share of the rows.
 SURE_WIN = 0.1  # An opening on the whole blocks must promise this share of the predicted time on cliques.
 FEWEST_PRODUCTS = 2000  # No opening is predicted to cost less than this many products of B with a vector.
 
@@ -156,13 +155,6 @@ class Planner:
         planned = self._exactly(form, omitted or frozenset())
         if omitted is not None or not planned.route:
             return planned
-        # Undoing a face can spoil an optimum, which is not worth the risk for a method that does not need it.
-        face = planned.presolved.taken(Step.FACE)
-        is_risky = (
-            face and planned.presolved.form_lmi.b.any() and face.step.reduced.n > NEARLY_ALL * face.lmi.n
-        )
-        if is_risky and not planned.leading.kind.needs_interior:
-            planned = self._exactly(form, frozenset({Step.FACE}))
         if self.settings.chordal == "auto" and planned.presolved.taken(Step.CHORDAL):
             return self._opening_before(planned) or planned
         return planned

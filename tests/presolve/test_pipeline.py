@@ -14,7 +14,7 @@ CAMEL_MINIMUM = -1.0316284535
 
 
 def camel_moments(order=5):
-    """The relaxation of the six-hump camel. Its optimum on the face is not attained in x."""
+    """The relaxation of the six-hump camel. Each order above 3 adds rows in which Y is zero."""
     powers = [(k - j, j) for k in range(2 * order + 1) for j in range(k + 1)]
     rows = np.array([power for power in powers if sum(power) <= order])
     A = [1.0 * np.all(rows[:, None] + rows == power, axis=2) for power in powers]
@@ -37,6 +37,12 @@ def no_diagonal_faces(monkeypatch):
     monkeypatch.setattr("sparsesdp.solving.planner.find_chain", lambda *given: None)
 
 
+def test_the_moments_that_a_face_drops_are_restored_without_a_second_solve():
+    result = solve(camel_moments(order=4))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(CAMEL_MINIMUM))
+    assert planted.ran(result, "zero rows of Y") and not result.notes
+
+
 def test_a_solve_off_the_face_is_resumed_and_still_held_to_its_value(tmp_path):
     problem, path = camel_moments(), tmp_path / "checkpoint"
     whole = solve(problem)
@@ -56,13 +62,6 @@ def test_a_facial_reduction_that_cannot_be_undone_is_given_up():
     assert (result.status, result.objective) == ("optimal", pytest.approx(CAMEL_MINIMUM))
     assert any("undoing facial reduction" in note for note in result.notes)
     assert not planted.ran(result, "facial")
-
-
-@pytest.mark.usefixtures("no_diagonal_faces")
-def test_the_primal_dual_method_does_without_a_face_that_saves_little():
-    result = solve(camel_moments(), method="primal-dual")
-    assert (result.status, result.objective) == ("optimal", pytest.approx(CAMEL_MINIMUM))
-    assert not result.notes and not planted.ran(result, "facial")
 
 
 @pytest.mark.usefixtures("spoiled_elimination")

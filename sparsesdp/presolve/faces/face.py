@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sparsesdp.cones.zero import ZeroCones
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, triangle_positions
+from sparsesdp.linalg.null_space import TooDense, null_space
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import BlockView
 from sparsesdp.model.dual_point import DualPoint
@@ -17,6 +18,7 @@ from sparsesdp.model.face_chain import FaceChain
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import block_of, count, select_rows, without_rows
 from sparsesdp.presolve.faces.restoring import Pattern, least_multiples
+from sparsesdp.runtime.ledger import check_seconds
 
 
 class Face:
@@ -98,20 +100,32 @@ class Face:
         triangles = (square[np.triu_indices(len(square))] for square in squares.values())
         values[np.searchsorted(keys, in_squares)] = np.concatenate((np.zeros(0), *triangles))
         values[place] = entries
-        directions = sparse.csr_array(self.chain.vectors @ sparse.diags_array(1 / lmi.weight))
+        vectors = sparse.vstack((self.chain.vectors, self._free_directions()), format="csr")
+        directions = sparse.csr_array(vectors @ sparse.diags_array(1 / lmi.weight))
         return least_multiples(pattern, values, directions @ spread, self._levels, slack) @ directions
 
     def restore_x(self, x: Floats, slack: Floats | None = None, ray: bool = False) -> Floats:
         """The same for B(x), or for Σ xᵢAᵢ if x is a `ray`."""
-        lmi, vectors = self._lmi, self.chain.vectors
+        lmi = self._lmi
         if self.chain.side == "x" or slack is None:
             return x
         B = lmi.combine(x) if ray else lmi.slack(x)
-        return (
-            x
-            + least_multiples(Pattern(lmi, lmi.row, lmi.col), B, vectors @ lmi.A, self._levels, slack)
-            @ vectors
-        )
+        vectors = sparse.vstack((self.chain.vectors, self._free_directions()), format="csr")
+        pattern = Pattern(lmi, lmi.row, lmi.col)
+        return x + least_multiples(pattern, B, vectors @ lmi.A, self._levels, slack) @ vectors
+
+    def _free_directions(self) -> sparse.csr_array:
+        """Moves of the relaxed side that change nothing on the face, written as the chain's vectors are."""
+        lmi = self._lmi
+        if self.chain.side == "y":
+            is_free = (lmi.b == 0) & (lmi.absolute @ ~self._vanishing == 0)
+            return sparse.eye_array(lmi.m, format="csr")[is_free]
+        places = np.flatnonzero(self._vanishing & lmi.is_used | lmi.is_equality[lmi.row])
+        try:
+            null = null_space(lmi.data[:, places], shunned=~self._vanishing[places], seconds=check_seconds())
+        except TooDense:
+            return sparse.csr_array((0, len(lmi.c)))
+        return sparse.csr_array(null.basis.T @ sparse.eye_array(len(lmi.c), format="csr")[places])
 
 
 def _sources(lmi: Lmi, removed: Bools) -> Ints:

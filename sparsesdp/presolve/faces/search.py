@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.model.completion import FULL_ORDER
 from sparsesdp.model.face_chain import FaceChain, removed_rows
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import Noise
-from sparsesdp.presolve.faces.support import by_linear_program, single_columns
+from sparsesdp.presolve.faces.support import Triplets, by_linear_program, single_columns
 from sparsesdp.runtime.ledger import safe_point
 
 
@@ -44,7 +44,7 @@ class System:
         return vector
 
 
-def _for_z(lmi: Lmi, is_live: Bools, diagonal: Ints) -> tuple[sparse.coo_array, Ints]:
+def _for_z(lmi: Lmi, is_live: Bools, diagonal: Ints) -> tuple[Triplets, Ints]:
     """The unknowns are Z on the removed rows and the equalities, which is free, and Z's live diagonal."""
     free = np.flatnonzero(~is_live | lmi.is_equality[lmi.row])
     count = len(free) + len(diagonal)
@@ -55,19 +55,19 @@ def _for_z(lmi: Lmi, is_live: Bools, diagonal: Ints) -> tuple[sparse.coo_array, 
     row = np.append(np.searchsorted(lmi.A.indptr, entry, side="right") - 1, np.full(len(in_c) + 1, lmi.m))
     col = np.concatenate((column[lmi.A.indices[entry]], column[in_c], [count]))
     value = np.concatenate((lmi.A.data[entry], lmi.c[in_c], [-1.0]))
-    return sparse.coo_array((value, (row, col)), (lmi.m + 1, count + 1)), free
+    return Triplets(row, col, value, (lmi.m + 1, count + 1)), free
 
 
-def _for_w(lmi: Lmi, is_live: Bools, diagonal: Ints) -> tuple[sparse.coo_array, Ints]:
+def _for_w(lmi: Lmi, is_live: Bools, diagonal: Ints) -> tuple[Triplets, Ints]:
     """The unknowns are w, which is free, and the live diagonal of Σ wᵢAᵢ."""
-    A = lmi.A.tocoo()
-    entry = is_live[A.col]
+    A = lmi.A
+    entry = is_live[A.indices]
     in_b = np.flatnonzero(lmi.b)
     last = len(lmi.c)
-    row = np.concatenate((A.col[entry], np.full(len(in_b), last), diagonal, [last]))
-    col = np.concatenate((A.row[entry], in_b, lmi.m + np.arange(len(diagonal) + 1)))
+    row = np.concatenate((A.indices[entry], np.full(len(in_b), last), diagonal, [last]))
+    col = np.concatenate((owners(np.diff(A.indptr))[entry], in_b, lmi.m + np.arange(len(diagonal) + 1)))
     value = np.concatenate((A.data[entry], lmi.b[in_b], np.full(len(diagonal), -1.0), [1.0]))
-    return sparse.coo_array((value, (row, col)), (last + 1, lmi.m + len(diagonal) + 1)), np.arange(lmi.m)
+    return Triplets(row, col, value, (last + 1, lmi.m + len(diagonal) + 1)), np.arange(lmi.m)
 
 
 def _curved_rows(lmi: Lmi, is_live: Bools) -> Bools:
@@ -81,13 +81,12 @@ def _curved_rows(lmi: Lmi, is_live: Bools) -> Bools:
 def shows_a_face(noise: Noise, side: str) -> bool:
     """Whether a single constraint does."""
     lmi = noise.significant
-    if side == "y":  # Only a diagonal Aᵢ can, and then only if bᵢ is 0 or has the other sign.
-        traces = lmi.A @ lmi.identity
-        kept = np.flatnonzero((lmi.absolute @ (lmi.row != lmi.col) == 0) & (traces * lmi.b <= 0))
-        if not len(kept):
-            return False
-        lmi = replace(lmi, A=lmi.A[kept], b=lmi.b[kept], c=np.ones(len(lmi.c)))
     every = np.ones(lmi.n, bool)
+    if side == "y":  # Only a diagonal Aᵢ can, and then only if bᵢ is 0 or has the other sign.
+        is_kept = (lmi.absolute @ (lmi.row != lmi.col) == 0) & ((lmi.A @ lmi.identity) * lmi.b <= 0)
+        if not (is_kept.any() and (lmi.absolute @ ~lmi.is_scalar[lmi.row])[is_kept].any()):
+            return False
+        lmi = replace(lmi, A=lmi.A[is_kept], b=lmi.b[is_kept], c=np.ones(len(lmi.c)))
     return System(lmi, side, every, _allowed(lmi, side)).from_single_constraints() is not None
 
 

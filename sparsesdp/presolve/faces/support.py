@@ -1,9 +1,11 @@
 """Solves My = 0 with some entries of y nonnegative, and as many of those as possible positive."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Bools, Floats, largest_in, ratio
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, ratio
 from sparsesdp.runtime.ledger import safe_point
 
 # A linear program cannot be stopped, so it is held to 100,000 nonzeros and 10,000 pivots.
@@ -13,7 +15,16 @@ ROUNDS = 20  # Peeling stops after 20 rounds, and leaves the rest to the linear 
 SOLVER_NOISE = 1e-9  # An entry of the program's solution below this is taken as 0. Positive ones are ≥ 1.
 
 
-def single_columns(M: sparse.coo_array, signed: Bools) -> Floats:
+class Triplets(NamedTuple):
+    """A sparse matrix by its entries. On a small problem, SciPy's checks would cost more than the search."""
+
+    row: Ints
+    col: Ints
+    data: Floats
+    shape: tuple[int, int]
+
+
+def single_columns(M: Triplets, signed: Bools) -> Floats:
     """The sum of the solutions in which one column is balanced by *slacks*, which are in one row each.
 
     This is the test of Sieve-SDP (Zhu, Pataki and Tran-Dinh), and takes one pass over M.
@@ -28,6 +39,8 @@ def single_columns(M: sparse.coo_array, signed: Bools) -> Floats:
     for sign in (-1, 1):
         others = np.where(sign * value > 0, counts[0][row] - balances[0], counts[1][row] - balances[1])
         y[(np.bincount(col[others == 0], minlength=columns) == 0) & (~signed | (sign > 0))] = sign
+    if not y.any():
+        return y
     y = ratio(y, np.where((largest := largest_in(columns, np.abs(value), col)) > 0, largest, 1.0))
     terms = value * y[col]
     for sign, mask, count in zip((1, -1), balances, counts, strict=True):
@@ -36,12 +49,12 @@ def single_columns(M: sparse.coo_array, signed: Bools) -> Floats:
     return y
 
 
-def by_linear_program(M: sparse.coo_array, signed: Bools, wanted: Bools) -> Floats | None:
+def by_linear_program(M: Triplets, signed: Bools, wanted: Bools) -> Floats | None:
     """The method of Permenter and Parrilo. None if it finds no `wanted` entry positive."""
     kept = np.flatnonzero(_may_be_nonzero(M, signed, wanted))
     if not wanted[kept].any():
         return None
-    K = sparse.csr_array(sparse.csc_array(M)[:, kept])
+    K = sparse.csr_array(sparse.csc_array((M.data, (M.row, M.col)), M.shape)[:, kept])
     K = K[np.diff(K.indptr) > 0].tocoo()
     if K.nnz > LARGEST_PROGRAM:
         return None
@@ -73,7 +86,7 @@ def by_linear_program(M: sparse.coo_array, signed: Bools, wanted: Bools) -> Floa
     return y if y[wanted].any() else None
 
 
-def _may_be_nonzero(M: sparse.coo_array, signed: Bools, wanted: Bools) -> Bools:
+def _may_be_nonzero(M: Triplets, signed: Bools, wanted: Bools) -> Bools:
     """Peel off the entries that the signs in some row force to 0. Most problems end here."""
     row, col, value = M.row, M.col, M.data
     signs = signed.astype(float)  # 0 while an entry's sign is not known

@@ -1,21 +1,16 @@
-"""Facial reduction by a change of basis, where one semidefinite Aᵢ leaves no strictly feasible Y.
+"""Faces that no rows of the user's problem show, which presolve meets on its way.
 
-It takes what `faces` leaves: an Aᵢ that is not diagonal, or that is so only after other steps or in scalar
-rows. If ±Aᵢ ⪰ 0 and bᵢ = 0, then ⟨Aᵢ,Y⟩ = 0 and Y ⪰ 0 force AᵢY = 0. So Y = V Z Vᵀ, where V is a sparse basis
-of the common null space of those Aᵢ. The reduced problem is VᵀB(x)V ⪰ 0, in which their variables no longer
-appear, because VᵀAᵢV = 0.
-
-Those variables cost nothing, so to restore x they are moved until B(x) is positive semidefinite outside the
-range of V too. That may hold only in the limit, so B is allowed a small part of the tolerance.
+They come from an Aᵢ that is semidefinite but not diagonal, or is so only after an elimination or in the dual.
+If ±Aᵢ ⪰ 0 and bᵢ = 0, then ⟨Aᵢ,Y⟩ = 0 and Y ⪰ 0 force AᵢY = 0. So Y = V Z Vᵀ, where V is a sparse basis of
+the common null space of those Aᵢ. The reduced problem is VᵀB(x)V ⪰ 0, in which their variables no longer
+appear. They cost nothing, so `restoring` may move them as far as it needs.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
-from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import FULL_ORDER
 from sparsesdp.model.lmi import Lmi
@@ -30,7 +25,8 @@ from sparsesdp.presolve.bases import (
     rank_one_vector,
     spread_back,
 )
-from sparsesdp.runtime.ledger import Ledger, safe_point
+from sparsesdp.presolve.faces.restoring import RAY_SLACK, Pattern, least_multiples
+from sparsesdp.runtime.ledger import safe_point
 
 SLACK = 0.3  # The restored x may violate B(x) ⪰ 0 by 0.3 × the tolerance.
 NULL = 1e-7  # An Aᵢ is skipped if it has an eigenvalue with EXACT < |λ|/λmax < 1e-7: its rank is unclear.
@@ -38,16 +34,8 @@ MOST_CANDIDATES = 1000  # At most 1,000 Aᵢ that are not diagonal are examined,
 MOST_GROWTH = 20  # The reduction is skipped if the VᵀAᵢV and VᵀCV could have over 20× as many entries.
 
 
-class FacialReduction(VariableSelection):
-    def __init__(
-        self,
-        whole: Lmi,
-        ray: Floats,
-        V: sparse.csr_array,
-        lost: Ints,
-        slack: Floats,
-        backend: type[SparseCholesky],
-    ) -> None:
+class NullSpaceFace(VariableSelection):
+    def __init__(self, whole: Lmi, ray: Floats, V: sparse.csr_array, lost: Ints, slack: Floats) -> None:
         """V is square, with empty columns at `lost`. Σ rayᵢAᵢ is positive semidefinite, and zero on V."""
         variables = count(int(np.count_nonzero(ray)), "variable")
         rows = count(len(lost), "row")
@@ -57,40 +45,28 @@ class FacialReduction(VariableSelection):
         self._ray = ray
         self._V = V
         self._slack = slack
-        self._backend = backend
         self._rows, sizes = without_rows(whole, lost)
         self.reduced = self.reduced.with_blocks(
             congruence(self.reduced.blocks_alone(), V[:, self._rows], sizes)
         )
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
-        """Move x along the ray until B factors, finding the step to a factor of two by bisection."""
         lmi = self._lmi
         x = super().restore_x(x, ray)
-        cone = Cone(lmi, self._backend, Ledger())
-        lift = lmi.combine(self._ray)
         B = lmi.combine(x) if ray else lmi.slack(x)
-        size = np.abs(B).max() or 1.0
-        B[lmi.diagonal] += 1e-12 * size if ray else self._slack
-        if cone.factor(B) is not None:
-            return x
-        # Too long a step loses B to rounding, so the step grows from a short one by factors of 2⁸.
-        low = -24
-        while cone.factor(B + size * 2.0 ** (low + 8) * lift) is None:
-            if (low := low + 8) > 64:
-                return x
-        for stride in (4, 2, 1):
-            if cone.factor(B + size * 2.0 ** (low + stride) * lift) is None:
-                low += stride
-        return x + size * 2.0 ** (low + 1) * self._ray
+        lift = lmi.combine(self._ray)
+        slack = np.full(lmi.n, RAY_SLACK * np.abs(B).max()) if ray else self._slack
+        pattern = Pattern(lmi, lmi.row, lmi.col)
+        (multiple,) = least_multiples(
+            pattern, B, sparse.csr_array(lift[None]), [lift[lmi.diagonal] > 0], slack
+        )
+        return x + multiple * self._ray
 
     def restore_blocks(self, Y: CliqueMatrix) -> CliqueMatrix:
         return spread_back(Y.renumbered(self._lmi.n, self._rows), self._V, self._lmi)
 
 
-def reduce_face(
-    whole: Lmi, tol: float, c_scale: float, backend: type[SparseCholesky]
-) -> FacialReduction | None:
+def reduce_to_null_space(whole: Lmi, tol: float, c_scale: float) -> NullSpaceFace | None:
     """Remove the face that the costless semidefinite Aᵢ expose, if any. The blocks must be sorted.
 
     `c_scale` is the denominator of the fourth DIMACS error.
@@ -130,7 +106,7 @@ def reduce_face(
     ray[ray != 0] /= abs(lmi.A[np.flatnonzero(ray)]).max(axis=1).toarray().ravel()
     units = natural_units(whole)
     slack = SLACK * tol * np.minimum(c_scale, RELATIVE_SLACK * (units.c or np.inf) / units.d**2)
-    return FacialReduction(whole, ray, V, np.concatenate(lost), slack[: lmi.n], backend)
+    return NullSpaceFace(whole, ray, V, np.concatenate(lost), slack[: lmi.n])
 
 
 def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Bools]:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sparsesdp import Problem, solve
 from tests import planted
 
 
@@ -56,3 +57,16 @@ def test_a_proof_of_infeasibility_lies_on_the_face(rank):
     result = model.solve()
     assert planted.ran(result, "facial")
     planted.assert_infeasible(model, result)
+
+
+def test_a_face_that_shows_only_on_another_is_reduced_too():
+    """In another basis, Y₀₀ = 0 and Y₁₁ + 2Y₀₂ = 0 leave nothing for the objective 2Y₁₃."""
+    u = np.eye(4) + np.eye(4, k=1)
+
+    def entry(i, j):
+        return np.outer(u[i], u[j]) + np.outer(u[j], u[i])
+
+    A = [entry(0, 0), entry(1, 1) + entry(0, 2), u.T @ u]
+    result = solve(Problem(entry(1, 3), A, [0.0, 0.0, 1.0]), method="primal-dual")
+    assert result.bound == pytest.approx(0.0, abs=1e-6)
+    assert result.status == "optimal" or result.exact_side == "y"
