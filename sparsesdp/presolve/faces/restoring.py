@@ -62,7 +62,7 @@ class Pattern:
 def least_multiples(
     pattern: Pattern, values: Floats, directions: sparse.csr_array, levels: list[Bools], slack: Floats
 ) -> Floats:
-    """A multiple of each direction; all 0 if none serve. The levels' certificates are the first directions."""
+    """A multiple of each direction; all 0 if none serve. The levels' certificates come first among them."""
     row = pattern.row
     col = pattern.col
     rows = pattern.linked(np.any(levels, axis=0))
