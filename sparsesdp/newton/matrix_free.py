@@ -11,7 +11,6 @@ from sparsesdp.newton.hessian import Hessian
 ITERATIONS = 5000  # A solve with the strongest preconditioner gives up after 5,000 iterations.
 TRIAL_ITERATIONS = 100  # One with a weaker preconditioner gives up after 100, since a stronger one follows.
 SMALL_ORDER = 700  # For m ≤ 700 it may take 2m: CG then keeps all its directions, so it ends within m.
-CORRECTION_ALLOWANCE = 5  # A correction of Y is rare and must be accurate, so it gets 5× the iterations.
 
 
 class Krylov(Protocol):
@@ -50,7 +49,7 @@ class MatrixFree(LinearSolver):
     def solve(self, request: Request) -> Solved:
         m = len(request.rhs)
         most = max(TRIAL_ITERATIONS, 2 * m if m <= SMALL_ORDER else 0) if self.on_trial else ITERATIONS
-        limit = int(min(max(self._affordable, 10), most)) * (CORRECTION_ALLOWANCE if request.euclidean else 1)
+        limit = int(min(max(self._affordable, 10), most))
         self.failure = f"{self.name} did not converge in {limit} iterations"
         return self._krylov.solve(request.rhs, request.accuracy, limit, request.euclidean)
 

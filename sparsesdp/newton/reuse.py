@@ -12,8 +12,7 @@ from sparsesdp.newton.base import Factorisation, LinearSolver, Request
 
 REUSE_WORTHWHILE = 12  # Reuse factors only if a new one costs at least 12 CG iterations.
 REUSE_SHARE = 0.5  # Factor anew after a step whose CG iterations cost more than 0.5 factorisations.
-REUSE_TIGHTENING = 0.4  # Solve to 0.4 × the tolerance: extra iterations cost less than the steps they save.
-ROUGHNESS = 8.0  # A corrector's solve has 8× the tolerance of a Newton step's.
+ROUGHNESS = 3.0  # A corrector's solve has 3× the tolerance of a Newton step's.
 ROUGH_SHIFT = 1e-6  # In float32, raise Δ's diagonal by a relative 1e-6, a few units of its rounding.
 
 
@@ -50,9 +49,8 @@ class _Preconditioned(LinearSolver):
     def _iterate(self, factor: Factorisation, request: Request, limit: int) -> Solved:
         counts = self._cone.ledger.counts
         before = counts["krylov_iterations"]
-        accuracy = request.accuracy * (1 if request.euclidean else REUSE_TIGHTENING)
         self._cg = self._cg or ConjugateGradients(request.hessian.iterate, factor.solve, len(request.rhs))
-        solved = self._cg.solve(request.rhs, accuracy, limit, request.euclidean)
+        solved = self._cg.solve(request.rhs, request.accuracy, limit, request.euclidean)
         self._latest.iterations += counts["krylov_iterations"] - before
         return solved
 

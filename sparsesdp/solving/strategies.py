@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from sparsesdp.errors import TooLargeError
 from sparsesdp.model.result import Iteration
@@ -11,8 +10,7 @@ from sparsesdp.solving.attempt import Attempt, Strategy
 from sparsesdp.solving.goal import Goal
 from sparsesdp.status import OTHER, Status
 
-RUINOUS_LOSS = 100.0  # No method makes up for a step of presolve whose undoing multiplies the error by this.
-CLEAR_LOSS = 3.0  # If it multiplies the error by this, it is left out once all methods have been tried.
+CLEAR_LOSS = 3.0  # A step of presolve is left out if undoing it multiplies the error by 3.
 # When only the last digits are at stake, a fresh start may spend half of what the solve has cost, or 0.1 s.
 ENDGAME_SHARE = 0.5
 ENDGAME_SECONDS = 0.1
@@ -66,10 +64,10 @@ def deferred_conversion(goal: Goal, last: Attempt) -> Strategy | None:
     return Strategy(deferred, "going on with chordal conversion") if deferred else None
 
 
-def without_a_step(loss: float, goal: Goal, last: Attempt) -> Strategy | None:
-    """Leave out the step of presolve whose undoing multiplies the error by `loss` or more."""
+def without_a_step(goal: Goal, last: Attempt) -> Strategy | None:
+    """Leave out the step of presolve whose undoing multiplies the error most."""
     blame = last.blame
-    if not blame or blame.loss < loss or blame.step in goal.needed:
+    if not blame or blame.loss < CLEAR_LOSS or blame.step in goal.needed:
         return None
     presolved = last.planned.presolved
     why = f"undoing {DESCRIPTIONS[blame.step]} spoiled the answer; going on without it"
@@ -178,8 +176,7 @@ def _without_objective(goal: Goal, reason: str) -> Strategy | None:
 
 Rule = Callable[[Goal, Attempt], Strategy | None]
 
-CHEAP_RULES = (partial(without_a_step, RUINOUS_LOSS), restart_cold, next_method, deferred_conversion)
-DEAR_RULES = (partial(without_a_step, CLEAR_LOSS), other_form)
+CHEAP_RULES = (without_a_step, restart_cold, next_method, deferred_conversion)
 
 # After each attempt, the first rule that offers a strategy is followed. A row gives the verdict so far,
 # whether its rules look at the problem with its objective or at the one without, and those rules.
@@ -187,10 +184,10 @@ TABLE: tuple[tuple[Status | None, bool, tuple[Rule, ...]], ...] = (
     (Status.OPTIMAL, True, (seek_a_face, more_digits)),
     (None, True, (seek_a_face, check_a_suspicion)),
     (None, False, CHEAP_RULES),
-    (None, True, (*CHEAP_RULES, *DEAR_RULES, check_a_failure)),
-    (None, False, DEAR_RULES),
+    (None, True, (*CHEAP_RULES, other_form, check_a_failure)),
+    (None, False, (other_form,)),
     (Status.UNBOUNDED, True, (check_a_ray,)),
-    (Status.UNBOUNDED, False, (*CHEAP_RULES, *DEAR_RULES)),
+    (Status.UNBOUNDED, False, (*CHEAP_RULES, other_form)),
 )
 
 

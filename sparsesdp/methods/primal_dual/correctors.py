@@ -11,13 +11,12 @@ import numpy as np
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
 
-SIGMA = 1e-3, 0.9  # A step aims at σμ, with σ in this range.
+LEAST_SIGMA = 1e-3  # A step aims at σμ with σ ≥ 0.001, since the correctors need a positive target.
 MOST_CORRECTORS = 6  # The first corrector saves a fifth of the steps, and the sixth next to none.
 CORRECTORS_SHARE = 0.4  # Together they may cost 0.4 × the rest of the step.
 PRODUCTS = 6  # Each takes 6 dense products and an eigendecomposition.
 SPREAD = 2.0  # They bring each eigenvalue of BY to within a factor of 2 of the target.
 FAR_ENOUGH = 0.97  # None is needed once a step goes 97 % of the way to μ = 0.
-ACCURACY = 0.1  # A corrector is small beside the move that it corrects, so a rough solve will do.
 
 
 def corrected_move(
@@ -63,7 +62,7 @@ def centring_move(embedding: Embedding) -> Move:
 def _mehrotra(embedding: Embedding, y_lags: bool) -> Move:
     scaling = embedding.scaling
     predictor = embedding.predictor()
-    sigma = float(np.clip((1 - min(embedding.reach(predictor), 1.0)) ** 2, *SIGMA))
+    sigma = max((1 - min(embedding.reach(predictor), 1.0)) ** 2, LEAST_SIGMA)
     target = sigma * embedding.mu
     algebra = scaling.cone.algebra
     with scaling.cone.ledger.timing("scaled products"):
@@ -89,4 +88,4 @@ def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Mov
     with scaling.cone.ledger.timing("correctors"):
         X = scaling.cone.algebra.centrality(scaling.R, scaling.spectrum, change, B, Y)
     k = change(np.array((1 + alpha * move.t) * (embedding.kappa + alpha * move.dkappa)))
-    return embedding.move(X, float(k), 0.0, accuracy=ACCURACY)
+    return embedding.move(X, float(k), 0.0)

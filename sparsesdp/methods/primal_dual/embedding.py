@@ -81,21 +81,17 @@ class Embedding:
     def predictor(self) -> Move:
         """The move that aims at μ = 0."""
         scaling = self.scaling
-        return self._solve(
-            scaling.plus(-1.0, np.zeros(scaling.cone.size)), -scaling.Y, -self.kappa, 1.0, 0.0, ACCURACY
-        )
+        return self._solve(scaling.plus(-1.0, np.zeros(scaling.cone.size)), -scaling.Y, -self.kappa, 1.0, 0.0)
 
-    def move(self, X: Floats, k: float, gamma: float, extra: float = 0.0, accuracy: float = ACCURACY) -> Move:
-        return self._solve(X, self.scaling.unscaled(X), k, gamma, extra, accuracy)
+    def move(self, X: Floats, k: float, gamma: float, extra: float = 0.0) -> Move:
+        return self._solve(X, self.scaling.unscaled(X), k, gamma, extra)
 
-    def _solve(
-        self, X: Floats, unscaled: Floats, k: float, gamma: float, extra: float, accuracy: float
-    ) -> Move:
+    def _solve(self, X: Floats, unscaled: Floats, k: float, gamma: float, extra: float) -> Move:
         scaling = self.scaling
         cone = self.scaling.cone
         lmi = self.scaling.cone.lmi
         rhs = lmi.traces(unscaled) + gamma * self._of_shift - (gamma + extra) * self.residual
-        solved = self.newton.solve(rhs, accuracy)
+        solved = self.newton.solve(rhs, ACCURACY)
         d = solved.d
         if (size := float(np.linalg.norm(rhs - solved.image))) > self._goal:
             d = d + self.newton.correct(rhs - solved.image, max(0.5 * self._goal / size, 1e-6))

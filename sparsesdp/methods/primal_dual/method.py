@@ -32,7 +32,7 @@ SETTLED = 1e-2
 # On the path, x and Y are within about μ of a solution, and off it only within √μ. So the last steps centre
 # them, if a step is predicted to take less than 0.02 s.
 CENTRING_SECONDS = 0.02
-ENDGAME = 1e-3  # Below this relative gap, the problem is taken to have a solution.
+ENDGAME = 1e-3  # Above this relative gap, removing all of Y's residual could spoil a certificate.
 ENLARGEMENT = 100.0  # A Y that has outgrown the start is multiplied by 100.
 # If an estimate of λmin was too high, the step is multiplied by 0.8, up to 10 times.
 BACKTRACKS = 10

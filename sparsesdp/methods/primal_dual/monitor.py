@@ -15,8 +15,6 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.status import Status
 
 CLEAR_GAIN = 0.7  # A step is a clear gain if it cuts an error to 0.7 × its value at the last gain.
-WORTH_JUDGING = 1.5  # The judge sees an iterate whose estimated error is below 1.5 × the tolerance.
-CENTRED = 0.1  # An iterate is centred if Λ's entries are within 10 % of each other.
 CENTRING_STEPS = 2  # The most steps that only centre. A cone with no square root takes twice as many.
 NEAR = 1e-5  # An iterate with this error is nearly a solution, or nearly a certificate.
 # The method stops after this many steps without a clear gain. Far from the end the errors can stay level
@@ -70,8 +68,8 @@ class Monitor:
         if state.r < CLEAR_GAIN * r_before and state.milestone >= NEAR:
             state.is_near = False
         self._count_step(error, min(no_x, no_y))
-        state.must_centre = bool(error < WORTH_JUDGING * accuracy.tol and self._may_centre(scaling))
-        if error < (NEAR if state.waited else WORTH_JUDGING * accuracy.tol) and not state.must_centre:
+        state.must_centre = bool(error < accuracy.tol and self._may_centre(scaling))
+        if error < (NEAR if state.waited else accuracy.tol) and not state.must_centre:
             self._offer(scaling)
         suspicion = None
         if min(no_x, no_y) < error:
@@ -106,12 +104,7 @@ class Monitor:
 
     def _may_centre(self, scaling: Scaling) -> bool:
         most = CENTRING_STEPS * (1 if scaling.cone.has_eigenvalues else 2)
-        if not self.centres or self.state.centring_steps >= most:
-            return False
-        algebra = scaling.cone.algebra
-        products = algebra.products(scaling.spectrum)
-        correction = algebra.centring(scaling.R, scaling.spectrum, float(products.mean()))
-        return bool(np.ptp(correction) > 2 * CENTRED * products.min() ** 0.5)
+        return self.centres and self.state.centring_steps < most
 
     def _as_certificates(self, traces: Floats, gain: float, descent: float) -> tuple[float, float]:
         """The errors of Y and x as certificates. As τ tends to 0 they grow, until C and b are negligible."""

@@ -9,6 +9,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.methods.handover import StartPoint
 from sparsesdp.methods.point import Point, shifted_start
+from sparsesdp.methods.primal_dual.embedding import ACCURACY
 from sparsesdp.methods.primal_dual.scaling import Scaling
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.base import Stalled
@@ -23,8 +24,7 @@ Y_START = 10.0
 # exponential cones. So B starts smaller there.
 MODERATE_START = 10.0
 NEAREST = 1e-4  # A warm start is taken to have at least this error.
-FEASIBLE = 1e-4  # An inherited Y is projected onto its equations to this accuracy,
-INSIDE = 0.95  # but goes at most 95 % of the way to the boundary.
+INSIDE = 0.95  # The projection of an inherited Y goes at most 95 % of the way to the boundary.
 
 
 @dataclass
@@ -86,7 +86,7 @@ def inherited_start(cone: Cone, newton: NewtonSolver, start: StartPoint) -> Prim
     ridge = start.eta / start.radius**2
     newton.update(Hessian(cone, scaling.N, ridge, root=scaling.R))
     residual = lmi.b + ridge * start.x - lmi.traces(scaling.Y)
-    dY = scaling.scaled(lmi.combine(newton.solve(residual, FEASIBLE).d))
+    dY = scaling.scaled(lmi.combine(newton.solve(residual, ACCURACY).d))
     newton.release()
     dY *= INSIDE / max(scaling.fall(0 * dY, dY), INSIDE)
     B = scaling.plus(1.0, np.zeros(cone.size))
