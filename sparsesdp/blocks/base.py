@@ -133,6 +133,16 @@ class Squares(Block):
         steps = self.orders[self.square] + 1
         return W[corners + self.i * steps] * W[corners + self.j * steps]
 
+    def times_vector(self, q: Floats) -> sparse.csr_array:
+        """Row i is Aᵢq, in a block of one square."""
+        A = self.A
+        i = self.i[A.indices]
+        j = self.j[A.indices]
+        halved = np.where(i == j, A.data / 2, A.data)
+        values = np.concatenate((halved * q[j], halved * q[i]))
+        where = (np.tile(owners(np.diff(A.indptr)), 2), np.concatenate((i, j)))
+        return sparse.csr_array((values, where), shape=(A.shape[0], self.n))
+
     @abstractmethod
     def least_eigenvalue_of(self, M: Floats) -> float:
         """A close lower estimate of λmin of a full matrix."""

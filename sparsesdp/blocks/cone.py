@@ -1,8 +1,9 @@
 """All blocks and cones of a problem as one cone. Matrices are on the pattern or full, as in `Block`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from sparsesdp.blocks.algebra import ProductAlgebra, SquareAlgebra
 from sparsesdp.blocks.base import Block, Squares
 from sparsesdp.blocks.dense import DenseBlock
+from sparsesdp.blocks.outliers import Outliers, invert_apart, predicted_seconds
 from sparsesdp.blocks.sparse import SparseBlock
 from sparsesdp.blocks.stacks import Stacks, join
 from sparsesdp.blocks.tiny import TinyBlocks
@@ -34,6 +36,8 @@ OWN_CALLS = 120  # A block outside the batch of tiny ones costs about 120 Python
 SPARSE_BLOCK_DENSITY = 0.1  # A block over 10 % full has too much fill to be worth analysing.
 
 Factors = list[Any]
+Apart = Mapping[int, Outliers]  # by the number of their block, for which they stand in
+NONE_APART: Apart = MappingProxyType({})
 
 
 class Cone:
@@ -95,9 +99,13 @@ class Cone:
         return self._all_or_none(block.factor(B[block.span]) for block in self.blocks)
 
     @timed("factor B")
-    def certifying(self, L: Factors, M: Floats) -> Callable[[Floats], float] | None:
+    def certifying(
+        self, L: Factors, M: Floats, outliers: Apart = NONE_APART
+    ) -> Callable[[Floats], float] | None:
         """`Block.certifying` for all blocks together."""
-        own = self._all_or_none(it.certifying(f, M[it.span]) for it, f in zip(self.blocks, L, strict=True))
+        own = self._all_or_none(
+            outliers.get(k, it).certifying(L[k], M[it.span]) for k, it in enumerate(self.blocks)
+        )
         if own is None:
             return None
         return lambda H: min(least(H[it.span]) for it, least in zip(self.blocks, own, strict=True))
@@ -116,13 +124,43 @@ class Cone:
     def pivots(self, L: Factors) -> Floats:
         return np.concatenate([block.pivots(f) for block, f in zip(self.blocks, L, strict=True)])
 
-    @timed("invert B")
     def invert(self, L: Factors) -> Floats:
+        return self.invert_apart(L, None)[0]
+
+    @timed("invert B")
+    def invert_apart(self, L: Factors, at: tuple[Floats, float] | None) -> tuple[Floats, Apart]:
+        """W₀ and the outliers, `at` the x and the shift r of which L is the factor. Else none are sought."""
         self.ledger.safe_point()
         W = np.empty(self.algebra.metric_size)
-        seconds = [block.invert_seconds for block in self.blocks]
-        share_jobs(lambda k: self.blocks[k].invert(L[k], W[self._metrics[k]]), seconds)
-        return W
+        if at:
+            x, r = at
+            B = self.lmi.slack(x) + r * self.identity
+            terms = self.lmi.slack_terms(x)[self.lmi.diagonal] + r
+
+        def job(k: int) -> Outliers | None:
+            own = W[self._metrics[k]]
+            if at and (block := self.element_blocks.get(k)):
+                weight = self.scalars / len(self.element_blocks)
+                return invert_apart(block, B[block.span], L[k], terms[block.rows], weight, own)
+            self.blocks[k].invert(L[k], own)
+            return None
+
+        found = share_jobs(job, [block.invert_seconds for block in self.blocks])
+        return W, {k: own for k, own in enumerate(found) if own}
+
+    @cached_property
+    def element_blocks(self) -> dict[int, DenseBlock]:
+        """By number, the blocks whose outliers the barrier weighs, against the scalar inequalities.
+
+        They are those whose Aᵢ touch few rows each, as the matrices of finite elements do.
+        """
+        found = {k: it for k, it in enumerate(self.squares) if isinstance(it, DenseBlock)}
+        return {k: it for k, it in found.items() if self.scalars > len(found) and it.vectors}
+
+    @cached_property
+    def outlier_seconds(self) -> float:
+        """The predicted time on one core that they add to the work on B at each point."""
+        return sum(predicted_seconds(block) for block in self.element_blocks.values())
 
     @timed("eigenvalue bounds")
     def least_eigenvalue(self, L: Factors, H: Floats) -> float:
@@ -170,16 +208,18 @@ class Cone:
         return share_jobs(job, self._products[: len(self.squares)])
 
     @timed("matrix-free products")
-    def sandwich(self, W: Floats, H: Floats) -> Floats:
+    def sandwich(self, W: Floats, H: Floats, outliers: Apart = NONE_APART) -> Floats:
         def job(k: int) -> Floats:
-            return self.blocks[k].sandwich(W[self._metrics[k]], H[self.blocks[k].span])
+            block = self.blocks[k]
+            return outliers.get(k, block).sandwich(W[self._metrics[k]], H[block.span])
 
         return join(share_jobs(job, [block.sandwich_seconds for block in self.blocks]))
 
     @timed("form Y")
-    def add_sandwich(self, W: Floats, H: Floats, out: Floats) -> None:
+    def add_sandwich(self, W: Floats, H: Floats, out: Floats, outliers: Apart = NONE_APART) -> None:
         def job(k: int) -> None:
-            self.blocks[k].add_sandwich(W[self._metrics[k]], H[self.blocks[k].span], out[self._elements[k]])
+            block = self.blocks[k]
+            outliers.get(k, block).add_sandwich(W[self._metrics[k]], H[block.span], out[self._elements[k]])
 
         self.ledger.safe_point()
         share_jobs(job, self._products)

@@ -1,6 +1,5 @@
 """One large block, factored by LAPACK."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,11 +8,14 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from sparsesdp.blocks.base import Assembler, Squares
-from sparsesdp.blocks.hessian import ScatteredAssembler, large_assembler
+from sparsesdp.blocks.hessian import ScatteredAssembler, large_assembler, outer_vectors
+from sparsesdp.blocks.outer_products import Vectors
 from sparsesdp.blocks.sandwich import Sandwich
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.linalg.krylov import Operator
 from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
+from sparsesdp.model.completion import symmetric
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 
@@ -43,6 +45,21 @@ class DenseBlock(Squares):
     def _lanczos_start(self) -> Floats:
         return np.random.default_rng(0).standard_normal(self.n)
 
+    @cached_property
+    def vectors(self) -> Vectors | None:
+        """Of the Aᵢ as sums of outer products, if Δ is assembled from those."""
+        return outer_vectors(self)
+
+    def matrix(self, H: Floats) -> sparse.csr_array:
+        """A matrix on the pattern, with both triangles."""
+        return sparse.csr_array((H[self._both.data], self._both.indices, self._both.indptr), self._both.shape)
+
+    @cached_property
+    def _both(self) -> sparse.csr_array:
+        """The position of each entry in either triangle."""
+        numbered = symmetric(self.n, self.i, self.j, np.arange(1.0, len(self.i) + 1))
+        return sparse.csr_array((numbered.data.astype(np.int64) - 1, numbered.indices, numbered.indptr))
+
     def factor(self, B: Floats) -> Any | None:
         M = self.scatter(B)
         return M if dense.cholesky_in_place(self._square(M)) else None
@@ -51,20 +68,32 @@ class DenseBlock(Squares):
         if self.n < LANCZOS_ORDER:
             E = lapack.dsygst(self._square(self.scatter(H)).T, self._square(L).T, lower=1)[0]
             return self.least_eigenvalue_of(E.T.ravel())
-        if self._sandwich.is_dense:
-            return self._lanczos(L, partial(blas.dsymv, 1.0, self._square(self.scatter(H)).T))
-        return self._lanczos(L, self._sandwich.matrix(H[self.active]).__matmul__)
+        return self.least_estimate(self.scaled(L, H))
 
     def least_eigenvalue_of(self, M: Floats) -> float:
         if self.n >= LANCZOS_ORDER:
-            return least_eigenvalue_estimate(partial(blas.dsymv, 1.0, self._square(M).T), self._lanczos_start)
+            return self.least_estimate(partial(blas.dsymv, 1.0, self._square(M).T))
         return dense.least_eigenvalue(self._square(M).copy()) if np.isfinite(M).all() else -np.inf
 
-    def _lanczos(self, L: Floats, apply_H: Callable[[Floats], Floats]) -> float:
+    def least_estimate(self, apply: Operator) -> float:
+        return least_eigenvalue_estimate(apply, self._lanczos_start)
+
+    def scaled(self, L: Any, H: Floats) -> Operator:
+        """v ↦ L⁻¹HL⁻ᵀv."""
         L = self._square(L).T
-        return least_eigenvalue_estimate(
-            lambda v: blas.dtrsv(L, apply_H(blas.dtrsv(L, v, lower=1, trans=1)), lower=1), self._lanczos_start
-        )
+        if self._sandwich.is_dense:
+            apply_H = partial(blas.dsymv, 1.0, self._square(self.scatter(H)).T)
+        else:
+            apply_H = self._sandwich.matrix(H[self.active]).__matmul__
+        return lambda v: blas.dtrsv(L, apply_H(blas.dtrsv(L, v, lower=1, trans=1)), lower=1)
+
+    def forward(self, L: Any, X: Floats) -> Floats:
+        """L⁻¹X for a thin X in C order, in place."""
+        return dense.triangular_solve(self._square(L), X, transposed=True)
+
+    def backward(self, L: Any, X: Floats) -> Floats:
+        """L⁻ᵀX, likewise."""
+        return dense.triangular_solve(self._square(L), X, transposed=False)
 
     def pivots(self, L: Any) -> Floats:
         return L[:: self.n + 1]

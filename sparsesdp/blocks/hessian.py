@@ -10,31 +10,45 @@ Row i holds ⟨Aⱼ, W Aᵢ W⟩ for j ≥ i, by whichever of three formulas is 
     product    Multiply W Aᵢ W out, by BLAS or by a sparse product. This suits Aᵢ that touch every row.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks import hessian_kernels
-from sparsesdp.blocks.base import Assembler, Squares
+from sparsesdp.blocks.base import Assembler
 from sparsesdp.blocks.hessian_kernels import LANES
-from sparsesdp.blocks.outer_products import OuterProducts
+from sparsesdp.blocks.outer_products import OuterProducts, Vectors
 from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import in_parts
+
+if TYPE_CHECKING:
+    from sparsesdp.blocks.dense import DenseBlock
 
 ACCURACY_WORTH = 2.0  # Prefer `OuterProducts` unless it is 2× as slow, since it is more accurate.
 BANDS = 8  # Sort the positions into 8 bands. More would skip a little more work, but scatter memory access.
 SCATTER_FLOPS = 4  # Each scattered write to Δ in the cover formula costs about 4 flops.
 
 
-def large_assembler(block: Squares, row_starts: Ints, columns: Ints) -> Assembler:
+def outer_vectors(block: "DenseBlock") -> Vectors | None:
+    """The vectors of `outer_products`, if that is the better way to assemble the block's share of Δ."""
+    if not (vectors := Vectors.of(block)):
+        return None
+    every = np.arange(block.A.shape[0])
+    seconds = OuterProducts(block, vectors, every, every).seconds
+    return vectors if seconds < ACCURACY_WORTH * LargeAssembler(block, every, every).seconds else None
+
+
+def large_assembler(block: "DenseBlock", row_starts: Ints, columns: Ints) -> Assembler:
     """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
-    general = LargeAssembler(block, row_starts, columns)
-    outer = OuterProducts.of(block, row_starts, columns)
-    return outer if outer and outer.seconds < ACCURACY_WORTH * general.seconds else general
+    if block.vectors:
+        return OuterProducts(block, block.vectors, row_starts, columns)
+    return LargeAssembler(block, row_starts, columns)
 
 
 class LargeAssembler:
-    def __init__(self, block: Squares, row_starts: Ints, columns: Ints) -> None:
+    def __init__(self, block: "DenseBlock", row_starts: Ints, columns: Ints) -> None:
         self._block = block
         variables = np.flatnonzero(np.diff(block.A.indptr))
         self._A = A = block.A[variables]
@@ -110,7 +124,7 @@ class LargeAssembler:
 class ScatteredAssembler:
     """For a sparse Δ: assembles the dense submatrix on the block's own variables, and adds that in."""
 
-    def __init__(self, block: Squares, pattern: sparse.csr_array) -> None:
+    def __init__(self, block: "DenseBlock", pattern: sparse.csr_array) -> None:
         used = np.diff(block.A.indptr) > 0
         variables = np.flatnonzero(used)
         local = np.cumsum(used) - 1
@@ -123,9 +137,9 @@ class ScatteredAssembler:
         self._sources = corner.row.astype(np.int64) * self._count + corner.col
         self._targets = corner.data - 1
 
-    def add(self, W: Floats, out: np.ndarray) -> None:
+    def add(self, W: Floats, out: np.ndarray, *crossing: Floats) -> None:
         corner = np.zeros(self._count**2)
-        self._corner.add(W, corner)
+        self._corner.add(W, corner, *crossing)
         out[self._targets] += corner[self._sources]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sparsesdp.blocks.dense import DenseBlock
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import SparseCholesky
-from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
+from sparsesdp.linalg.krylov import Operator
 from sparsesdp.linalg.sparse_factor import SparseFactor
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
@@ -43,11 +43,15 @@ class SparseBlock(DenseBlock):
     def factor(self, B: Floats) -> SparseFactor | None:
         return SparseFactor.split(self._cholesky.lower(), self._head) if self._cholesky.factor(B) else None
 
-    def least_eigenvalue(self, L: SparseFactor, H: Floats) -> float:
+    def scaled(self, L: SparseFactor, H: Floats) -> Operator:
         matrix = self._sandwich.matrix(H[self.active])
-        return least_eigenvalue_estimate(
-            lambda v: L.forward(matrix @ L.backward(v.copy())), self._lanczos_start
-        )
+        return lambda v: L.forward(matrix @ L.backward(v.copy()))
+
+    def forward(self, L: SparseFactor, X: Floats) -> Floats:
+        return L.forward_many(X)
+
+    def backward(self, L: SparseFactor, X: Floats) -> Floats:
+        return L.backward_many(X)
 
     def pivots(self, L: SparseFactor) -> Floats:
         return L.diagonal()

@@ -12,7 +12,7 @@ from sparsesdp.linalg import tiled
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.fortran import call
 from sparsesdp.runtime import rates
-from sparsesdp.runtime.threads import in_parts, library_threads, threads_for
+from sparsesdp.runtime.threads import in_parts, library_threads, share, threads_for
 
 TILE = 256  # Transpose 256 rows at a time, so that they stay in the cache.
 TILED_COST = 4  # A factorisation needs 4× the work of a product before another thread pays.
@@ -35,11 +35,33 @@ def cholesky_in_place(M: np.ndarray, poll: Callable[[], None] = lambda: None) ->
 
 
 def cholesky_solve(R: np.ndarray, rhs: Floats) -> Floats:
-    """(RᵀR)⁻¹ rhs for a vector, in R's precision."""
-    trsv = blas.strsv if R.dtype == np.float32 else blas.dtrsv  # memory limits it, so threads gain nothing
-    size = np.abs(rhs).max(initial=0) or 1.0  # keeps float32 in range
-    half = trsv(R.T, (rhs / size).astype(R.dtype), lower=1, overwrite_x=1)
-    return trsv(R.T, half, lower=1, trans=1, overwrite_x=1).astype(np.float64) * size
+    """(RᵀR)⁻¹ rhs, in R's precision, for a vector or for the columns of a matrix."""
+    size = np.abs(rhs).max(axis=0, initial=np.finfo(float).tiny)  # keeps float32 in range
+    scaled = np.array(rhs / size, R.dtype, order="F")
+    if rhs.ndim == 1:  # Memory limits this, so threads gain nothing.
+        trsv = blas.strsv if R.dtype == np.float32 else blas.dtrsv
+        scaled = trsv(R.T, trsv(R.T, scaled, lower=1, overwrite_x=1), lower=1, trans=1, overwrite_x=1)
+    else:
+
+        def solve(part: int) -> None:
+            columns = scaled[:, rhs.shape[1] * part // threads : rhs.shape[1] * (part + 1) // threads]
+            for way in "NT":
+                call("trsm", "L", "L", way, "N", *columns.shape, 1.0, R.T, columns)
+
+        threads = min(threads_for(_seconds(2 * len(R) * rhs.size, R)), rhs.shape[1])
+        share(solve, threads, threads)
+    return scaled.astype(np.float64) * size
+
+
+def add_product(M: Floats, X: Floats, Z: Floats) -> None:
+    """Add X Z to M. All are in C order."""
+    call("gemm", "N", "N", *M.T.shape, len(Z), 1.0, Z.T, X.T, 1.0, M.T)
+
+
+def triangular_solve(R: Floats, X: Floats, transposed: bool) -> Floats:
+    """Overwrite X, which is in C order, with R⁻ᵀX or R⁻¹X."""
+    call("trsm", "R", "L", "T" if transposed else "N", "N", *X.T.shape, 1.0, R.T, X.T)
+    return X
 
 
 def invert(R: Floats, out: Floats) -> None:

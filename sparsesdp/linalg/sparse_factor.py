@@ -63,6 +63,18 @@ class SparseFactor:
         _backward(self.starts, self.rows, self.values, v)
         return v
 
+    def forward_many(self, X: Floats) -> Floats:
+        """L⁻¹X for a thin X in C order, in place."""
+        _forward_many(self.starts, self.rows, self.values, X)
+        dense.triangular_solve(self.R, X[self.head :], transposed=True)
+        return X
+
+    def backward_many(self, X: Floats) -> Floats:
+        """L⁻ᵀX, likewise."""
+        dense.triangular_solve(self.R, X[self.head :], transposed=False)
+        _backward_many(self.starts, self.rows, self.values, X)
+        return X
+
     def invert(self, W: Floats) -> None:
         """Write (LLᵀ)⁻¹: the tail's corner by LAPACK, and the rest from LᵀW = L⁻¹, many columns at once."""
         head = self.head
@@ -95,6 +107,40 @@ def _backward(starts: Ints, rows: Ints, values: Floats, v: Floats) -> None:
         for entry in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
             total -= values[entry] * v[rows[entry]]
         v[j] = total / values[starts[j]]
+
+
+@kernel()
+def _forward_many(starts: Ints, rows: Ints, values: Floats, X: Floats) -> None:
+    width = X.shape[1]
+    pivots = np.empty(width)
+    for j in range(len(starts) - 1):
+        reciprocal = 1 / values[starts[j]]
+        is_zero = True
+        for lane in range(width):
+            X[j, lane] = pivots[lane] = X[j, lane] * reciprocal
+            is_zero &= pivots[lane] == 0
+        for entry in range(starts[j] + 1, starts[j] if is_zero else starts[j + 1]):
+            k = rows[entry]
+            factor = values[entry]
+            for lane in range(width):
+                X[k, lane] -= factor * pivots[lane]
+
+
+@kernel()
+def _backward_many(starts: Ints, rows: Ints, values: Floats, X: Floats) -> None:
+    width = X.shape[1]
+    sums = np.empty(width)
+    for j in range(len(starts) - 2, -1, -1):
+        for lane in range(width):
+            sums[lane] = X[j, lane]
+        for entry in range(starts[j] + 1, starts[j + 1]):
+            k = rows[entry]
+            factor = values[entry]
+            for lane in range(width):
+                sums[lane] -= factor * X[k, lane]
+        reciprocal = 1 / values[starts[j]]
+        for lane in range(width):
+            X[j, lane] = sums[lane] * reciprocal
 
 
 @kernel()

@@ -13,6 +13,7 @@ class StartPoint:
     eta: float = 0.0  # if positive, B = B(x) + rI is definite, and B and ηB⁻¹ are near the central path
     r: float = 0.0
     radius: float = math.inf  # the ridge's radius R on that path
+    sizes: Floats | None = None  # If given, x is of no use, but B and Y are likely to grow this large.
 
 
 class Handover:
@@ -23,7 +24,7 @@ class Handover:
 
     def mark(self, point: StartPoint, well_conditioned: bool) -> None:
         """Keep the later point, unless Δ there is too ill-conditioned for another method to start from."""
-        if well_conditioned or not self.point:
+        if well_conditioned or not self.point or self.point.sizes is not None:
             self.point = point
 
     def widen(self, radius: float) -> None:

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsesdp.blocks.cone import Cone, Factors
+from sparsesdp.blocks.cone import Apart, Cone, Factors
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.newton.hessian import Hessian
 
 SHIFT = 10.0  # A cold start has r = 10 × `size_of_C`, which puts B well inside the cone.
 WARM_SHIFT = 3.0  # A warm start has r = 3 × its worst DIMACS error × `size_of_C`, up to the cold r.
@@ -20,6 +21,7 @@ class Point:
     """B = Σ xᵢAᵢ − C + rI ≻ 0, with its factor. The shift r makes any x a start, and is then driven out.
 
     In the barrier each block of order 2 or more counts `repeats` times, just as if the problem repeated it.
+    Or else the `Outliers` of some blocks get more weight.
     """
 
     cone: Cone
@@ -27,33 +29,55 @@ class Point:
     r: float
     L: Factors
     repeats: int = 1
+    weighs_outliers: bool = False
 
     @classmethod
-    def at(cls, cone: Cone, x: Floats, r: float, repeats: int = 1) -> "Point | None":
+    def at(
+        cls, cone: Cone, x: Floats, r: float, repeats: int = 1, weighs_outliers: bool = False
+    ) -> "Point | None":
         L = cone.factor(cone.lmi.slack(x) + r * cone.identity)
-        return None if L is None else cls(cone, x, r, L, repeats)
+        return None if L is None else cls(cone, x, r, L, repeats, weighs_outliers)
 
     def moved_to(self, x: Floats, r: float) -> "Point | None":
-        return Point.at(self.cone, x, r, self.repeats)
+        return Point.at(self.cone, x, r, self.repeats, self.weighs_outliers)
 
     @property
-    def n(self) -> int:
-        """The order of B with its repeats."""
-        return self.repeats * (self.cone.lmi.n - self.cone.scalars) + self.cone.scalars
+    def n(self) -> float:
+        """The barrier's parameter: the order of B with its repeats, and the weight of its outliers."""
+        order = self.repeats * (self.cone.lmi.n - self.cone.scalars) + self.cone.scalars
+        return order + sum(own.nu for own in self.outliers.values())
 
     @cached_property
+    def _inverted(self) -> tuple[Floats, Apart]:
+        W, outliers = self.cone.invert_apart(self.L, (self.x, self.r) if self.weighs_outliers else None)
+        return self._times_root(W), outliers
+
+    @property
     def W(self) -> Floats:
-        """√repeats · B⁻¹, of which Δ is made."""
-        return self._times_root(self.cone.invert(self.L))
+        """√repeats · B⁻¹ less its outliers, of which Δ is made."""
+        return self._inverted[0]
+
+    @cached_property
+    def outliers(self) -> Apart:
+        return self._inverted[1] if self.weighs_outliers else {}
+
+    def hessian(self, ridge: float = 0.0, gap: float = 1.0) -> Hessian:
+        return Hessian(self.cone, self.W, ridge, gap, outliers=self.outliers)
 
     def central_Y(self, eta: float) -> Floats:
-        """η · repeats · B⁻¹, in full. On the central path it is feasible."""
-        return self._times_root(eta * self.cone.algebra.element(self.W))
+        """−η times the barrier's gradient, in full. On the central path it is feasible."""
+        Y = self._times_root(eta * self.cone.algebra.element(self.W))
+        for k, own in self.outliers.items():
+            own.add_gradient(eta, Y[self.cone.parts[k][1]])
+        return Y
 
     @cached_property
     def inverse(self) -> Floats:
-        """repeats · B⁻¹ on the pattern."""
-        return self._times_root(self.cone.algebra.element(self.W)[self.cone.place])
+        """Minus the barrier's gradient on the pattern. That of the plain barrier is B⁻¹."""
+        inverse = self._times_root(self.cone.algebra.element(self.W)[self.cone.place])
+        for own in self.outliers.values():
+            inverse[own.block.span] += own.gradient()
+        return inverse
 
     def _times_root(self, M: Floats) -> Floats:
         """Multiply all but the scalars by √repeats, in place. They come first in either layout."""
@@ -73,7 +97,7 @@ class Point:
 
     def drop_inverse(self) -> None:
         """Free the memory of W."""
-        vars(self).pop("W", None)
+        vars(self).pop("_inverted", None)
 
     def least_eigenvalue(self, d: Floats, dr: float = 0.0) -> float:
         """A close lower estimate of λmin(E) for the direction (d, dr)."""
@@ -85,7 +109,8 @@ class Point:
 
     def certifying(self, d: Floats) -> Callable[[Floats], float] | None:
         """None unless the Y of the direction d is inside its cone: see `Block.certifying`."""
-        return self.cone.certifying(self.L, self.cone.lmi.slack(self.x - d) + self.r * self.cone.identity)
+        M = self.cone.lmi.slack(self.x - d) + self.r * self.cone.identity
+        return self.cone.certifying(self.L, M, self.outliers)
 
 
 def size_of_C(lmi: Lmi) -> float:

@@ -12,6 +12,6 @@ from sparsesdp.linalg.arrays import Floats
 LOAD = 1.5
 
 
-def widened_radius(radius: float, x: Floats, n: int) -> float:
+def widened_radius(radius: float, x: Floats, n: float) -> float:
     """R follows x outwards, so the ridge never costs the objective much more than the barrier does."""
     return max(radius, float(np.linalg.norm(x)) / (LOAD * n) ** 0.5)

@@ -22,10 +22,12 @@ class Terms(NamedTuple):
     W: Floats
     term_sizes: Floats
     ridge: float
+    crossings: dict[int, Floats]  # `Outliers.crossing`, by the number of its block
 
     @classmethod
     def of(cls, hessian: Hessian) -> "Terms":
-        return cls(hessian.W, hessian.term_sizes, hessian.ridge)
+        crossings = {k: own.crossing for k, own in hessian.outliers.items()}
+        return cls(hessian.W, hessian.term_sizes, hessian.ridge, crossings)
 
 
 class Assembly:
@@ -52,12 +54,13 @@ class Assembly:
         Each diagonal entry is raised by `shift` × the size of its terms, and these sizes are returned. They
         are the scale of its rounding error: where the terms cancel, the entry can even come out negative.
         """
+        terms = hessian if isinstance(hessian, Terms) else Terms.of(hessian)
         in_parts(_clear, out.nbytes / rates.MEMORY_BYTES, out)
-        for share, part in self._shares:
-            share.add(hessian.W[part], out)
+        for k, (share, part) in enumerate(self._shares):
+            share.add(terms.W[part], out, *([terms.crossings[k]] if k in terms.crossings else []))
         self.ledger.safe_point()
-        size = np.maximum(out[diagonal], hessian.term_sizes[rows]) + hessian.ridge
-        out[diagonal] += hessian.ridge + shift * size
+        size = np.maximum(out[diagonal], terms.term_sizes[rows]) + terms.ridge
+        out[diagonal] += terms.ridge + shift * size
         return size
 
 

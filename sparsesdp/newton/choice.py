@@ -42,6 +42,7 @@ from sparsesdp.newton.saddle import SaddleFactorisation
 from sparsesdp.newton.solver import NewtonSolver
 from sparsesdp.newton.sparse import SparseFactorisation
 from sparsesdp.newton.split import SpectralSplit
+from sparsesdp.newton.updated import Updated
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
@@ -146,10 +147,10 @@ def _factoring_solvers(
     if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.REUSE_WORTHWHILE:
         table[reuse.EarlierFactor(cone, latest)] = []
         if isinstance(exact, DenseFactorisation | scalapack.SharedFactorisation):
-            rough = reuse.RoughFactor(cone, latest, exact.in_float32())
+            rough = reuse.RoughFactor(cone, latest, Updated(exact.in_float32()))
             table[rough] = cheaper
             cheaper = [*cheaper, rough]
-    cholesky = Cholesky(cone, exact, latest, _roots_fit(cone, exact, spare))
+    cholesky = Cholesky(cone, Updated(exact), latest, _roots_fit(cone, exact, spare))
     table[cholesky] = cheaper
     affordable = qr.seconds < QR_COST * (exact.solve_seconds + 2 * cone.product_seconds)
     if affordable and qr.bytes <= spare and not cone.lmi.subspace:

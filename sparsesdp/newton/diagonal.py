@@ -8,6 +8,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.krylov import ConjugateGradients, Operator, Solved
 from sparsesdp.newton.hessian import Hessian
+from sparsesdp.newton.outlying import with_outliers
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import kernel
 from sparsesdp.runtime.ledger import timed
@@ -23,7 +24,7 @@ def weak_accuracy(accuracy: float, hessian: Hessian) -> float:
 
 
 class DiagonalPreconditioned:
-    """CG with Jacobi's preconditioner, and the base of those that add to it."""
+    """CG with Jacobi's preconditioner, and the base of those that add to it. Outliers are kept apart."""
 
     name = "diagonal"
     method = "cg"
@@ -53,14 +54,15 @@ class DiagonalPreconditioned:
         for block, part in self._cone.vector_parts:
             diagonal += block.terms.diagonal(hessian.W[part.metric])
         for i in np.flatnonzero(self._heavy).tolist():
-            diagonal[i] = hessian.apply(np.eye(1, lmi.m, i)[0])[i]
+            diagonal[i] = Hessian(self._cone, hessian.W, hessian.ridge).apply(np.eye(1, lmi.m, i)[0])[i]
         return np.maximum(diagonal, 1e-30 * diagonal.max())
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
         """Build the preconditioner. Returns whether it suits this Δ, which the diagonal always does."""
         diagonal = self.diagonal(hessian)
-        self._begin(hessian, lambda residual: residual / diagonal)
+        apart = with_outliers(hessian, diagonal) if hessian.outliers else None
+        self._begin(hessian, apart or (lambda residual: residual / diagonal))
         return True
 
     def _begin(self, hessian: Hessian, precondition: Operator) -> None:

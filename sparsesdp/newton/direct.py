@@ -41,7 +41,11 @@ class Cholesky(LinearSolver):
     def solve(self, request: Request) -> Solved:
         cg = self.cg or self._factor(request.hessian)
         rhs = request.rhs
-        if request.euclidean or (self._pivot > TRUSTED_PIVOT and not self.singular):
+        if (
+            request.euclidean
+            or request.hessian.outliers
+            or (self._pivot > TRUSTED_PIVOT and not self.singular)
+        ):
             return Solved(self.factorisation.solve(rhs), rhs)
         if self.singular:
             return Solved(0 * rhs, 0 * rhs, converged=False)
@@ -64,7 +68,7 @@ class Cholesky(LinearSolver):
         self.singular = shift > 0 or pivot < SINGULAR_PIVOT
         self.name = self.factorisation.name + (", shifted" if shift else "")
         self._latest.renew(self.factorisation, is_sound=not self.singular)
-        if self.singular and self._roots_fit:
+        if self.singular and self._roots_fit and not hessian.outliers:
             hessian.use_root()
         self.cg = ConjugateGradients(hessian.iterate, self.factorisation.solve, self._cone.lmi.m)
         return self.cg
@@ -84,6 +88,8 @@ class SquareRoot(LinearSolver):
         self._factored = False
 
     def applies(self, request: Request) -> bool:
+        if request.hessian.outliers:
+            return False
         self._factored = self._factored or self._factorisation.factor(request.hessian, 0.0) > 0
         return self._factored
 

@@ -119,7 +119,8 @@ class DistributedSolver(LinearSolver):
             self.ledger.counts["delta_factorisations"] += 1
             failed, singular = self._shared.call("factor", Terms.of(hessian), shift)
             if not failed:
-                if singular and self._roots_fit:  # the stored entries have lost Δ's small eigenvalues
+                # The stored entries of a singular Δ have lost its small eigenvalues.
+                if singular and self._roots_fit and not hessian.outliers:
                     hessian.use_root()
                 return
         raise Stalled("Δ does not factor, even shifted")
@@ -128,4 +129,5 @@ class DistributedSolver(LinearSolver):
         if hessian.through_root:
             return hessian.iterate(v)
         hessian.count_iteration(3 * self._pass_seconds)
-        return self._shared.call("apply", v)
+        product = self._shared.call("apply", v)
+        return product + hessian.G @ (v @ hessian.G) if hessian.outliers else product

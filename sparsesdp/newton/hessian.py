@@ -1,6 +1,10 @@
 """Δ, the Schur complement matrix, as an operator: (Δv)ᵢ = ⟨Aᵢ, W H W⟩ with H = Σ vⱼAⱼ, which needs no Δ."""
 
-from sparsesdp.blocks.cone import Cone
+from functools import cached_property
+
+import numpy as np
+
+from sparsesdp.blocks.cone import NONE_APART, Apart, Cone
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.runtime.ledger import timed
 
@@ -16,10 +20,12 @@ class Hessian:
         gap: float = 1.0,
         root: Floats | None = None,
         solves: int = 2,
+        outliers: Apart = NONE_APART,
     ) -> None:
         """`gap` is the relative gap so far, which tells roughly how ill-conditioned Δ has become.
 
         `root` is an R with W = R Rᵀ, if the method has one. `solves` is the expected number of solves.
+        With `outliers`, W is W₀ and Δ is that of their weighted barrier. It then has no root.
         """
         self.cone = cone
         self.ledger = cone.ledger
@@ -29,6 +35,14 @@ class Hessian:
         self._root = root
         self.through_root = False
         self.solves = solves
+        self.outliers = outliers
+
+    @cached_property
+    def G(self) -> Floats:
+        """Δ = Δ₀ + GGᵀ, where only Δ₀ is assembled. It is for a Hessian with outliers."""
+        with self.ledger.timing("outliers"):
+            G = np.hstack([own.columns() for own in self.outliers.values()])
+        return np.column_stack([self.cone.lmi.project(g) for g in G.T]) if self.cone.lmi.subspace else G
 
     @timed("eigendecompositions")
     def use_root(self) -> Floats:
@@ -42,17 +56,28 @@ class Hessian:
         return self._root
 
     def sandwich(self, H: Floats) -> Floats:
-        """W H W on the pattern."""
+        """W H W on the pattern, with the terms of any outliers."""
         if not self.through_root:
-            return self.cone.sandwich(self.W, H)
+            return self.cone.sandwich(self.W, H, self.outliers)
         return self.cone.expanded(*self._scaled(H))
 
     def add_sandwich(self, H: Floats, out: Floats) -> None:
-        """Add all of W H W to a full matrix."""
+        """Add all of that to a full matrix."""
         if self.through_root:
             out += self.cone.algebra.expanded(*self._scaled(H))
         else:
-            self.cone.add_sandwich(self.W, H, out)
+            self.cone.add_sandwich(self.W, H, out, self.outliers)
+
+    def add_columns(self, s: Floats, out: Floats) -> None:
+        """Add to a full matrix one of low rank whose traces are Gs."""
+        for k, own in self.outliers.items():
+            mine, s = np.split(s, [own.width])
+            own.add_columns(mine, out[self.cone.parts[k][1]])
+
+    @timed("outliers")
+    def spread(self, H: Floats) -> float:
+        """The sum of `Outliers.spread` along H."""
+        return sum(own.spread(H[own.block.span]) for own in self.outliers.values())
 
     def _scaled(self, H: Floats) -> tuple[Floats, Floats]:
         assert self._root is not None

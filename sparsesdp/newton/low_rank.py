@@ -7,13 +7,11 @@ outlying eigenvalues are kept whole, as GGᵀ; of the others only the diagonal D
 import math
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.blocks.base import Squares
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg import dense
-from sparsesdp.linalg.arrays import Floats, owners
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import Operator
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
 from sparsesdp.newton.hessian import Hessian
@@ -45,7 +43,9 @@ class LowRankPreconditioned(DiagonalPreconditioned):
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
-        """False where no block has a rank that stands out and is affordable."""
+        """False where no block has a rank that stands out, is affordable and is not yet kept apart."""
+        if hessian.outliers:
+            return False
         if self._most_columns < min((block.n for block, _ in self._large), default=math.inf):
             return False
         W = hessian.W.copy()
@@ -57,7 +57,7 @@ class LowRankPreconditioned(DiagonalPreconditioned):
             rank = _rank(w, int(columns_left // block.n))
             for k in range(block.n - rank, block.n):
                 weights = w[k] * w[: k + 1] * np.where(np.arange(k + 1) == k, 1, 2)
-                columns.append(_times_vector(block, Q[:, k]) @ (Q[:, : k + 1] * np.sqrt(weights)))
+                columns.append(block.times_vector(Q[:, k]) @ (Q[:, : k + 1] * np.sqrt(weights)))
             if rank:
                 columns_left = columns_left - rank * block.n
                 others = Q[:, :-rank]
@@ -93,16 +93,3 @@ def _rank(w: Floats, most: int) -> int:
     rank = int(ratios[:most].argmax()) + 1 if most else 0
     # Too small a rank is no help: the jump must outweigh the spread of the eigenvalues that it leaves behind.
     return rank if rank and ratios[rank - 1] > max(OUTLYING, w[-rank - 1] / w[len(w) // 2]) else 0
-
-
-def _times_vector(block: Squares, q: Floats) -> sparse.csr_array:
-    """Row i is Aᵢq."""
-    A = block.A
-    owner = owners(np.diff(A.indptr))
-    i = block.i[A.indices]
-    j = block.j[A.indices]
-    halved = np.where(i == j, A.data / 2, A.data)
-    values = np.concatenate((halved * q[j], halved * q[i]))
-    return sparse.csr_array(
-        (values, (np.tile(owner, 2), np.concatenate((i, j)))), shape=(A.shape[0], block.n)
-    )

@@ -37,6 +37,8 @@ class SpectralSplit:
 
     @timed("precondition")
     def prepare(self, hessian: Hessian) -> bool:
+        if hessian.outliers:
+            return False
         system = AugmentedSystem(hessian, self._squared_norms, self.iteration_seconds)
         self._prepared = system, system.exact(), system.rough()
         return True

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sparsesdp.blocks import coupling
 from sparsesdp.blocks.dense import DenseBlock
-from sparsesdp.blocks.outer_products import OuterProducts
+from sparsesdp.blocks.outer_products import OuterProducts, Vectors
 from sparsesdp.model.problem import Problem
 from sparsesdp.runtime import rates
 
@@ -78,7 +78,7 @@ def test_some_rows_by_the_natural_mix_of_formulas(sample):
 def by_outer_products(A, W):
     m, n = len(A), len(W)
     block, out = DenseBlock(Problem(np.eye(n), A, np.ones(m)).lmi, 0, n), np.zeros((m, m))
-    OuterProducts.of(block, np.arange(m) * m, np.arange(m)).add(W.ravel(), out.ravel())
+    OuterProducts(block, Vectors.of(block), np.arange(m) * m, np.arange(m)).add(W.ravel(), out.ravel())
     return out
 
 

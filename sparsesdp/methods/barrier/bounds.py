@@ -9,16 +9,19 @@ one-logarithm bounds with the nodes −√t₂ and √t₂, where t₂ is the sq
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 
 @dataclass(frozen=True)
 class Ray:
-    n: int
+    n: float
     t1: float
     t2: float
     p: float  # −G′(0); it equals t₂ only for an exact Newton direction
     has_eigenvalues: bool = True
+    spread: float = 0.0  # `Outliers.spread`, where the barrier weighs outliers
 
     @property
     def mean(self) -> float:
@@ -92,3 +95,29 @@ class TwoLogarithms:
         if b > 0:
             return 2 * ray.p / (b + root)
         return (root - b) / (2 * a) if a > 0 else math.inf
+
+
+@dataclass(frozen=True)
+class WithOutliers:
+    """A majorant of the barrier that weighs outliers, for a node c ≤ min(λmin, 0).
+
+    Their term is ν ln Σ θᵢ/(1 + αλᵢ), where the θᵢ ≥ 0 sum to 1. Let the λᵢ have the mean μ and the variance
+    σ² under θ, and let z = α/(1 + cα). Expanding each fraction about μ shows that the term is at most
+    −ν ln(1 + αμ) + νσ²z². The logarithm is one more of G's, and νσ² is the ray's `spread`.
+    """
+
+    ray: Ray
+    node: float
+
+    def __call__(self, alpha: float) -> float:
+        q = self.ray.spread
+        rest = OneLogarithm(replace(self.ray, t2=self.ray.t2 - 2 * q), self.node)
+        return rest(alpha) + q * (alpha / (1 + self.node * alpha)) ** 2
+
+    def minimiser(self) -> float:
+        """The derivative is −p + t₂z + 2qz(w² + 2w) with w = −cz, so z is the positive root of a cubic."""
+        ray = self.ray
+        c = self.node
+        # In 1/z the cubic's leading coefficient is p, which cannot vanish.
+        inverse = float(np.roots([ray.p, -ray.t2, 4 * ray.spread * c, -2 * ray.spread * c**2]).real.max())
+        return 1 / (inverse - c)

@@ -22,11 +22,13 @@ ROUGHLY_CENTRED = 4.0  # Lower the shift r only when dᵀΔd < 4.
 FAR_DECREMENT = 10.0  # Above dᵀΔd = 10, add extra centring, or x would jam against the boundary.
 
 
-def affordable(newton: NewtonSolver) -> int:
+def affordable(newton: NewtonSolver, weighs_outliers: bool) -> int:
     """How many correctors may follow a step: none unless one costs less than a new factor."""
     if not (factor := newton.latest.factor):
         return 0
-    each = newton.cone.step_seconds + CG_ITERATIONS * (factor.solve_seconds + newton.cone.product_seconds)
+    cone = newton.cone
+    each = cone.step_seconds + CG_ITERATIONS * (factor.solve_seconds + cone.product_seconds)
+    each += cone.outlier_seconds if weighs_outliers else 0.0
     return int(np.clip(EAGERNESS * (factor.seconds / each - 1) + 1, 0, MOST))
 
 

@@ -13,7 +13,6 @@ from sparsesdp.methods.barrier.state import BarrierState
 from sparsesdp.methods.point import Point
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.newton.base import Stalled
-from sparsesdp.newton.hessian import Hessian
 from sparsesdp.newton.solver import NewtonSolver
 
 
@@ -64,15 +63,17 @@ class Certifier:
         x = state.certified_x
         d = state.certified_d
         eta = state.certified_eta
-        if x is None or d is None or not (point := Point.at(cone, x, state.certified_r, state.repeats)):
+        if x is None or d is None:
+            return cone.lmi.zero_point()
+        if not (point := Point.at(cone, x, state.certified_r, state.repeats, state.weighs_outliers)):
             return cone.lmi.zero_point()
         lmi = cone.lmi
-        hessian = Hessian(cone, point.W)
+        hessian = point.hessian()
         gap = self.accuracy.relative(point.n * eta, x)  # a residual far below this would be wasted
         goal = recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual * max(gap / self.accuracy.tol, 1.0)
         d = recovery.polished(hessian, point.g - lmi.b / eta, d, goal / eta, self.newton.seconds)
         # Y is far quicker to form and to judge as η W LLᵀ W, but that magnifies the rounding errors of L.
-        if cone.ledger.winding_up and np.finfo(float).eps * _condition(point) < gap:
+        if cone.ledger.winding_up and not point.outliers and np.finfo(float).eps * _condition(point) < gap:
             M = lmi.slack(x - d) + point.r * cone.identity
             if L := cone.factor(M):
                 return cone.factored_sandwich(point.W, M, L, eta)

@@ -13,7 +13,6 @@ import numpy as np
 from sparsesdp.checks.judge import Judge
 from sparsesdp.linalg.krylov import Solved
 from sparsesdp.methods.barrier import recovery
-from sparsesdp.methods.barrier.bounds import Ray
 from sparsesdp.methods.barrier.state import BarrierState
 from sparsesdp.methods.barrier.system import Direction, System
 from sparsesdp.methods.point import Point
@@ -81,4 +80,4 @@ def with_falling_shift(system: System, solved: Solved, rate: float) -> Direction
         + dr**2 * cone.lmi.trace(system.squared)
     )
     t2 = max(t2, t1**2 / n, 1e-12)  # the terms cancel where I lies in the span of the Aᵢ
-    return Direction(both.d, dr, Ray(n, t1, t2, t2, cone.has_eigenvalues))
+    return Direction(both.d, dr, system.ray(both.d, dr, t1, t2, t2))

@@ -10,6 +10,8 @@ Only x is an iterate, which makes this a dual-scaling method in DSDP's terms. Y 
 from contextlib import suppress
 from typing import Self
 
+import numpy as np
+
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.barrier.centring import corrector
@@ -39,13 +41,14 @@ class Barrier(Method):
         newton = workspace.newton
         judge = workspace.judge
         settings = workspace.settings
-        if not (point := Point.at(cone, state.x, state.r, state.repeats)):
+        if not (point := Point.at(cone, state.x, state.r, state.repeats, state.weighs_outliers)):
             raise Stalled("the starting point is outside the cone")
         if settings.step in TWO_LOGARITHMS and not cone.has_eigenvalues:
             cone.ledger.note("some cones have no eigenvalues, so every bound on a step has one logarithm")
         self._newton = newton
         self._point = point
         self._judge = judge
+        self._handover = workspace.handover
         self._rule = RULES[settings.step]
         self._accuracy = accuracy = Accuracy(cone, judge, settings.tol)
         self._schedule: Schedule = SCHEDULES[settings.schedule](
@@ -62,6 +65,7 @@ class Barrier(Method):
         schedule = self._phase_one if self._phase_one.is_needed(self._point) else self._schedule
 
         eta, direction, candidate = schedule.newton_direction(self._point)  # Δd = g − b/η
+        self._record_sizes(eta)
         residual = self._certifier.submit(candidate, self._point)  # the Y of this direction, if it is due
         alpha, change = self._move_along(direction)  # to the minimiser of the bound
         schedule.after_step(change)  # the paper's steps 6 and 7, which lower η
@@ -71,6 +75,14 @@ class Barrier(Method):
         objective = self._accuracy.objective(self.state.x)
         r = self.state.r
         return Progress(objective, self.state.bound, r / self._accuracy.c_scale, residual, eta, alpha)
+
+    def _record_sizes(self, eta: float) -> None:
+        """Until there is a bound, all that the next method can learn is how large B and Y have become."""
+        if self.state.bound is None:
+            point = self._point
+            lmi = point.cone.lmi
+            sizes = np.array([lmi.trace(lmi.slack(point.x)), eta * lmi.trace(point.inverse)]) / lmi.n
+            self._handover.point = StartPoint(point.x, sizes=sizes)
 
     def _move_along(self, direction: Direction) -> tuple[float, float]:
         """Returns the step α, and the change in the objective."""
@@ -94,13 +106,11 @@ class Barrier(Method):
 
     @classmethod
     def cost(cls, cone: Cone) -> Cost:
-        return Cost(cone.bytes, cone.step_seconds, expected_steps(cone))
+        return Cost(cone.bytes, cone.step_seconds + cone.outlier_seconds, expected_steps(cone))
 
     @classmethod
     def start(cls, workspace: Workspace, start: StartPoint | None) -> Self:
-        return cls(
-            workspace, starting_state(workspace.cone, start, workspace.settings.schedule == "adaptive")
-        )
+        return cls(workspace, starting_state(workspace.cone, start, workspace.settings))
 
     def offer_best(self) -> None:
         self._point.drop_inverse()

@@ -4,11 +4,13 @@ Its traces are ⟨Aᵢ,Y⟩ = η(g − Δd)ᵢ, which is bᵢ when d solves the 
 it is semidefinite exactly when B(x − d) is. Its gap ⟨B,Y⟩ is η(n − gᵀd).
 """
 
+import math
+
 import numpy as np
 
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients
-from sparsesdp.methods.barrier.system import System
+from sparsesdp.methods.barrier.system import DIRECTION_ACCURACY, System
 from sparsesdp.methods.point import Point
 from sparsesdp.newton.hessian import Hessian
 
@@ -42,17 +44,24 @@ def polished(hessian: Hessian, rhs: Floats, d: Floats, goal: float, seconds: flo
 
 
 def accurate_matrix(system: System, d: Floats, eta: float, goal: float) -> Floats:
-    """Y with a residual within the goal, if possible. The part that the ridge causes is not removed."""
+    """Y with a residual within the goal, if possible. The ridge's part goes too, if Y stays in its cone."""
     newton = system.newton
     hessian = system.hessian
-    residual = system.g - system.b / eta - hessian.apply(d)
+    point = system.point
+    pull = system.ridge * point.x
+    if eta * np.linalg.norm(pull) > goal and point.certifying(
+        freed := d + newton.solve(pull, DIRECTION_ACCURACY).d
+    ):
+        d = freed
+        pull = 0 * pull
+    residual = point.g - pull - system.b / eta - hessian.apply(d)
     if (size := eta * float(np.linalg.norm(residual))) > goal:
         d = d + newton.correct(residual, _accuracy(goal, size))
     # Free Δ to make room for Y. In the rare case that Y needs refining, Δ is formed again.
     newton.release(everything=True)
     newton.update(hessian)
-    Y = certified_matrix(system.point, hessian, d, eta)
-    refine(Y, system, system.b + eta * system.ridge * (system.point.x + d), goal)
+    Y = certified_matrix(point, hessian, d, eta)
+    refine(Y, system, system.b + eta * (pull + system.ridge * d), goal)
     return Y
 
 
@@ -68,7 +77,7 @@ def refine(Y: Floats, system: System, target: Floats, goal: float) -> None:
     cone = system.point.cone
     previous = np.inf
     for _ in range(REFINEMENT_ROUNDS):
-        residual = target - cone.traces(Y)
+        residual = _less_outlying(target - cone.traces(Y), target, Y, system.hessian)
         size = float(np.linalg.norm(residual))
         if size <= goal or not size < LEAST_GAIN * previous:
             return
@@ -76,3 +85,17 @@ def refine(Y: Floats, system: System, target: Floats, goal: float) -> None:
         system.hessian.add_sandwich(cone.lmi.combine(correction), Y)
         target = target - system.ridge * correction
         previous = size
+
+
+def _less_outlying(residual: Floats, target: Floats, Y: Floats, hessian: Hessian) -> Floats:
+    """Remove Y's residual along G by least squares, and return the rest.
+
+    Most rounding errors lie there, since the terms of UᵀHU cancel. A correction by some H would repeat them.
+    """
+    if not (hessian.outliers and np.linalg.norm(residual) < np.linalg.norm(target)):
+        return residual
+    # Weaker columns are left out, since Y would have to change too much to stay in its cone.
+    weakest = math.sqrt(np.linalg.norm(residual) / np.linalg.norm(target))
+    s = np.linalg.lstsq(hessian.G, residual, rcond=weakest)[0].astype(float)
+    hessian.add_columns(s, Y)
+    return residual - hessian.G @ s

@@ -101,7 +101,7 @@ class Adaptive(Schedule):
 
     @property
     def correctors(self) -> int:
-        return centring.affordable(self.newton)
+        return centring.affordable(self.newton, self.state.weighs_outliers)
 
     def newton_direction(self, point: Point) -> Choice:
         state = self.state
@@ -158,8 +158,11 @@ class Adaptive(Schedule):
 
     def tolerable_shift(self, point: Point) -> float:
         """Where no x is strictly feasible r can only tend to 0, and taking it there early would ruin Δ."""
-        gap = self._path_gap(point) if point.cone.lmi.b.any() else 0.0
-        return SHIFT_SHARE * max(gap, self.state.goal * self.accuracy.tol) + ROUNDING * self.accuracy.c_scale
+        lmi = point.cone.lmi
+        gap = self._path_gap(point) if lmi.b.any() else 0.0
+        small = SHIFT_SHARE * max(gap, self.state.goal * self.accuracy.tol)
+        # The shift lowers the optimum by about r·tr Y, which must not exceed the path's gap nη.
+        return min(small, point.n / lmi.trace(point.inverse)) + ROUNDING * self.accuracy.c_scale
 
 
 SCHEDULES: dict[str, type[Schedule]] = {"adaptive": Adaptive, "fixed": Fixed}

@@ -9,6 +9,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.handover import StartPoint
 from sparsesdp.methods.point import shifted_start, size_of_C
+from sparsesdp.settings import Settings
 
 RADIUS = 1e3  # The ridge's radius R starts at 1,000 × `size_of_C`, or at ‖x‖ if that is larger.
 
@@ -19,6 +20,7 @@ class BarrierState:
     r: float
     radius: float
     repeats: int = 1  # how often each block of order 2 or more counts
+    weighs_outliers: bool = False
     eta: float = 0.0  # 0 until the schedule has chosen one
     waited: int = 0  # steps since the last new bound, or the last clear fall of r
     steps_behind: float = 0.0  # steps taken, less the credit for progress: see `watchdog`
@@ -33,10 +35,18 @@ class BarrierState:
     certified_eta: float = 0.0
 
 
-def starting_state(cone: Cone, start: StartPoint | None, weighted: bool) -> BarrierState:
+def starting_state(cone: Cone, start: StartPoint | None, settings: Settings) -> BarrierState:
     point = shifted_start(cone, start.x, start.error) if start else shifted_start(cone, None, 0.0)
     radius = max(RADIUS * size_of_C(cone.lmi), float(np.linalg.norm(point.x)))
-    return BarrierState(point.x, point.r, radius, _repeats(cone) if weighted else 1)
+    if weighs_outliers(cone, settings):
+        return BarrierState(point.x, point.r, radius, weighs_outliers=True)
+    return BarrierState(point.x, point.r, radius, _repeats(cone) if settings.schedule == "adaptive" else 1)
+
+
+def weighs_outliers(cone: Cone, settings: Settings) -> bool:
+    """The paper's own rules and schedule, and the spectral split, hold only for the plain barrier."""
+    is_default = settings.step == Settings.step and settings.schedule == Settings.schedule
+    return is_default and settings.preconditioner != "split" and bool(cone.element_blocks)
 
 
 def _repeats(cone: Cone) -> int:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from sparsesdp.methods.barrier.bounds import OneLogarithm, Ray, TwoLogarithms
+from sparsesdp.methods.barrier.bounds import OneLogarithm, Ray, TwoLogarithms, WithOutliers
 from sparsesdp.methods.barrier.system import Direction
 from sparsesdp.methods.point import Point
 from sparsesdp.newton.base import Stalled
@@ -80,6 +80,8 @@ def armijo(point: Point, direction: Direction) -> Step:
 
 def _minimiser(bound: Bound, ray: Ray, node: float) -> float:
     """Only the bound with one logarithm holds where a cone has no eigenvalues."""
+    if ray.spread:
+        return WithOutliers(ray, min(node, 0.0)).minimiser()
     return (bound if ray.has_eigenvalues else OneLogarithm)(ray, node).minimiser()
 
 

@@ -13,7 +13,6 @@ from sparsesdp.linalg.krylov import Solved
 from sparsesdp.methods.barrier.bounds import Ray
 from sparsesdp.methods.point import Point
 from sparsesdp.newton.base import Stalled
-from sparsesdp.newton.hessian import Hessian
 from sparsesdp.newton.solver import NewtonSolver
 
 # Solve for a direction to 10 % in Δ's norm. That can be loose, since the step rules hold for any direction.
@@ -42,7 +41,7 @@ class System:
         self.n = point.n
         self.b = point.cone.lmi.b
         self.g = point.g - ridge * point.x
-        self.hessian = Hessian(point.cone, point.W, ridge, gap)
+        self.hessian = point.hessian(ridge, gap)
         newton.update(self.hessian)
 
     def solve(self, tau: float) -> Solved:
@@ -111,7 +110,14 @@ class System:
         d = solved.d
         t1 = float(self.point.g @ d)
         t2 = float(d @ solved.image)
-        ray = Ray(self.n, t1, t2, float(downhill @ d), self.point.cone.has_eigenvalues)
+        ray = self.ray(d, 0.0, t1, t2, float(downhill @ d))
         if not (ray.p >= 0 and ray.t2 >= 0):
             raise Stalled("the Newton direction does not descend")
         return Direction(d, 0.0, ray)
+
+    def ray(self, d: Floats, dr: float, t1: float, t2: float, p: float) -> Ray:
+        cone = self.point.cone
+        if not self.point.outliers:
+            return Ray(self.n, t1, t2, p, cone.has_eigenvalues)
+        spread = self.hessian.spread(cone.lmi.combine(d) + dr * cone.identity)
+        return Ray(self.n, t1, t2, p, has_eigenvalues=False, spread=min(spread, t2 / 2))

@@ -54,15 +54,18 @@ class PrimalDualState:
         return cls(x, float(r), float(np.mean(spectrum**2)), R, spectrum, x, R, spectrum)
 
 
-def cold_start(cone: Cone) -> PrimalDualState:
-    """x = 0 with a large shift, and Y = μB⁻¹."""
+def cold_start(cone: Cone, sizes: Floats | None = None) -> PrimalDualState:
+    """x = 0 with a large shift, and Y = μB⁻¹. B and Y are at least 10 times any `sizes` that are known."""
     lmi = cone.lmi
     squares = np.bincount(lmi.row, lmi.c**2) + np.bincount(lmi.col, lmi.c**2 * (lmi.row != lmi.col))
     largest_row = math.sqrt(squares.max()) or 1.0
     # at least twice C's norm
     x = np.zeros(lmi.m)
     r = max(B_START if cone.has_eigenvalues else MODERATE_START, 2 * math.sqrt(lmi.order)) * largest_row
-    return PrimalDualState.at(x, r, Scaling.central(Point.at(cone, x, r), r * Y_START * _size_of_Y(lmi)))
+    of_B, of_Y = (0.0, 0.0) if sizes is None else sizes
+    r = max(r, Y_START * of_B)
+    mu = r * Y_START * max(_size_of_Y(lmi), of_Y)
+    return PrimalDualState.at(x, r, Scaling.central(Point.at(cone, x, r), mu))
 
 
 def _size_of_Y(lmi: Lmi) -> float:
@@ -77,6 +80,8 @@ def inherited_start(cone: Cone, newton: NewtonSolver, start: StartPoint) -> Prim
     That Y has a residual as large as b. The embedding would lower it only in step with a gap that is small
     already, so it is projected out first.
     """
+    if start.sizes is not None:
+        return cold_start(cone, start.sizes)
     if not start.eta:  # it is only near a solution, so it has to back away from the boundary
         point = shifted_start(cone, start.x, max(start.error, NEAREST))
         start = StartPoint(point.x, eta=point.r * _size_of_Y(cone.lmi), r=point.r)

@@ -88,7 +88,7 @@ def by_linear_program(M: Triplets, signed: Bools, wanted: Bools) -> Floats | Non
 
 def _may_be_nonzero(M: Triplets, signed: Bools, wanted: Bools) -> Bools:
     """Peel off the entries that the signs in some row force to 0. Most problems end here."""
-    row, col, value = M.row, M.col, M.data
+    row, col, value, _ = M
     signs = signed.astype(float)  # 0 while an entry's sign is not known
     alive = np.ones(M.shape[1], bool)
     for _ in range(ROUNDS):
@@ -103,5 +103,8 @@ def _may_be_nonzero(M: Triplets, signed: Bools, wanted: Bools) -> Bools:
         signs[col[gets_sign]] = np.sign((negative - positive) * value)[gets_sign]
         if not (alive[wanted].any() and (vanishes.any() or gets_sign.any())):
             break
-        row, col, value = (part[alive[col]] for part in (row, col, value))
+        stays = alive[col]
+        row = row[stays]
+        col = col[stays]
+        value = value[stays]
     return alive
