@@ -83,8 +83,10 @@ def sparse_violation(n: int, row: Ints, col: Ints, value: Floats, room: float = 
         return Violation(math.inf)
     label = components(n, row, col)
     orders = np.bincount(label)
-    mostly_empty = np.bincount(label[row]) < SPARSE_SHARE * orders**2.0
+    mostly_empty = np.bincount(label, np.bincount(row, minlength=n)) < SPARSE_SHARE * orders**2.0
     large = (mostly_empty & (np.sum(orders[mostly_empty] ** 3.0) > SPARSE_ORDER**3))[label]
+    if not large.any():
+        return Violation(violation(CliqueMatrix.from_entries(n, row, col, value)))
     small = ~large[row]
     worst = violation(CliqueMatrix.from_entries(n, row[small], col[small], value[small]))
     number = np.cumsum(large) - 1

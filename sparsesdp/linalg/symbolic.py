@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from sparsesdp.linalg.arrays import Bools, Ints, starts_of
 from sparsesdp.runtime.jit import kernel
 
+CROWDED = 50  # A graph with over 50 edges for each row is thinned out before its components are sought.
 HOPELESS_CORE = 16_000  # A factor with a dense corner of 16,000 rows takes 2 GB, which is too much.
 GRAPH_CELLS = 200  # `fills_hopelessly` cuts the graph into 200 cells.
 CROSSINGS = 6  # That corner gains a row for every 6 edges between cells, as measured on random graphs.
@@ -14,6 +15,15 @@ CROSSINGS = 6  # That corner gains a row for every 6 edges between cells, as mea
 
 def components(n: int, row: Ints, col: Ints) -> Ints:
     """The number of each row's connected component."""
+    if len(row) > CROWDED * n:
+        # One edge for each row joins most of a dense graph. Only the edges between its parts add to that.
+        neighbour = np.arange(n)
+        neighbour[col[::-1]] = row[::-1]
+        label = components(n, neighbour, np.arange(n))
+        if not label.any():
+            return label
+        between = label[row] != label[col]
+        row, col = np.append(neighbour, row[between]), np.append(np.arange(n), col[between])
     graph = sparse.csr_array((np.ones(len(row)), (row, col)), shape=(n, n))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 

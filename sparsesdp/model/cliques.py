@@ -45,11 +45,10 @@ class CliqueMatrix:
         orders = np.bincount(label)
         rows = np.argsort(label, kind="stable")
         local = np.argsort(rows) - starts_of(orders)[label]
-        corner = starts_of(orders**2)[label[row]]
-        order = orders[label[row]]
+        first = starts_of(orders**2)[label] + local * orders[label]  # where each row's entries start
         values = np.zeros(np.sum(orders**2))
-        values[corner + local[row] * order + local[col]] = value
-        values[corner + local[col] * order + local[row]] = value
+        values[first[row] + local[col]] = value
+        values[first[col] + local[row]] = value
         return cls(n, orders, rows, values)
 
     @cached_property
@@ -147,6 +146,8 @@ class CliqueMatrix:
 
     def at(self, row: Ints, col: Ints) -> Floats:
         """The entries at the given positions; 0 outside the cliques."""
+        if not len(self.rows):
+            return np.zeros(len(row))
         place = self.locate(row, col)
         entries = np.zeros(len(place))
         entries[place >= 0] = self.values[place[place >= 0]]

@@ -121,6 +121,8 @@ class FactoredMatrix(CliqueMatrix):
         return FactoredMatrix(self.plain.scaled(d), factors)
 
     def at(self, row: Ints, col: Ints) -> Floats:
+        if len(self.factors) == 1 and np.array_equal(self.factors[0].rows, np.arange(self.n)):
+            return self.factors[0].at(row, col)
         entries = self.plain.at(row, col)
         for factor in self.factors:
             local = np.full(self.n, -1)

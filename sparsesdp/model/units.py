@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in
 from sparsesdp.model.lmi import Lmi
 
 # Errors in natural units may reach 10 × tol, so that the DIMACS errors decide for a well scaled problem.
@@ -55,6 +55,8 @@ def capped_rows(lmi: Lmi) -> Bools:
 
 def slack_entries(lmi: Lmi) -> Bools:
     """The entries of A that are alone in their row: xᵢ ≥ 0, the slack of an inequality on Y."""
+    if not lmi.is_scalar.any():
+        return np.zeros(lmi.A.nnz, bool)
     position = lmi.A.indices
     alone = (np.bincount(position, minlength=len(lmi.c)) == 1) & (lmi.c == 0) & lmi.is_scalar[lmi.row]
     return alone[position]
@@ -62,8 +64,9 @@ def slack_entries(lmi: Lmi) -> Bools:
 
 def capped_variables(lmi: Lmi) -> Bools:
     """The caps of the Y problem: ⟨Aᵢ,Y⟩ = bᵢ, with a slack that has bᵢ's sign."""
-    variable = owners(np.diff(lmi.A.indptr))
-    capping = slack_entries(lmi) & (np.sign(lmi.A.data) == np.sign(lmi.b)[variable])
+    slacks = np.flatnonzero(slack_entries(lmi))
+    variable = np.searchsorted(lmi.A.indptr, slacks, side="right") - 1
+    capping = np.sign(lmi.A.data[slacks]) == np.sign(lmi.b)[variable]
     return np.bincount(variable[capping], minlength=lmi.m) > 0
 
 
@@ -75,7 +78,9 @@ def natural_units(lmi: Lmi) -> Units:
         lmi = replace(lmi, row=shared[lmi.row], col=shared[lmi.col])
     row_caps, variable_caps = capped_rows(lmi), capped_variables(lmi)
     d, s = _equilibrated(lmi, _fitted(lmi, row_caps, variable_caps), np.zeros(lmi.n), np.zeros(lmi.m))
-    c_sizes = largest_in(lmi.n, np.abs(lmi.c) * d[lmi.row] * d[lmi.col], lmi.row, lmi.col)
+    in_c = np.flatnonzero(lmi.c)
+    row, col = lmi.row[in_c], lmi.col[in_c]
+    c_sizes = largest_in(lmi.n, np.abs(lmi.c[in_c]) * d[row] * d[col], row, col)
     c, least_c = _usual(c_sizes, row_caps, row_caps | lmi.is_equality)
     b, least_b = _usual(np.abs(lmi.b) * s, variable_caps, variable_caps)
     loose_rows = row_caps & (c_sizes > LOOSE * c)
@@ -112,12 +117,12 @@ def _usual(sizes: Floats, caps: Bools, limits: Bools) -> tuple[float, float]:
 
 def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     """The row scales d of the least-squares fit. C counts as one more matrix, and b as one more row."""
-    variable, row, col = lmi.places()
     in_c = np.flatnonzero(lmi.c)
     in_b = np.flatnonzero(lmi.b)
     levels = [np.log2(np.abs(part)) for part in (lmi.A.data, lmi.c[in_c], lmi.b[in_b])]
     if all(np.ptp(part) <= TRUSTED for part in levels if len(part)):
         return np.ones(lmi.n)
+    variable, row, col = lmi.places()
     n = lmi.n
     b_row = np.full(len(in_b), lmi.n)
     unknowns = (
@@ -177,15 +182,20 @@ def _equilibrated(lmi: Lmi, d: Floats, row_floor: Floats, variable_floor: Floats
     variable, row, col = lmi.places()
     size = lmi.absolute.data
 
-    def variable_units(scaled: Floats) -> Floats:
-        return 1 / _or_one(np.maximum(largest_in(lmi.m, scaled, variable), variable_floor))
+    def scaled_by(d: Floats) -> tuple[Floats, Floats]:
+        """The entries with their rows scaled, and the variables' units that go with them."""
+        scaled = size if np.all(d == 1) else size * d[row] * d[col]
+        return scaled, 1 / _or_one(np.maximum(largest_in(lmi.m, scaled, variable), variable_floor))
 
     for _ in range(PASSES):
-        scaled = size * d[row] * d[col]
-        in_row = largest_in(lmi.n, scaled * variable_units(scaled)[variable], row, col)
-        d = d / np.sqrt(_or_one(np.maximum(in_row, row_floor * d * d)))
+        scaled, s = scaled_by(d)
+        in_row = largest_in(lmi.n, scaled * s[variable], row, col)
+        imbalance = _or_one(np.maximum(in_row, row_floor * d * d))
+        if np.all(imbalance == 1):
+            break
+        d = d / np.sqrt(imbalance)
     d = np.exp2(np.round(np.log2(d)))
-    return d, np.exp2(np.round(np.log2(variable_units(size * d[row] * d[col]))))
+    return d, np.exp2(np.round(np.log2(scaled_by(d)[1])))
 
 
 def _or_one(sizes: Floats) -> Floats:

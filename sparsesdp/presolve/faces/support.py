@@ -103,5 +103,6 @@ def _may_be_nonzero(M: Triplets, signed: Bools, wanted: Bools) -> Bools:
         signs[col[gets_sign]] = np.sign((negative - positive) * value)[gets_sign]
         if not (alive[wanted].any() and (vanishes.any() or gets_sign.any())):
             break
-        row, col, value = (part[alive[col]] for part in (row, col, value))
+        kept = alive[col]
+        row, col, value = row[kept], col[kept], value[kept]
     return alive
