@@ -14,7 +14,7 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.problem import Problem
 from sparsesdp.runtime.limits import require_room
 
-__all__ = ["completion", "cube", "max_cut", "shuffled", "theta"]
+__all__ = ["bisection", "completion", "cube", "max_cut", "shuffled", "theta"]
 
 
 def cube(m: int, a: float = 0.0, *, c_sign: int = -1) -> Problem:
@@ -49,6 +49,20 @@ def max_cut(n: int, edges: int, *, seed: int = 0) -> Problem:
     return _one_block(
         n, np.ones(n), (0, vertex, vertex, degree / 4), (0, i, j, -0.25), (vertex + 1, vertex, vertex, 1.0)
     )
+
+
+def bisection(n: int, edges: int, *, seed: int = 0) -> Problem:
+    """The bound on the least bisection of `max_cut`'s graph, with m = n + 1 as in SDPLIB's gpp problems.
+
+    The Y problem maximises −⟨Laplacian, Y⟩ / 4, with diag(Y) = 1 and entries that sum to 0.
+    """
+    n, i, j = _random_graph(n, edges, seed)
+    require_room(n, n * (n + 3) // 2 + len(i), "the bisection problem")
+    vertex = np.arange(n)
+    degree = np.bincount(np.concatenate((i, j)), minlength=n)
+    C = ((0, vertex, vertex, -degree / 4), (0, i, j, 0.25))
+    all_ones = (n + 1, *np.triu_indices(n), 1.0)
+    return _one_block(n, np.append(np.ones(n), 0.0), *C, (vertex + 1, vertex, vertex, 1.0), all_ones)
 
 
 def theta(n: int, edges: int, *, seed: int = 0) -> Problem:

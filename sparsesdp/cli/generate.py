@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 GRAPH_FAMILIES = {
     "max-cut": "the max-cut bound of a random graph",
+    "bisection": "the bound on the least bisection of a random graph",
     "theta": "the Lovasz number of a random graph",
 }
 
@@ -73,6 +74,6 @@ def _build(args: argparse.Namespace) -> "Problem":
     elif args.family == "completion":
         problem = families.completion(args.n, args.rank, args.entries, seed=args.seed)
     else:
-        family = families.theta if args.family == "theta" else families.max_cut
+        family = getattr(families, args.family.replace("-", "_"))
         problem = family(args.n, args.edges, seed=args.seed)
     return problem if args.shuffle is None else families.shuffled(problem, seed=args.shuffle)

@@ -11,6 +11,7 @@ from sparsesdp import families, read_sdpa, write_sdpa
         ("cube --m 4 --a 0.5", families.cube(4, 0.5)),
         ("cube --m 4 --a -2 --c-sign 1", families.cube(4, -2, c_sign=1)),
         ("cube --m 4 --c-sign -1 --shuffle 0", families.shuffled(families.cube(4), seed=0)),
+        ("bisection --n 6 --edges 7 --seed 3", families.bisection(6, 7, seed=3)),
         ("max-cut --n 6 --edges 7 --seed 3", families.max_cut(6, 7, seed=3)),
         ("theta --n 6 --edges 7 --seed 4", families.theta(6, 7, seed=4)),
     ],
