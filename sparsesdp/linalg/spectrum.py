@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -49,12 +50,23 @@ class Tridiagonal:
             return not failed and np.log(pivots / self.betas).sum() >= math.log(self.n**0.5 / RISK)
 
 
+class Update(NamedTuple):
+    """A term UKUᵀ with few columns in U, which counts as added to M."""
+
+    U: Floats
+    K: Floats
+    top: float  # The sum has no eigenvalue above this plus M's largest absolute row sum.
+
+    def times(self, V: Floats) -> Floats:
+        return self.U @ (self.K @ (self.U.T @ V))
+
+
 def lanczos_seconds(M: sparse.csr_array) -> float:
     """The predicted time of one Lanczos step."""
     return (2 * M.nnz + 6 * M.shape[0]) / rates.LOOP_FLOPS + 2 * rates.CALL_SECONDS
 
 
-def lanczos(M: sparse.csr_array, limit: int) -> Iterator[Tridiagonal]:
+def lanczos(M: sparse.csr_array, limit: int, update: Update | None = None) -> Iterator[Tridiagonal]:
     """Run up to `limit` Lanczos steps, and yield the tridiagonal matrix at growing intervals."""
     n = M.shape[0]
     size = float(np.abs(M.data).max(initial=0))
@@ -66,7 +78,7 @@ def lanczos(M: sparse.csr_array, limit: int) -> Iterator[Tridiagonal]:
     beta = 0.0
     next_check = FIRST_CHECK
     for step in range(1, limit + 1):
-        z = blas.daxpy(previous, M @ q, a=-beta)
+        z = blas.daxpy(previous, M @ q + update.times(q) if update else M @ q, a=-beta)
         alphas[step - 1] = alpha = blas.ddot(q, z)
         z = blas.daxpy(q, z, a=-alpha)
         betas[step - 1] = beta = math.sqrt(blas.ddot(z, z))
@@ -82,23 +94,30 @@ def lanczos(M: sparse.csr_array, limit: int) -> Iterator[Tridiagonal]:
         q, previous = blas.dscal(1 / beta, z), q
 
 
-def ritz_pairs(M: sparse.csr_array, V: Floats) -> tuple[Floats, Floats]:
+def ritz_pairs(M: sparse.csr_array, V: Floats, update: Update | None = None) -> tuple[Floats, Floats]:
     """M's rising Ritz values in the span of V's columns, and their unit vectors as combinations of those."""
     squares, Q = np.linalg.eigh(V.T @ V)
     kept = squares > 1e-12 * squares[-1]  # the others are lost to rounding
     basis = Q[:, kept] / np.sqrt(squares[kept])
-    values, Q = np.linalg.eigh(basis.T @ (V.T @ thin.times(M, V)) @ basis)
+    values, Q = np.linalg.eigh(basis.T @ (V.T @ _times(M, V, update)) @ basis)
     return values, basis @ Q
 
 
-def filtered(M: sparse.csr_array, V: Floats, depth: float, limit: int) -> tuple[Floats, int]:
+def filtered(
+    M: sparse.csr_array, V: Floats, depth: float, limit: int, update: Update | None = None
+) -> tuple[Floats, int]:
     """p(M)V and the degree of p, a Chebyshev polynomial that is small above 0 and large at −depth."""
-    half = float(abs(M).sum(axis=1).max()) / 2
+    half = (float(abs(M).sum(axis=1).max()) + (update.top if update else 0.0)) / 2
     degree = min(math.ceil(MOST_GAIN / math.acosh(1 + max(depth / half, 1e-15))), limit)
     shifted = sparse.csr_array(2 * (M / half - sparse.eye_array(M.shape[0])))
+    update = update and update._replace(K=2 * update.K / half)
     before = V
-    V = thin.times(shifted, V) / 2
+    V = _times(shifted, V, update) / 2
     for _ in range(degree - 1):
         safe_point()
-        before, V = V, thin.times(shifted, V) - before
+        before, V = V, _times(shifted, V, update) - before
     return V, degree
+
+
+def _times(M: sparse.csr_array, V: Floats, update: Update | None) -> Floats:
+    return thin.times(M, V) + update.times(V) if update else thin.times(M, V)

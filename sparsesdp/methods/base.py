@@ -9,6 +9,7 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.handover import Handover, StartPoint
+from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.solver import NewtonSolver
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
@@ -68,6 +69,11 @@ class Method(ABC):
     def suits(cls, cone: Cone) -> bool:
         """Whether the problem's structure makes the method worth trying unasked."""
         return True
+
+    @classmethod
+    def takes_terms(cls, lmi: Lmi) -> bool:
+        """Whether it can work on this problem with the terms vvᵀ of `lmi.rank_one` as they are."""
+        return False
 
     @classmethod
     @abstractmethod

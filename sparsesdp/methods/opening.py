@@ -52,6 +52,7 @@ class Round:
     way: str  # for the log
     penalty: float
     step: float
+    traces: Floats | None = None  # each ⟨Aᵢ, Y⟩, if Y on the pattern does not give them
 
 
 class Opening(Method):
@@ -92,11 +93,12 @@ class Opening(Method):
         lmi = self._lmi
         accuracy = self._accuracy
         x = self.state.x
-        traces = lmi.traces(done.Y)
+        traces = lmi.traces(done.Y) if done.traces is None else done.traces
         sensitivity = self._sensitivity(done.Y)
         objective = accuracy.objective(x)
         bound = lmi.inner(lmi.c, done.Y) + lmi.offset
-        gap = accuracy.relative(max(abs(objective - bound), abs(lmi.inner(lmi.slack(x), done.Y))), x)
+        complementarity = float(x @ traces) + lmi.offset - bound
+        gap = accuracy.relative(max(abs(objective - bound), abs(complementarity)), x)
         residual = accuracy.tol * float(np.linalg.norm(traces - lmi.b)) / accuracy.allowed_residual
         if not math.isfinite(error := gap + sensitivity * done.violation) or not math.isfinite(residual):
             raise FloatingPointError

@@ -7,21 +7,29 @@ Then B(x) has a Cholesky factor, and the whole error shows in the gap.
 
 import numpy as np
 
-from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.arrays import Bools, Floats, Ints
 from sparsesdp.model.lmi import Lmi
 
 
 class Retreat:
-    def __init__(self, lmi: Lmi) -> None:
+    def __init__(self, lmi: Lmi, rows: Bools | None = None, held: Ints | None = None) -> None:
+        """It need only serve these `rows`, and it moves along none of the `held` variables."""
+        diagonal = lmi.diagonal if rows is None else lmi.diagonal[rows]
         on_diagonal = lmi.row == lmi.col
         counts = np.diff(lmi.A.indptr)
         signs = lmi.A.sign() @ (1.0 * on_diagonal)
         along = np.where(
             np.abs(signs) == counts, signs / (lmi.absolute @ (1.0 * on_diagonal)).clip(1e-300), 0.0
         )
-        rise = float(lmi.combine(along)[lmi.diagonal].min())
+        along[[] if held is None else held] = 0.0
+        rise = float(lmi.combine(along)[diagonal].min(initial=np.inf))
         self._along = along / rise if rise > 0 else None
-        self._room = 0.0 if lmi.c[~on_diagonal].any() else -float(lmi.c[lmi.diagonal].max())
+        self._room = 0.0 if lmi.c[~on_diagonal].any() else -float(lmi.c[diagonal].max(initial=-np.inf))
+
+    @property
+    def exists(self) -> bool:
+        """Then B(x) is definite on the rows for some x, which bounds Y there among the nearly optimal."""
+        return self._along is not None or self._room > 0
 
     def direction(self, x: Floats) -> Floats | None:
         """A small step μ along it raises λmin(B) by at least μ, to first order."""

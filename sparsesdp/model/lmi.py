@@ -14,6 +14,7 @@ from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, starts_of
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.dual_point import DualPoint
+from sparsesdp.model.rank_one import RankOneTerms
 
 if TYPE_CHECKING:
     from sparsesdp.linalg.subspace import Subspace
@@ -46,6 +47,7 @@ class Lmi:
     offset: float = 0.0
     cones: tuple[ConeBatch, ...] = ()
     subspace: "Subspace | None" = None  # If set, x lies in it, and b and all traces are projected onto it.
+    rank_one: RankOneTerms | None = None  # If set, some Aᵢ have these terms beside their entries in `A`.
 
     @classmethod
     def from_entries(
@@ -249,8 +251,12 @@ class Lmi:
     @cached_property
     def is_scalar(self) -> Bools:
         """Which rows of the blocks have no entry off the diagonal, and so are plain inequalities."""
-        is_alone = np.bincount(np.concatenate((self.row, self.col)), minlength=self.n) == 2
-        return is_alone & (np.arange(self.n) < self.order)
+        is_alone = np.bincount(self.row, minlength=self.n) + np.bincount(self.col, minlength=self.n) == 2
+        return is_alone & (np.arange(self.n) < self.order) & ~self.terms.V.any(axis=1)
+
+    @property
+    def terms(self) -> RankOneTerms:
+        return self.rank_one or RankOneTerms.none(self.n)
 
     @cached_property
     def _by_matrix(self) -> sparse.csr_array:

@@ -95,7 +95,8 @@ def select_rows(lmi: Lmi, rows: Ints, sizes: Ints) -> Lmi:
     kept = kept[np.argsort(row[kept] * len(rows) + col[kept], kind="stable")]
     A = lmi.A[:, kept]
     A.sort_indices()
-    return Lmi(sizes, row[kept], col[kept], A, lmi.c[kept], lmi.b, lmi.offset)
+    terms = lmi.rank_one and lmi.rank_one.on_rows(rows)
+    return Lmi(sizes, row[kept], col[kept], A, lmi.c[kept], lmi.b, lmi.offset, rank_one=terms)
 
 
 def without_rows(lmi: Lmi, dropped: Ints) -> tuple[Ints, Ints]:

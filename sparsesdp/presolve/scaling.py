@@ -27,7 +27,8 @@ class Scaling(Reduction):
         both[: lmi.cut] = d[lmi.row[: lmi.cut]] * d[lmi.col[: lmi.cut]]
         values = lmi.A.data * both[lmi.A.indices] * np.repeat(s, np.diff(lmi.A.indptr))
         A = sparse.csr_array((values, lmi.A.indices, lmi.A.indptr), shape=lmi.A.shape)
-        self.reduced = replace(lmi, A=A, c=lmi.c * both, b=lmi.b * s)
+        terms = lmi.rank_one and lmi.rank_one.scaled(d, s)
+        self.reduced = replace(lmi, A=A, c=lmi.c * both, b=lmi.b * s, rank_one=terms)
         self._T = None  # The other cones' coordinates s become Ts.
         if lmi.cones:
             self._T = sparse.block_diag(

@@ -1,5 +1,6 @@
 """Chooses the form and the steps of presolve, by comparing the plans that they lead to."""
 
+import math
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
@@ -11,23 +12,34 @@ from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.thin import product_seconds
+from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.problem import Problem
-from sparsesdp.presolve.chain import Step
+from sparsesdp.presolve.chain import Presolved, Step
 from sparsesdp.presolve.cost import LOOK_SECONDS, dual_floor, free_variables, least_seconds, predicted_seconds
 from sparsesdp.presolve.dual import count_coordinates
 from sparsesdp.presolve.faces.face import Face
 from sparsesdp.presolve.faces.search import checked_levels, find_chain, shows_a_face
 from sparsesdp.presolve.pipeline import Pipeline
+from sparsesdp.presolve.rank_one_terms import with_rank_one_terms
+from sparsesdp.runtime import rates
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
-from sparsesdp.solving.planning import BYTES_PER_NONZERO, Planned, has_delta, make_plan
+from sparsesdp.solving.planning import (
+    BYTES_PER_NONZERO,
+    Deferred,
+    Planned,
+    has_delta,
+    make_plan,
+    opening_allowance,
+)
 from sparsesdp.status import OTHER
 
 WORTH_A_LOOK = 0.2  # A solve that is predicted to take fewer seconds would not pay for a second presolve.
 WORTHWHILE = 2.0  # The other form must be predicted to be this many times as fast.
 EQUALITIES_SHARE = 0.25  # In a dense Δ, eliminating over m/4 equalities can cost more than the x form.
 SURE_WIN = 0.1  # An opening on the whole blocks must promise this share of the predicted time on cliques.
+DENSE_STEPS = 40  # On a dense block, an interior-point method takes about 40 steps of 3n³ operations.
 FEWEST_PRODUCTS = 2000  # No opening is predicted to cost less than this many products of B with a vector.
 
 
@@ -152,6 +164,8 @@ class Planner:
         return predicted < seconds and not (eliminates_many and not self.is_model)
 
     def _in_form(self, form: str, omitted: frozenset[Step] | None = None) -> Planned:
+        if omitted is None and (planned := self._with_rank_one_terms(form)):
+            return planned
         planned = self._exactly(form, omitted or frozenset())
         if omitted is not None or not planned.route:
             return planned
@@ -168,11 +182,35 @@ class Planner:
         whole = self._exactly(presolved.form, presolved.omitted | {Step.CHORDAL})
         if not whole.route or not (opening := whole.route[0]).kind.opens or opening.seconds > most:
             return None
-        plan = replace(whole.plan, newton="none", formulas={})
-        deferred = converted if converted.fits else None
-        return replace(whole, plan=plan, too_large=(), deferred=deferred).with_route([opening])
+        deferred = Deferred(converted.seconds, "going on with chordal conversion") if converted.fits else None
+        return whole.opening_alone(opening, deferred)
+
+    def _with_rank_one_terms(self, form: str) -> Planned | None:
+        """Presolve's change of basis for a dense vvᵀ spoils the constraints on Y's diagonal.
+
+        It also costs more than an opening that takes v as it is, so its plan is made only if that fails.
+        """
+        settings = self.settings
+        openings = [METHODS[name] for name in settings.methods if METHODS[name].opens]
+        if not openings or not settings.presolve or settings.chordal == "on":
+            return None
+        begun = self._pipeline.dualised() if form == "y" else self._pipeline.recognised()
+        order = float(begun.lmi.sizes.max(initial=0))
+        rival = DENSE_STEPS * rates.dense_seconds(order, 3 * order**3)
+        most = opening_allowance(settings, rival) if has_delta(settings) else math.inf
+        with self.judge.ledger.timing("presolve"):
+            presolved = with_rank_one_terms(begun) if most > 0 else None
+        if not presolved or not (takers := [kind for kind in openings if kind.takes_terms(presolved.lmi)]):
+            return None
+        planned = self._planned(presolved, replace(settings, method=takers[0].name))
+        if planned.seconds > most:
+            return None
+        deferred = Deferred(rival, "going on with an interior-point method") if has_delta(settings) else None
+        return replace(planned, deferred=deferred)
 
     def _exactly(self, form: str, omitted: frozenset[Step]) -> Planned:
-        presolved = self._pipeline.presolved(form, omitted)
-        planned = make_plan(self.judge, presolved, self.settings, self._ranks)
+        return self._planned(self._pipeline.presolved(form, omitted), self.settings)
+
+    def _planned(self, presolved: Presolved, settings: Settings) -> Planned:
+        planned = make_plan(self.judge, presolved, settings, self._ranks)
         return replace(planned, plan=replace(planned.plan, presolve=(*self._done, *planned.plan.presolve)))

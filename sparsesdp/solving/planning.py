@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.checks.judge import Judge
@@ -41,6 +42,13 @@ class PlannedMethod:
         return self.cost.steps * self.step_seconds
 
 
+class Deferred(NamedTuple):
+    """The plan with all steps of presolve, some of which an opening is better off without."""
+
+    seconds: float  # predicted for its whole solve
+    why: str  # a note for the user
+
+
 @dataclass(frozen=True)
 class Planned:
     plan: Plan
@@ -50,7 +58,7 @@ class Planned:
     newton: NewtonSolver | None = None  # None when presolve leaves nothing to solve
     route: tuple[PlannedMethod, ...] = ()
     too_large: tuple[str, ...] = ()  # the methods that would be on the route if they fitted
-    deferred: "Planned | None" = None  # the plan with chordal conversion, if an opening is tried before it
+    deferred: "Deferred | None" = None  # what follows if the route is one opening, which fails
 
     @property
     def fits(self) -> bool:
@@ -76,6 +84,10 @@ class Planned:
     def with_route(self, route: list[PlannedMethod]) -> "Planned":
         plan = replace(self.plan, route=tuple(method.kind.name for method in route))
         return replace(self, plan=plan, route=tuple(route))
+
+    def opening_alone(self, opening: PlannedMethod, deferred: Deferred | None) -> "Planned":
+        plan = replace(self.plan, newton="none", formulas={})
+        return replace(self, plan=plan, too_large=(), deferred=deferred).with_route([opening])
 
     def for_a_warm_start(self) -> "Planned":
         """An interior-point method that carries no Y goes first, since it can use an x as it is."""
@@ -146,12 +158,17 @@ def _route(cone: Cone, settings: Settings, memory: float, ranks: Ranks) -> tuple
     return (alone, no_newton(cone)) if alone else (route, choice)
 
 
-def _openings(cone: Cone, settings: Settings, memory: float, rival_seconds: float) -> list[PlannedMethod]:
-    """Those that are worth trying, the cheapest first."""
+def opening_allowance(settings: Settings, rival_seconds: float) -> float:
+    """An opening is worth trying if it is predicted to take no more seconds than this."""
     # Whoever says how Δ is to be solved, or gives the barrier a start, means to use it.
     wants_delta = settings.barrier_first or settings.newton != "auto" or settings.preconditioner != "auto"
-    most = OPENING_SHARE * rival_seconds - OPENING_SECONDS
-    if wants_delta or most <= 0 or cone.vectors or cone.lmi.subspace:
+    return 0.0 if wants_delta else OPENING_SHARE * rival_seconds - OPENING_SECONDS
+
+
+def _openings(cone: Cone, settings: Settings, memory: float, rival_seconds: float) -> list[PlannedMethod]:
+    """Those that are worth trying, the cheapest first."""
+    most = opening_allowance(settings, rival_seconds)
+    if most <= 0 or cone.vectors or cone.lmi.subspace:
         return []
     kinds = [METHODS[name] for name in settings.methods]
     suited = [PlannedMethod(kind, kind.cost(cone)) for kind in kinds if kind.opens and kind.suits(cone)]

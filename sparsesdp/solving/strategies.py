@@ -61,9 +61,9 @@ def _cold(goal: Goal, last: Attempt, position: int) -> Strategy | None:
     )
 
 
-def deferred_conversion(goal: Goal, last: Attempt) -> Strategy | None:
+def deferred_presolve(goal: Goal, last: Attempt) -> Strategy | None:
     deferred = last.planned.deferred
-    return Strategy(deferred, "going on with chordal conversion") if deferred else None
+    return _if_it_fits(goal, last.planned.plan.form, frozenset(), deferred.why) if deferred else None
 
 
 def without_a_step(loss: float, goal: Goal, last: Attempt) -> Strategy | None:
@@ -178,7 +178,7 @@ def _without_objective(goal: Goal, reason: str) -> Strategy | None:
 
 Rule = Callable[[Goal, Attempt], Strategy | None]
 
-CHEAP_RULES = (partial(without_a_step, RUINOUS_LOSS), restart_cold, next_method, deferred_conversion)
+CHEAP_RULES = (partial(without_a_step, RUINOUS_LOSS), restart_cold, next_method, deferred_presolve)
 DEAR_RULES = (partial(without_a_step, CLEAR_LOSS), other_form)
 
 # After each attempt, the first rule that offers a strategy is followed. A row gives the verdict so far,

@@ -25,6 +25,7 @@ def compile_kernels() -> list[Any]:
     solve(families.theta(150, 200), newton="cg", max_iterations=3)
     solve(Problem([[2.0, 1e3], [1e3, 1.0]], [np.diag([1.0, 1e6])], [1.0]))  # its rows need scaling
     solve(families.max_cut(200, 400), method="low-rank")
+    solve(families.bisection(60, 150), method="low-rank")
     solve(families.max_cut(100, 150), method="primal-dual", chordal="off", max_iterations=2)
     _assemble_in_both_precisions()
     return [kernel.compiled for kernel in Kernel.every]

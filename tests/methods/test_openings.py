@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from sparsesdp import InputError, TooLargeError, families, solve
+from sparsesdp import InputError, Problem, TooLargeError, families, solve
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.solving import planner, planning
 from tests import planted
@@ -14,6 +14,7 @@ OPENINGS = [name for name, method in METHODS.items() if method.opens]
 SUITED = {
     "low-rank, sweeps": ("low-rank", families.max_cut(300, 900)),
     "low-rank, newton-cg": ("low-rank", families.completion(40, 2, 700)),
+    "low-rank, heavy ball": ("low-rank", families.bisection(100, 300)),
     "admm": ("admm", families.theta(40, 300)),
 }
 suited = pytest.mark.parametrize(("method", "problem"), SUITED.values(), ids=SUITED)
@@ -91,6 +92,7 @@ def test_the_settings_of_the_barrier_are_refused(method, barriers):
     ("problem", "first"),
     [
         (families.max_cut(3000, 7000), "low-rank"),
+        (families.bisection(900, 3000), "low-rank"),
         (families.completion(500, 3, 20_000), "low-rank"),
         (families.theta(200, 9000), "admm"),
         (families.max_cut(100, 300), "barrier"),
@@ -99,6 +101,23 @@ def test_the_settings_of_the_barrier_are_refused(method, barriers):
 )
 def test_auto_chooses_by_structure_and_cost(problem, first):
     assert solve(problem, max_iterations=0).plan.route[0] == first
+
+
+def test_no_opening_is_tried_on_a_truss(eager):
+    """A chain of bars with volumes x ≥ 0, whose compliance under a load at its end is at most 1."""
+    n = 300
+    bar = np.arange(n)
+    inner = bar[:-1]
+    groups = [
+        (0, 0, 0, [0, n], [-1.0, 1.0]),
+        (bar + 1, 0, bar + 1, bar + 1, 1.0),
+        (inner + 2, 0, inner + 1, inner + 1, 1.0),
+        (inner + 2, 0, inner + 1, inner + 2, -1.0),
+        (bar + 1, 1, bar, bar, 1.0),
+    ]
+    *places, values = np.hstack([np.broadcast_arrays(*group) for group in groups])
+    problem = Problem.from_entries([n + 1, -n], np.ones(n), *np.array(places, int), values)
+    assert not {*solve(problem, max_iterations=0, chordal="off").plan.route} & {*OPENINGS}
 
 
 @pytest.mark.parametrize("named", [{"newton": "cg"}, {"preconditioner": "split"}, {"step": "sharpened"}])

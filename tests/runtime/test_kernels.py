@@ -19,6 +19,7 @@ from sparsesdp import families, solve
 from sparsesdp.runtime.jit import Kernel
 solve(families.theta(90, 2200), max_iterations=4, threads=2)
 solve(families.theta(40, 300), newton="cg", preconditioner="low-rank")
+solve(families.bisection(80, 200), method="low-rank")
 solve(families.shuffled(families.cube(3000, 2.0)))
 solve(families.max_cut(700, 1500), max_iterations=4, backend="qdldl")
 solve(families.theta(120, 150), method="primal-dual", max_iterations=3)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.opening import OpeningState
+from sparsesdp.methods.retreat import Retreat
 from sparsesdp.model.completion import symmetric
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime.ledger import Ledger
@@ -18,11 +19,13 @@ from sparsesdp.runtime.ledger import Ledger
 @dataclass(kw_only=True)
 class LowRankState(OpeningState):
     R: Floats
-    sweeps: int = 0
+    sweeps: int = 0  # or the heavy ball's steps
     sigma: float = 1.0  # the augmented Lagrangian's penalty
     damping: float = 1.0  # its Newton steps add damping × ‖BR‖/‖R‖ to the Hessian's diagonal
     centre: Floats  # its multipliers, which follow x whenever a subproblem is solved
     residual: float = 0.0  # the norm of Y's residual when the last subproblem was solved
+    velocity: Floats | None = None  # the heavy ball's last change of R
+    pulls: Floats | None = None  # its vectors λ, a row for each term vvᵀ
     # A probe searches for negative eigenvalues of B outside R's range.
     probed_work: float = 0.0  # the predicted seconds spent up to the last probe
     probed_violation: float = 0.0  # the violation inside R's range at the last probe
@@ -33,6 +36,13 @@ class Descended(NamedTuple):
     step: float
     # A negative eigenvalue of B up to this size may only mean that R is not yet stationary.
     uncertainty: float = 0.0
+
+
+class Allowance(NamedTuple):
+    """What it may cost to keep a multiplier finite, where its optimum is not."""
+
+    gap: float
+    residual: float
 
 
 def enough_rank(lmi: Lmi) -> int:
@@ -54,6 +64,9 @@ class Descent(ABC):
         """A matrix on the pattern, as a sparse matrix with both triangles."""
         return sparse.csr_array((M[self._sources], *self._layout), shape=(self.lmi.n, self.lmi.n))
 
+    def retreat(self) -> Retreat:
+        return Retreat(self.lmi)
+
     @staticmethod
     @abstractmethod
     def first_rank(lmi: Lmi) -> int: ...
@@ -68,7 +81,7 @@ class Descent(ABC):
         """Scale the random R in the state into a starting point."""
 
     @abstractmethod
-    def round(self, state: LowRankState) -> Descended:
+    def round(self, state: LowRankState, allowed: Allowance) -> Descended:
         """Improve R, and set x to its multipliers."""
 
     @abstractmethod

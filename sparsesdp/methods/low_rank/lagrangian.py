@@ -20,7 +20,7 @@ from scipy import sparse
 from sparsesdp.linalg import thin
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.krylov import ConjugateGradients
-from sparsesdp.methods.low_rank.descent import Descended, Descent, LowRankState, enough_rank
+from sparsesdp.methods.low_rank.descent import Allowance, Descended, Descent, LowRankState, enough_rank
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
@@ -77,7 +77,7 @@ class Lagrangian(Descent):
         state.R *= math.sqrt(size / (self._norm(self._traces(state.R, state.R)) or 1.0))
         state.sigma = (math.sqrt(lmi.inner(lmi.c, lmi.c)) or 1.0) / size
 
-    def round(self, state: LowRankState) -> Descended:
+    def round(self, state: LowRankState, allowed: Allowance) -> Descended:
         lmi = self.lmi
         w = state.sigma * self._weights
         step = 0.0

@@ -13,13 +13,17 @@ from scipy import sparse
 
 from sparsesdp.blocks.cone import SPARSE_BLOCK_DENSITY, Cone
 from sparsesdp.linalg import spectrum, thin
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.base import Cost, Workspace
 from sparsesdp.methods.handover import StartPoint
 from sparsesdp.methods.low_rank.balls import find_balls
-from sparsesdp.methods.low_rank.descent import Descent, LowRankState, enough_rank
+from sparsesdp.methods.low_rank.descent import Allowance, Descent, LowRankState, enough_rank
+from sparsesdp.methods.low_rank.heavy_ball import HeavyBall
 from sparsesdp.methods.low_rank.lagrangian import Lagrangian
+from sparsesdp.methods.low_rank.outliers import plain_update, shrunken_update
 from sparsesdp.methods.low_rank.sweeps import Sweeps
 from sparsesdp.methods.opening import FILL, Opening, Round
+from sparsesdp.methods.retreat import Retreat
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.factored import Factor, FactoredMatrix
@@ -36,11 +40,14 @@ PROBE_SHARE = 0.25  # A Lanczos probe of B may cost 25 % of the work since the l
 PROBE_STEPS = 50  # It may always take 50 steps.
 PROBE_FALL = 10.0  # Probe again once the violation in R's range has fallen 10×, or the work has doubled.
 OUTSIDE_RANGE = 3.0  # Raise the rank only if −λmin(B) is over 3 × the violation in R's range.
+FINITE_SHARE = 0.1  # A multiplier whose optimum is infinite stops short at a cost of 10 % of the tolerance.
 WIDENING = 0.5  # The rank then grows by at most 50 %.
 
 
 def _descent(lmi: Lmi) -> type[Descent]:
-    return Sweeps if find_balls(lmi) else Lagrangian
+    if not (balls := find_balls(lmi)):
+        return Lagrangian
+    return HeavyBall if len(balls.general) else Sweeps
 
 
 class LowRank(Opening):
@@ -51,6 +58,7 @@ class LowRank(Opening):
     def __init__(self, workspace: Workspace, state: LowRankState) -> None:
         super().__init__(workspace, state)
         self._descent = _descent(self._lmi)(self._lmi, self.ledger)
+        self._retreat = self._descent.retreat()
         self._memory = workspace.settings.memory_limit or available_memory()
 
     @timed("low rank")
@@ -58,18 +66,34 @@ class LowRank(Opening):
         state = self.state
         lmi = self._lmi
         descent = self._descent
-        seconds, step, uncertainty = descent.round(state)
+        gap = self._accuracy.tol / self._accuracy.relative(1.0, state.x)
+        allowed = Allowance(FINITE_SHARE * gap, FINITE_SHARE * self._accuracy.allowed_residual)
+        seconds, step, uncertainty = descent.round(state, allowed)
         way = f"{descent.name}, rank {state.R.shape[1]}"
         B = descent.matrix(lmi.slack(state.x))
         Y = thin.sample(lmi.row, lmi.col, state.R, state.R)
-        violation = -spectrum.ritz_pairs(B, state.R)[0][0]
+        traces = lmi.traces(Y) + lmi.terms.traces(lmi.m, state.R)
+        update = lmi.rank_one and plain_update(lmi.rank_one, state.x)
+        violation = -spectrum.ritz_pairs(B, state.R, update)[0][0]
         violation = max(float(violation), uncertainty)
         work = state.work[-1] + seconds
         if PROBE_FALL * violation < state.probed_violation or work >= 2 * state.probed_work:
             violation, more = self._probe(B, violation, self._sensitivity(Y), work - state.probed_work)
             state.probed_work = work + more
             seconds = seconds + more
-        return Round(Y, violation, seconds, way, state.sigma, step)
+        self._check_objective(Y)
+        return Round(Y, violation, seconds, way, state.sigma, step, traces)
+
+    def _check_objective(self, Y: Floats) -> None:
+        """A bᵀx far below any ⟨C,Y⟩ with this diagonal suggests a ray, which can afford a long retreat."""
+        lmi = self._lmi
+        x = self.state.x
+        roots = np.sqrt(Y[lmi.diagonal])
+        fall = -float(lmi.b @ x)
+        if fall <= 2 * lmi.inner(np.abs(lmi.c), roots[lmi.row] * roots[lmi.col]):
+            return
+        if (direction := self._retreat.direction(x)) is not None and (rise := float(lmi.b @ direction)) > 0:
+            self._judge.offer_no_y(x + fall / (2 * rise) * direction)
 
     @timed("eigenvalue bounds")
     def _probe(
@@ -82,7 +106,7 @@ class LowRank(Opening):
         state = self.state
         each = spectrum.lanczos_seconds(B)
         level = max(OUTSIDE_RANGE * seen, FILL * self._accuracy.tol / sensitivity)
-        for found in spectrum.lanczos(B, max(int(PROBE_SHARE * work / each), PROBE_STEPS)):
+        for found in spectrum.lanczos(B, max(int(PROBE_SHARE * work / each), PROBE_STEPS), self._update(B)):
             if found.rules_out(min(-level, 2 * found.least)):
                 break
         state.probed_violation = seen
@@ -101,8 +125,9 @@ class LowRank(Opening):
         if 8 * COPIES * n * (rank + count) > self._memory:
             raise Stalled("a higher rank would not fit in memory")
         V = np.random.default_rng(rank).standard_normal((n, count))
-        V, degree = spectrum.filtered(B, V, depth, degree)
-        values, combinations = spectrum.ritz_pairs(B, V)
+        update = self._update(B)
+        V, degree = spectrum.filtered(B, V, depth, degree, update)
+        values, combinations = spectrum.ritz_pairs(B, V, update)
         depths = np.maximum(-values, depth / PROBE_FALL**2)
         self._descent.widen(state, V @ combinations, depths)
         return degree * thin.product_seconds(B.nnz, count)
@@ -116,6 +141,15 @@ class LowRank(Opening):
             degree = int(state.work[-1] / thin.product_seconds(B.nnz, state.R.shape[1]))
             state.work[-1] += self._widen(B, violation, sensitivity, degree)
 
+    def _update(self, B: sparse.csr_array) -> spectrum.Update | None:
+        """What the terms vvᵀ add to B's entries on the pattern."""
+        return self._lmi.rank_one and shrunken_update(B, self._lmi.rank_one, self.state.x)
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """The multiplier of a term vvᵀ is as large as the tolerance asks, so x's growth says nothing then."""
+        return (float(abs(self.state.R).max()) ** 2,) if self._lmi.rank_one else super().sizes
+
     def _Y(self) -> DualPoint:
         n = self._lmi.n
         factor = Factor(np.arange(n), np.ones(n), self.state.R.copy().T)
@@ -127,8 +161,16 @@ class LowRank(Opening):
 
     @classmethod
     def suits(cls, cone: Cone) -> bool:
+        """Burer and Monteiro's theory needs a bound on tr Y, which a truss's constraints do not show."""
         lmi = cone.lmi
-        return find_balls(lmi) is not None or 2 * len(lmi.c) <= SPARSE_BLOCK_DENSITY * cone.size
+        if find_balls(lmi):
+            return True
+        is_sparse = 2 * len(lmi.c) <= SPARSE_BLOCK_DENSITY * cone.size
+        return is_sparse and Retreat(lmi, ~lmi.is_scalar).exists
+
+    @classmethod
+    def takes_terms(cls, lmi: Lmi) -> bool:
+        return find_balls(lmi) is not None
 
     @classmethod
     def cost(cls, cone: Cone) -> Cost:

@@ -18,8 +18,8 @@ import numpy as np
 
 from sparsesdp.linalg import thin
 from sparsesdp.linalg.arrays import Floats, Ints, starts_of
-from sparsesdp.methods.low_rank.balls import find_balls
-from sparsesdp.methods.low_rank.descent import Descended, Descent, LowRankState, enough_rank
+from sparsesdp.methods.low_rank.descent import Allowance, Descended, LowRankState, enough_rank
+from sparsesdp.methods.low_rank.on_balls import OnBalls
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime.jit import kernel
 from sparsesdp.runtime.ledger import Ledger
@@ -37,20 +37,15 @@ def _sweep_seconds(lmi: Lmi, rank: int) -> float:
     return thin.product_seconds(2 * (len(lmi.c) - lmi.n) + ROW_PASSES * lmi.n, rank)
 
 
-class Sweeps(Descent):
+class Sweeps(OnBalls):
     name = "sweeps"
 
     def __init__(self, lmi: Lmi, ledger: Ledger) -> None:
         super().__init__(lmi, ledger)
-        balls = find_balls(lmi)
-        assert balls
-        self._balls = balls
-        self._radii = np.zeros(lmi.n)
-        self._inward = np.zeros(lmi.n)
-        self._radii[balls.rows] = np.sqrt(lmi.b / balls.a)
-        self._inward[balls.rows] = np.maximum(-lmi.c[lmi.diagonal[balls.rows]], 0.0) * balls.bounded
-        self._C = C = self.matrix(lmi.c * (lmi.row != lmi.col)).copy()
-        C.eliminate_zeros()
+        balls = self._balls
+        inward = np.zeros(lmi.n)
+        inward[balls.rows] = np.maximum(-lmi.c[lmi.diagonal[balls.rows]], 0.0) * balls.bounded
+        C = self._C
         colours = np.full(lmi.n, -1)
         _colour(C.indptr.astype(np.int64), C.indices.astype(np.uint32), colours)
         order = np.argsort(colours, kind="stable")
@@ -62,7 +57,7 @@ class Sweeps(Descent):
             C.indices.astype(np.uint32),
             C.data,
             self._radii,
-            self._inward,
+            inward,
         )
 
     @staticmethod
@@ -73,10 +68,7 @@ class Sweeps(Descent):
     def predicted_seconds(lmi: Lmi) -> float:
         return TYPICAL_SWEEPS * _sweep_seconds(lmi, Sweeps.first_rank(lmi))
 
-    def begin(self, state: LowRankState) -> None:
-        self._onto_spheres(state.R)
-
-    def round(self, state: LowRankState) -> Descended:
+    def round(self, state: LowRankState, allowed: Allowance) -> Descended:
         R = state.R
         n = len(state.R)
         each = _sweep_seconds(self.lmi, state.R.shape[1])
@@ -89,34 +81,9 @@ class Sweeps(Descent):
                 in_parts(_move_rows, shared * each * (last - first) / n, first, last, *self._data, R, omega)
             state.sweeps += 1
         self.ledger.counts["sweeps"] += count
-        state.x = self._multipliers(R)
+        state.x = self._multipliers(R, np.zeros(0))
         self._take_up_slack(R)
         return Descended(count * each, omega)
-
-    def widen(self, state: LowRankState, V: Floats, depths: Floats) -> None:
-        """To second order, a row gains most by turning through an angle θ with θ² = depth / Bᵢᵢ."""
-        mean_diagonal = float(self.lmi.slack(state.x)[self.lmi.diagonal].mean())
-        lengths = np.linalg.norm(self._radii) * np.sqrt(depths / (mean_diagonal + depths) / len(depths))
-        state.R = self._onto_spheres(np.hstack((state.R, V * lengths)))
-        state.sweeps //= 2
-
-    def _onto_spheres(self, R: Floats) -> Floats:
-        R *= (self._radii / np.sqrt(np.einsum("ij,ij->i", R, R)).clip(np.finfo(float).tiny ** 0.5))[:, None]
-        return R
-
-    def _take_up_slack(self, R: Floats) -> None:
-        balls = self._balls
-        used = balls.a[balls.bounded] * np.sum(R[balls.rows[balls.bounded]] ** 2, axis=1)
-        R[balls.slack_rows, 0] = np.sqrt(np.maximum((self.lmi.b[balls.bounded] - used) / balls.slack_a, 0.0))
-
-    def _multipliers(self, R: Floats) -> Floats:
-        """The x for which each row of B(x)R is orthogonal to that of R; 0 for a bound that is not met."""
-        lmi = self.lmi
-        balls = self._balls
-        products = np.einsum("ij,ij->i", thin.times(self._C, R), R)
-        off_diagonal = products[balls.rows] / self._radii[balls.rows] ** 2
-        diagonal = off_diagonal + lmi.c[lmi.diagonal[balls.rows]]
-        return np.where(balls.bounded, np.maximum(diagonal, 0.0), diagonal) / balls.a
 
 
 @kernel()
