@@ -249,10 +249,15 @@ class Lmi:
         return is_used
 
     @cached_property
+    def degrees(self) -> Ints:
+        """The number of positions off the diagonal in each row and its column."""
+        in_row = np.diff(np.searchsorted(self.row, np.arange(self.n + 1)))
+        return in_row + np.bincount(self.col, minlength=self.n) - 2
+
+    @cached_property
     def is_scalar(self) -> Bools:
         """Which rows of the blocks have no entry off the diagonal, and so are plain inequalities."""
-        is_alone = np.bincount(self.row, minlength=self.n) + np.bincount(self.col, minlength=self.n) == 2
-        return is_alone & (np.arange(self.n) < self.order) & ~self.terms.V.any(axis=1)
+        return (self.degrees == 0) & (np.arange(self.n) < self.order) & ~self.terms.V.any(axis=1)
 
     @property
     def terms(self) -> RankOneTerms:

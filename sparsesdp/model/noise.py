@@ -46,11 +46,10 @@ class Noise:
 
 @np.errstate(all="ignore")
 def find_noise(lmi: Lmi) -> Noise:
-    sizes = np.abs(np.concatenate((lmi.A.data, lmi.c[lmi.c != 0], lmi.b[lmi.b != 0])))
-    if sizes.min(initial=np.inf) > PLAIN * sizes.max(initial=0):
-        c_error, b_error = (
-            np.full(len(part), NOISE * np.abs(part).max(initial=0)) for part in (lmi.c, lmi.b)
-        )
+    sizes = (lmi.absolute.data, np.abs(lmi.c[lmi.c != 0]), np.abs(lmi.b[lmi.b != 0]))
+    if min(it.min(initial=np.inf) for it in sizes) > PLAIN * max(it.max(initial=0) for it in sizes):
+        c_error = np.full(len(lmi.c), NOISE * sizes[1].max(initial=0))
+        b_error = np.full(lmi.m, NOISE * sizes[2].max(initial=0))
         none = np.zeros(0, np.int64)
         return Noise(lmi, lmi, lmi, lmi, none, none, none, none, c_error, b_error)
     c_size = _reference(np.abs(lmi.c), ~capped_rows(lmi)[lmi.row])

@@ -11,6 +11,7 @@ it says only how large the solution can be at most.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -47,7 +48,7 @@ class Units:
 
 def capped_rows(lmi: Lmi) -> Bools:
     """The rows in which C has nothing but a negative diagonal entry."""
-    off = (lmi.c != 0) & (lmi.row != lmi.col)
+    off = np.flatnonzero((lmi.c != 0) & (lmi.row != lmi.col))
     capped = (lmi.c[lmi.diagonal] < 0) & lmi.is_nonnegative
     capped[lmi.row[off]] = capped[lmi.col[off]] = False
     return capped
@@ -119,8 +120,8 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     """The row scales d of the least-squares fit. C counts as one more matrix, and b as one more row."""
     in_c = np.flatnonzero(lmi.c)
     in_b = np.flatnonzero(lmi.b)
-    levels = [np.log2(np.abs(part)) for part in (lmi.A.data, lmi.c[in_c], lmi.b[in_b])]
-    if all(np.ptp(part) <= TRUSTED for part in levels if len(part)):
+    parts = [part for part in (lmi.absolute.data, np.abs(lmi.c[in_c]), np.abs(lmi.b[in_b])) if len(part)]
+    if all(np.log2(part.max()) - np.log2(part.min()) <= TRUSTED for part in parts):
         return np.ones(lmi.n)
     variable, row, col = lmi.places()
     n = lmi.n
@@ -136,7 +137,7 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     beside = np.minimum.reduce((largest_in(lmi.m, size, variable)[variable], in_row[row], in_row[col]))
     # An entry that is small both in its row and in its Aᵢ gets a small weight, since no units explain it.
     weights = np.concatenate((size / beside, np.where(is_cap, CAP_WEIGHT, CONSTANT_WEIGHT)))
-    centred = np.concatenate([part - np.median(part) for part in levels if len(part)])
+    centred = np.concatenate([level - np.median(level) for level in map(np.log2, parts)])
 
     def fit(levels: Floats) -> Floats:
         exponents = _least_squares(unknowns, weights, -levels, n + lmi.m + 2)[:n]
@@ -179,17 +180,26 @@ def _least_squares(unknowns: tuple[Ints, ...], weights: Floats, targets: Floats,
 
 def _equilibrated(lmi: Lmi, d: Floats, row_floor: Floats, variable_floor: Floats) -> tuple[Floats, Floats]:
     """Ruiz's iteration from d. Each floor counts as one more entry of its row's diagonal, or of its Aᵢ."""
-    variable, row, col = lmi.places()
-    size = lmi.absolute.data
+    A = lmi.absolute
+    filled = np.flatnonzero(np.diff(A.indptr))
+    on_diagonal = np.flatnonzero((lmi.row == lmi.col)[A.indices])
+    diagonal_owners = np.searchsorted(A.indptr, on_diagonal, side="right") - 1
+    places = cache(lmi.places)
 
     def scaled_by(d: Floats) -> tuple[Floats, Floats]:
         """The entries with their rows scaled, and the variables' units that go with them."""
-        scaled = size if np.all(d == 1) else size * d[row] * d[col]
-        return scaled, 1 / _or_one(np.maximum(largest_in(lmi.m, scaled, variable), variable_floor))
+        scaled = A.data if np.all(d == 1) else A.data * d[places()[1]] * d[places()[2]]
+        largest = np.zeros(lmi.m)
+        largest[filled] = np.maximum.reduceat(scaled, A.indptr[filled])
+        return scaled, 1 / _or_one(np.maximum(largest, variable_floor))
 
     for _ in range(PASSES):
         scaled, s = scaled_by(d)
-        in_row = largest_in(lmi.n, scaled * s[variable], row, col)
+        in_row = largest_in(lmi.n, scaled[on_diagonal] * s[diagonal_owners], lmi.row[A.indices[on_diagonal]])
+        # No scaled entry exceeds 1, so the others matter only if a diagonal falls short of that.
+        if np.any(in_row != 1):
+            variable, row, col = places()
+            in_row = largest_in(lmi.n, scaled * s[variable], row, col)
         imbalance = _or_one(np.maximum(in_row, row_floor * d * d))
         if np.all(imbalance == 1):
             break

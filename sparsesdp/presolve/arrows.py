@@ -50,10 +50,10 @@ class Arrows(Reduction):
 
 def recognise_arrows(lmi: Lmi) -> Arrows | None:
     """Find the components that are arrows with two spokes or more. One spoke costs less as a block."""
-    off = np.flatnonzero(lmi.row[: lmi.cut] != lmi.col[: lmi.cut])
-    degree = np.bincount(np.concatenate((lmi.row[off], lmi.col[off])), minlength=lmi.n)
+    degree = lmi.degrees * (np.arange(lmi.n) < lmi.order)
     if not np.any(degree == 1):
         return None
+    off = np.flatnonzero(lmi.row[: lmi.cut] != lmi.col[: lmi.cut])
     label = lmi.components
     lengths = np.bincount(label[lmi.row[off]], minlength=lmi.n)
     is_hub = (degree >= 2) & (degree == lengths[label])

@@ -1,6 +1,7 @@
 """Finds a chain of certificates on one side: see `model.face_chain`."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -27,12 +28,18 @@ class System:
         self.M, self._free = build(lmi, is_live, lmi.diagonal[rows])
         self._places = np.append(self._free, lmi.diagonal[rows]) if side == "x" else self._free
         self.signed = np.arange(self.M.shape[1]) >= len(self._free)
-        is_curved = _curved_rows(lmi, is_live)
-        self.wanted = np.concatenate((np.zeros(len(self._free), bool), is_curved[rows], [False]))
+        self._lmi = lmi
+        self._is_live = is_live
+        self._rows = rows
+
+    @cached_property
+    def wanted(self) -> Bools:
+        is_curved = _curved_rows(self._lmi, self._is_live)
+        return np.concatenate((np.zeros(len(self._free), bool), is_curved[self._rows], [False]))
 
     def from_single_constraints(self) -> Floats | None:
         y = single_columns(self.M, self.signed)
-        return self._vector(y) if y[self.wanted].any() else None
+        return self._vector(y) if y.any() and y[self.wanted].any() else None
 
     def from_combinations(self) -> Floats | None:
         y = by_linear_program(self.M, self.signed, self.wanted)
