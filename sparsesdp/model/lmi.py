@@ -14,6 +14,7 @@ from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, starts_of
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.dual_point import DualPoint
+from sparsesdp.model.rank_one import RankOneTerms
 
 if TYPE_CHECKING:
     from sparsesdp.linalg.subspace import Subspace
@@ -46,6 +47,7 @@ class Lmi:
     offset: float = 0.0
     cones: tuple[ConeBatch, ...] = ()
     subspace: "Subspace | None" = None  # If set, x lies in it, and b and all traces are projected onto it.
+    rank_one: RankOneTerms | None = None  # If set, some Aᵢ have these terms beside their entries in `A`.
 
     @classmethod
     def from_entries(
@@ -247,10 +249,19 @@ class Lmi:
         return is_used
 
     @cached_property
+    def degrees(self) -> Ints:
+        """The number of positions off the diagonal in each row and its column."""
+        in_row = np.diff(np.searchsorted(self.row, np.arange(self.n + 1)))
+        return in_row + np.bincount(self.col, minlength=self.n) - 2
+
+    @cached_property
     def is_scalar(self) -> Bools:
         """Which rows of the blocks have no entry off the diagonal, and so are plain inequalities."""
-        is_alone = np.bincount(np.concatenate((self.row, self.col)), minlength=self.n) == 2
-        return is_alone & (np.arange(self.n) < self.order)
+        return (self.degrees == 0) & (np.arange(self.n) < self.order) & ~self.terms.V.any(axis=1)
+
+    @property
+    def terms(self) -> RankOneTerms:
+        return self.rank_one or RankOneTerms.none(self.n)
 
     @cached_property
     def _by_matrix(self) -> sparse.csr_array:

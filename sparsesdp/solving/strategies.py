@@ -59,9 +59,9 @@ def _cold(goal: Goal, last: Attempt, position: int) -> Strategy | None:
     )
 
 
-def deferred_conversion(goal: Goal, last: Attempt) -> Strategy | None:
+def deferred_presolve(goal: Goal, last: Attempt) -> Strategy | None:
     deferred = last.planned.deferred
-    return Strategy(deferred, "going on with chordal conversion") if deferred else None
+    return _if_it_fits(goal, last.planned.plan.form, frozenset(), deferred.why) if deferred else None
 
 
 def without_a_step(goal: Goal, last: Attempt) -> Strategy | None:
@@ -176,7 +176,7 @@ def _without_objective(goal: Goal, reason: str) -> Strategy | None:
 
 Rule = Callable[[Goal, Attempt], Strategy | None]
 
-CHEAP_RULES = (without_a_step, restart_cold, next_method, deferred_conversion)
+CHEAP_RULES = (without_a_step, restart_cold, next_method, deferred_presolve)
 
 # After each attempt, the first rule that offers a strategy is followed. A row gives the verdict so far,
 # whether its rules look at the problem with its objective or at the one without, and those rules.

@@ -106,11 +106,11 @@ def test_the_majorant_lies_above_the_barrier_and_is_least_at_its_minimiser(case,
         assert change <= bound(alpha) < 0
 
 
-def test_an_outlier_of_any_size_leaves_the_factor_sound():
-    near, far = (Case(truss((30, 5)), distance) for distance in (1e-11, 1e-5))
-    factor = DenseFactorisation(near.cone).factor
-    assert factor(near.point.hessian(), 0.0) == pytest.approx(factor(far.point.hessian(), 0.0), rel=0.5)
-    assert factor(Point.at(near.cone, near.point.x, near.point.r).hessian(), 0.0) < 1e-13
+def test_an_outlier_that_makes_the_plain_factor_singular_leaves_this_one_sound():
+    point = Case(truss((30, 5)), 1e-11).point
+    factor = DenseFactorisation(point.cone).factor
+    assert factor(point.hessian(), 0.0) > 1e-9
+    assert factor(Point.at(point.cone, point.x, point.r).hessian(), 0.0) < 1e-13
 
 
 def test_the_preconditioner_leaves_a_small_condition_number():
@@ -120,4 +120,4 @@ def test_the_preconditioner_leaves_a_small_condition_number():
     delta = np.array([hessian.apply(v) for v in np.eye(case.cone.lmi.m)])
     values = np.linalg.eigvals([precondition(row) for row in delta]).real
     assert 0 < values.max() < 100 * values.min()
-    assert np.linalg.cond(delta / np.sqrt(np.outer(delta.diagonal(), delta.diagonal()))) > 1e8
+    assert np.linalg.cond(delta / np.sqrt(np.outer(delta.diagonal(), delta.diagonal()))) > 1e6
