@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sparsesdp.cones import spin_kernels
 from sparsesdp.cones.algebra import Function, SymmetricAlgebra, VectorAlgebra
 from sparsesdp.cones.base import Cliques, ConeBatch, Lifting
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, ratio, starts_of
@@ -107,6 +108,7 @@ class Spin(SymmetricAlgebra, VectorAlgebra):
         self.unit = np.ones(2 * self.count)
         self.product_seconds = CALLS * rates.CALL_SECONDS + FLOPS * self.size / rates.LOOP_FLOPS
         self.eigen_seconds = 4 * self.product_seconds
+        self._ends = ends
         self._p = ends[:-1]
         self._q = ends[1:] - 1
         self._u = np.delete(np.arange(self.size), np.concatenate((self._p, self._q)))
@@ -176,18 +178,11 @@ class Spin(SymmetricAlgebra, VectorAlgebra):
 
     def turned(self, rotation: Floats, M: Floats, back: bool = False) -> Floats:
         """OᵀM O, or with `back` O M Oᵀ."""
-        (cos, e, sin) = self.split(rotation)
-        (p, u, q) = self.split(M)
-        size = np.hypot(cos, sin)  # a multiple of a root holds a multiple of its rotation
-        cos = cos / size
-        e = self._times(1 / size, e)
-        sin = (-sin if back else sin) / size
-        along = self._dot(u, e)
-        mixed = 2 * cos * sin * along
-        change = cos * sin * (q - p) - 2 * sin**2 * along
-        return self._join(
-            cos**2 * p + mixed + sin**2 * q, u + self._times(change, e), sin**2 * p - mixed + cos**2 * q
-        )
+        return self._through(spin_kernels.turned, rotation, M, -1.0 if back else 1.0)
+
+    def _through(self, kernel: Callable[..., Floats], R: Floats, M: Floats, option: float) -> Floats:
+        rows = np.ascontiguousarray(M).reshape(-1, self.size)
+        return kernel(self._ends, np.ascontiguousarray(R), rows, option).reshape(M.shape)
 
     def of_product(self, function: Function, B: Floats, Y: Floats) -> Floats:
         M = self.product(B, Y)
@@ -210,19 +205,11 @@ class Spin(SymmetricAlgebra, VectorAlgebra):
 
     def inward(self, T: Floats, M: Floats) -> Floats:
         """TᵀM T."""
-        (a, below, b) = self.split(T)
-        (p, u, q) = self.split(M)
-        middle = self._times(a, u) + self._times(q, below)
-        first = a * (a * p + self._dot(below, u)) + self._dot(below, middle)
-        return self._join(first, self._times(b, middle), b * b * q)
+        return self._through(spin_kernels.by_triangle, T, M, True)
 
     def outward(self, T: Floats, M: Floats) -> Floats:
         """T M Tᵀ."""
-        (a, below, b) = self.split(T)
-        (p, u, q) = self.split(M)
-        middle = self._times(p, below) + self._times(b, u)
-        last = b * (b * q + self._dot(below, u)) + self._dot(below, middle)
-        return self._join(a * a * p, self._times(a, middle), last)
+        return self._through(spin_kernels.by_triangle, T, M, False)
 
     def factor(self, B: Floats) -> Floats | None:
         try:

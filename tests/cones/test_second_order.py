@@ -39,3 +39,22 @@ def test_with_one_entry_in_u_it_is_the_arithmetic_of_order_two():
     assert_allclose(spin.product(X, Z)[square], (x @ z + z @ x) / 2)
     assert_allclose(spin.sandwich(X, Z)[square], x @ z @ x)
     assert_allclose(spin.of_product(np.exp, X, Z)[square], Q * np.exp(values) @ Q.T)
+
+
+def test_congruences_are_those_of_matrices_of_order_two():
+    """With u, l and e along one line, an element is a symmetric matrix."""
+    random = np.random.default_rng(0)
+    line = np.array([0.6, 0.0, -0.8])
+    spin = Spin(np.array([3]))
+
+    def element(M):
+        return np.concatenate(([M[0, 0]], M[1, 0] * line, [M[1, 1]]))
+
+    M = (half := random.standard_normal((2, 2))) + half.T
+    T = np.tril(random.standard_normal((2, 2)))
+    turn = np.array([[np.cos(0.7), -np.sin(0.7)], [np.sin(0.7), np.cos(0.7)]])
+    rotation = 3 * np.concatenate(([np.cos(0.7)], line, [np.sin(0.7)]))
+    assert_allclose(spin.inward(element(T), element(M)), element(T.T @ M @ T))
+    assert_allclose(spin.outward(element(T), element(M)), element(T @ M @ T.T))
+    assert_allclose(spin.turned(rotation, element(M)), element(turn.T @ M @ turn))
+    assert_allclose(spin.turned(rotation, element(M), back=True), element(turn @ M @ turn.T))
