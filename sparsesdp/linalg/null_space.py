@@ -25,7 +25,8 @@ AVOIDED_SCALE = 2.0**-10  # Columns that should hold no pivot are scaled by 2⁻
 QR_DENSITY = 0.2  # Switch to dense QR once the remaining matrix is over 20 % full.
 DENSE_ENTRIES = 100  # Stay sparse if that 20 % is at most 100 entries, where sparse pivots cost nothing.
 BALANCING_PASSES = 8  # Eight passes balance a well connected matrix to within a small factor.
-ENTRY_SECONDS = 1e-7  # A round takes about 0.1 µs for each nonzero of M and of the basis.
+ENTRY_SECONDS = 2e-7  # A round takes about 0.2 µs for each nonzero of M and of the basis.
+ROUND_SECONDS = 2e-3  # Its calls into SciPy take 2 ms more.
 
 
 class TooDense(Exception):
@@ -102,6 +103,7 @@ def _eliminate(M: sparse.csr_array, cost: Floats, seconds: float) -> NullSpace:
     pivot_rows = [np.zeros(0, np.int64)]
     peak = _row_maxima(M)  # the largest entry that each row has held, which sets its rounding error
     random = np.random.default_rng(0)
+    before = np.inf  # the rows that the last round began with
     while len(alive := np.flatnonzero(_row_maxima(M) > NOISE * peak[rows])):
         safe_point()
         M, rows = M[alive], rows[alive]
@@ -109,8 +111,12 @@ def _eliminate(M: sparse.csr_array, cost: Floats, seconds: float) -> NullSpace:
         used = np.unique(M.indices)
         is_dense = M.nnz > QR_DENSITY * len(rows) * len(used) > DENSE_ENTRIES
         qr_flops = is_dense * len(rows) ** 2 * len(used)
-        seconds -= (M.nnz + basis.nnz) * ENTRY_SECONDS + qr_flops / rates.LOOP_FLOPS
-        if seconds < 0:
+        each = ROUND_SECONDS + (M.nnz + basis.nnz) * ENTRY_SECONDS
+        # Each sparse round removes about the same share of the rows, which tells how many are to come.
+        later = 0.0 if is_dense else np.log(len(rows)) / np.log(before / len(rows))
+        before = len(rows)
+        seconds -= each + qr_flops / rates.LOOP_FLOPS
+        if seconds < later * each:
             raise TooDense
         if is_dense:
             down, across, solved = _dense_pivots(M, used, peak[rows])

@@ -32,7 +32,6 @@ from sparsesdp.presolve.base import Reduction, RowSelection, count
 from sparsesdp.presolve.cost import step_seconds
 
 PREFERENCE = 2.0  # Elimination is exact, so its Newton step may cost 2× one that keeps the equalities.
-STEPS = 3  # Finding N and substituting it may each cost as much as 3 such steps.
 
 
 class Equalities(Reduction):
@@ -94,11 +93,12 @@ def eliminate_equalities(lmi: Lmi, backend: type[SparseCholesky], may_keep: bool
     allowed = PREFERENCE * step_seconds(lmi, backend) if may_keep else math.inf
     entries = np.diff(lmi.A.indptr) + np.bincount(lmi.E.indices, minlength=lmi.m).astype(float)
     try:
-        null = null_space(lmi.E, entries, _loose_variables(lmi), STEPS * allowed)
+        # Finding N and substituting it may each cost as much as one such step.
+        null = null_space(lmi.E, entries, _loose_variables(lmi), allowed)
     except TooDense:
         return None
     elsewhere = owners(np.diff(lmi.A.indptr))[~lmi.is_equality[lmi.row[lmi.A.indices]]]
-    if (np.diff(null.basis.indptr)[elsewhere].sum() - lmi.A.nnz) * ENTRY_SECONDS > STEPS * allowed:
+    if (np.diff(null.basis.indptr)[elsewhere].sum() - lmi.A.nnz) * ENTRY_SECONDS > allowed:
         return None
     step = Equalities(lmi, null)
     return None if allowed < math.inf and step_seconds(step.reduced, backend) > allowed else step
