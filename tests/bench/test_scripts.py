@@ -4,10 +4,12 @@ import importlib
 import pkgutil
 import sys
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 import bench
-from bench import entropy
+from bench import entropy, sedumi
 from bench.scs import run_scs
 from sparsesdp import families, solve
 
@@ -36,3 +38,12 @@ def test_both_solvers_agree_on_each_model_with_exponential_or_power_cones(monkey
     assert len(rows) == sum(map(len, entropy.MODELS.values()))
     for model, ours, theirs, difference, *_ in rows:
         assert ours == theirs == "optimal" and float(difference) <= 1e-5, model
+
+
+def test_both_solvers_agree_on_a_sedumi_file(monkeypatch, tmp_path):
+    A = np.array([[1.0, 0, 1, 0], [0, 0, 0, 1]])
+    savemat(tmp_path / "cone.mat", {"A": A, "b": [3.0, 4], "c": [2.0, 1, 0, 0], "K": {"l": 1.0, "q": 3.0}})
+    monkeypatch.setattr(sys, "argv", ["sedumi", str(tmp_path / "cone.mat"), f"--out={tmp_path}"])
+    sedumi.main()
+    _, ours, theirs, difference, *_ = (tmp_path / "sedumi.md").read_text().splitlines()[-1].split(" | ")
+    assert (ours, theirs) == ("optimal", "Solved") and float(difference) <= 1e-6
