@@ -34,7 +34,7 @@ def expected_steps(cone: Cone) -> float:
     lmi = cone.lmi
     traces = lmi.traces(lmi.identity)
     cosine = ratio(traces @ lmi.b, math.sqrt((traces @ traces) * (lmi.b @ lmi.b)))
-    is_plain = cosine**2 > 1 - NEARLY_FEASIBLE**2 and cosine > 0 and cone.has_eigenvalues
+    is_plain = cosine**2 > 1 - NEARLY_FEASIBLE**2 and cosine > 0 and not cone.vectors
     return 16 if is_plain else 40 if lmi.m <= lmi.n + 1 else 100
 
 
