@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sparsesdp.linalg.arrays import Ints, owners
 from sparsesdp.linalg.cholesky import SparseCholesky
+from sparsesdp.linalg.ldl import Ldl
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import safe_point
@@ -20,7 +21,8 @@ SPARSE_SHARE = 0.25  # A Δ that is over 25 % full is treated as dense, since it
 MOST_PAIRS = 4e8  # Δ is also treated as dense beyond 4e8 coupled pairs, whose list would take gigabytes.
 BAND_PAIRS = 4e6  # List 4e6 pairs at a time, and check for a request to stop in between.
 REFINED_SOLVES = 3  # With iterative refinement, a solve with a bordered Δ uses the factor about 3 times.
-PROJECTING = 3  # Kept equalities need projections, which make a solve about 3× as slow.
+PROJECTING_SOLVES = 3  # The projections on kept equalities cost as much as using it 3 times more.
+SOLVE_CALLS = 6  # Each use of the factor comes with 6 calls into NumPy.
 SOLVES = 8  # A typical step solves with Δ 8 times.
 
 
@@ -31,10 +33,6 @@ def _units(lmi: Lmi) -> Ints:
     for cones, _, span in lmi.parts:
         units.append(span.start + (np.arange(cones.size) if cones.algebra().is_bordered else cones.owner))
     return np.concatenate(units)
-
-
-def has_border(lmi: Lmi) -> bool:
-    return any(cones.algebra().is_bordered for cones in lmi.cones)
 
 
 def _meetings(A: sparse.csr_array, unit: Ints) -> sparse.csr_array:
@@ -70,7 +68,7 @@ def analyse(pattern: sparse.csr_array, backend: type[SparseCholesky]) -> SparseC
 
 
 class Bordered:
-    """The pattern of a bordered Δ. It lists the entries of the core, each U, E and the corner, in turn."""
+    """The pattern of a sparse Δ with any border. It lists the core, each U, E and the corner, in turn."""
 
     def __init__(
         self, lmi: Lmi, core: sparse.csr_array, E: sparse.csr_array | None, backend: type[SparseCholesky]
@@ -78,37 +76,27 @@ class Bordered:
         self.core = core
         m = n = lmi.m
         parts = [core.tocoo().coords]
-        signs = [np.ones(m)]
+        corner = [np.zeros(0)]
         for cones, _, span in lmi.parts:
             if (algebra := cones.algebra()).is_bordered:
                 meets = _meetings(lmi.A[:, span], cones.owner).tocoo()
                 for sign in algebra.signs:
                     parts.append((meets.row, n + meets.col))
-                    signs.append(np.full(cones.count, -sign))
+                    corner.append(np.full(cones.count, -sign))
                     n += cones.count
-        self.corner = np.concatenate(signs)[m:]  # the diagonal of the lower right block
+        self.equalities = 0 if E is None else E.shape[0]
         if E is not None:
             parts.append((E.indices, n + owners(np.diff(E.indptr))))
-            signs.append(np.full(E.shape[0], -1.0))
-            self.corner = np.append(self.corner, np.zeros(E.shape[0]))
-            n += E.shape[0]
-        self.signs = np.concatenate(signs)  # of the pivots
+            corner.append(np.zeros(self.equalities))
+            n += self.equalities
+        self.corner = np.concatenate(corner)  # the diagonal of the lower right block
         parts.append((np.arange(m, n), np.arange(m, n)))
         self.row, self.col = (np.concatenate(ends).astype(np.int64) for ends in zip(*parts, strict=True))
-        pattern = sparse.csr_array((np.ones(len(self.row), bool), (self.row, self.col)), shape=(n, n))
-        analysis = analyse(pattern, backend)
-        self.fill = int(analysis.counts.sum())
-        self.seconds = analysis.seconds_by("qdldl")
-        self.solve_seconds = REFINED_SOLVES * analysis.solve_seconds * (1 if E is None else PROJECTING)
-        self.cholesky = None  # of the core, if it is quicker to eliminate that first
-        width = n - m
-        if (
-            width * analysis.solve_seconds + width**3 / rates.DENSE_FLOPS + analysis.seconds
-            < self.seconds / 2
-        ):
-            self.cholesky = analyse(core, backend)
-            self.seconds = self.cholesky.seconds + width * self.cholesky.solve_seconds
-            self.fill += m * width
+        self.order = n
+        self.has_border = n > m
+        self.ldl = Ldl.ordered_by(backend, n, self.row, self.col)
+        solves = (REFINED_SOLVES if self.has_border else 1) + (0 if E is None else PROJECTING_SOLVES)
+        self.solve_seconds = solves * (self.ldl.solve_seconds + SOLVE_CALLS * rates.CALL_SECONDS)
 
 
 def dense_seconds(m: float, solves: int = SOLVES) -> float:
@@ -123,10 +111,8 @@ def factoring_seconds(
     dense = dense_seconds(lmi.m, solves) if E is None else math.inf
     if lmi.m < SPARSE_ORDER or (core := coupling_pattern(lmi)) is None:
         return dense
-    sparse_plan = (
-        Bordered(lmi, core, E, backend) if has_border(lmi) or E is not None else analyse(core, backend)
-    )
-    return min(dense, sparse_plan.seconds + solves * sparse_plan.solve_seconds)
+    plan = Bordered(lmi, core, E, backend)
+    return min(dense, plan.ldl.seconds + solves * plan.solve_seconds)
 
 
 def assembly_seconds(lmi: Lmi) -> float:

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats, Ints
-from sparsesdp.linalg.quasi_definite import QuasiDefinite
 from sparsesdp.linalg.sparse_factor import SparseFactor
 from sparsesdp.linalg.symbolic import EliminationTree
 from sparsesdp.runtime import rates
@@ -63,11 +62,8 @@ class SparseCholesky(ABC):
     @property
     def seconds(self) -> float:
         """The predicted time of one factorisation."""
-        return self.seconds_by(self.name)
-
-    def seconds_by(self, backend: str) -> float:
         overhead = COLUMN_OVERHEAD * self.n + ENTRY_OVERHEAD * self.counts.sum()
-        return float(np.sum(self.counts**2.0) / rates.SPARSE_FLOPS[backend] + overhead / rates.LOOP_FLOPS)
+        return float(np.sum(self.counts**2.0) / rates.SPARSE_FLOPS[self.name] + overhead / rates.LOOP_FLOPS)
 
     @property
     def solve_seconds(self) -> float:
@@ -153,14 +149,24 @@ class Qdldl(SparseCholesky):
     name = "qdldl"
 
     def __init__(self, n: int, row: Ints, col: Ints) -> None:
+        import qdldl
+
         super().__init__(n, row, col)
-        self._ldl = QuasiDefinite(n, row, col, negative=row[:0])
-        self.order = np.asarray(self._ldl.solver.factors()[2], dtype=np.int64)
+        self._by_column = np.lexsort((row, col))
+        # qdldl factors as it analyses, so it starts on a diagonally dominant matrix.
+        dominant = np.where(row == col, 2.0 * n, 1.0)[self._by_column]
+        starts = np.searchsorted(col[self._by_column], np.arange(n + 1))
+        self._matrix = sparse.csc_matrix((dominant, row[self._by_column], starts), shape=(n, n))
+        self._ldl = qdldl.Solver(self._matrix, upper=True)
+        self.order = np.asarray(self._ldl.factors()[2], dtype=np.int64)
 
     def factor(self, values: Floats) -> bool:
-        if not self._ldl.factor(values):
+        self._matrix.data = values[self._by_column]
+        try:
+            self._ldl.update(self._matrix, upper=True)
+        except RuntimeError:  # a pivot is zero
             return False
-        self._strict_lower, self.pivots, _ = self._ldl.solver.factors()
+        self._strict_lower, self.pivots, _ = self._ldl.factors()
         return _all_positive(self.pivots)
 
     def solve(self, rhs: Floats) -> Floats:

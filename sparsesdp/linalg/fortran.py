@@ -61,6 +61,14 @@ def call(name: str, *arguments: Any) -> int:
 
 
 @cache
+def entry_points(*names: str) -> tuple[np.ndarray, np.ndarray]:
+    """For a kernel: the addresses of these routines, and an empty array of the integers that they take."""
+    routines = list(map(_routine, names))
+    addresses = [ctypes.cast(routine.function, ctypes.c_void_p).value for routine in routines]
+    return np.array(addresses, np.int64), np.empty(0, routines[0].integer)
+
+
+@cache
 def _routine(name: str) -> _Routine:
     in_blas = name in cython_blas.__pyx_capi__
     capsule = (cython_blas if in_blas else cython_lapack).__pyx_capi__[name]

@@ -27,7 +27,7 @@ import math
 from dataclasses import dataclass
 
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.coupling import SPARSE_ORDER, Bordered, analyse, coupling_pattern, has_border
+from sparsesdp.blocks.coupling import SPARSE_ORDER, Bordered, coupling_pattern
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.newton import reuse, scalapack
 from sparsesdp.newton.base import Factorisation, LinearSolver
@@ -161,13 +161,9 @@ def _factorisation(cone: Cone, backend: type[SparseCholesky]) -> Factorisation:
     lmi = cone.lmi
     E = cone.lmi.subspace.E if cone.lmi.subspace else None
     if lmi.m >= SPARSE_ORDER and (core := coupling_pattern(lmi)) is not None:
-        plan = Bordered(lmi, core, E, backend) if has_border(lmi) or lmi.subspace else analyse(core, backend)
-        if lmi.subspace or plan.seconds < rates.dense_seconds(lmi.m, lmi.m**3 / 3):
-            return (
-                SaddleFactorisation(cone, plan)
-                if isinstance(plan, Bordered)
-                else SparseFactorisation(cone, core, plan)
-            )
+        plan = Bordered(lmi, core, E, backend)
+        if lmi.subspace or plan.ldl.seconds < rates.dense_seconds(lmi.m, lmi.m**3 / 3):
+            return SaddleFactorisation(cone, plan) if plan.has_border else SparseFactorisation(cone, plan)
     return DenseFactorisation(cone)
 
 

@@ -8,29 +8,28 @@ that of
     [ Uᵀ     −I      ] [ · ]   [ 0 ]
     [ E           0  ] [ · ]   [ 0 ]
 
-which is as sparse as the data. S − VVᵀ is semidefinite, so a little more on the diagonal makes the matrix
-quasi-definite. It is then factored without pivoting, and iterative refinement takes that little out again.
+which is as sparse as the data. S − VVᵀ is semidefinite, so S + ρI and −δI in place of S and 0 make the
+matrix quasi-definite. It is then factored without pivoting, and iterative refinement takes ρ and δ out again.
 """
 
 import numpy as np
-from scipy import sparse
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import Bordered
-from sparsesdp.linalg.arrays import ROUNDING, Floats, Ints, largest_in
-from sparsesdp.linalg.narrow_border import NarrowBorder
-from sparsesdp.linalg.quasi_definite import QuasiDefinite
+from sparsesdp.linalg.arrays import ROUNDING, Floats, ratio
+from sparsesdp.linalg.triangle import equilibrate, residual_of
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.runtime.ledger import timed
 
-# Tried in turn on the diagonal of the scaled matrix, until refinement converges. Too little lets the pivots
-# grow, and too much hides the small eigenvalues.
-REGULARISATIONS = (1e-10, 1e-13, 1e-7)
+# These (ρ, δ) are tried in turn on the scaled matrix. A large ρ hides Δ's small eigenvalues, and a large δ
+# hides E's. But a pivot −δ adds EᵀE/δ to S, whose rounding errors act as ρ = ε/δ. So the first δ is large.
+REGULARISATIONS = ((1e-12, 1e-5), (1e-10, 1e-10), (1e-13, 1e-13), (1e-7, 1e-7))
 MOST_REFINEMENTS = 10  # Refine a solve up to 10 times, while each pass halves the residual.
-ACCURATE = 1e-6  # Accept a regularisation at once if a trial solve's relative error is below 1e-6.
+REFINED = 1e-10  # Stop sooner if the next pass is predicted to change the solution by under 1e-10 of it.
+ACCURATE = 1e-6  # Accept a regularisation at once if a trial solve's relative error is below 1e-6,
+DECAY = 100.0  # or below 100 × its error when it was last found to be the best.
 USELESS = 0.5  # The factorisation has failed if the best of these errors is 0.5 or more.
-RUIZ_PASSES = 4  # The matrix is equilibrated by 4 passes of Ruiz's scaling.
 
 
 class SaddleFactorisation:
@@ -44,11 +43,12 @@ class SaddleFactorisation:
             cone.parts, cone.ledger, lambda block: block.sparse_assembler(structure.core)
         )
         self.formulas = self._assembly.formulas
-        self.bytes = 120 * len(structure.row) + 20 * structure.fill
-        self.seconds = self._assembly.seconds + structure.seconds
+        self.bytes = 100 * len(structure.row) + structure.ldl.bytes
+        self.seconds = self._assembly.seconds + structure.ldl.seconds
         self.solve_seconds = structure.solve_seconds
-        self._system: QuasiDefinite | NarrowBorder | None = None
+        self._random = np.random.default_rng(0).standard_normal(cone.lmi.m)
         self._regularisations = list(REGULARISATIONS)
+        self._acceptable = ACCURATE
 
     @timed("factor Δ")
     def factor(self, hessian: Hessian, shift: float) -> float:
@@ -56,39 +56,38 @@ class SaddleFactorisation:
         self.ledger.work += self.seconds
         structure = self._structure
         lmi = self._cone.lmi
-        row = structure.row
-        col = structure.col
-        n = len(structure.signs)
-        signs = structure.signs
-        values = self._values(hessian, shift)
-        self._scale = _balanced(n, row, col, values)
-        values *= self._scale[row] * self._scale[col]
-        self._upper = sparse.csr_array((values / np.where(row == col, 2, 1), (row, col)), shape=(n, n))
-        self._lower = self._upper.T
-        if not self._system and structure.cholesky:
-            self._system = NarrowBorder(n, row, col, structure.cholesky)
-        self._system = self._system or QuasiDefinite(n, row, col, np.flatnonzero(signs < 0))
-        trial = self._scale[: lmi.m] * np.random.default_rng(0).standard_normal(lmi.m)
-        trial = lmi.project(trial)
+        self._entries = self._values(hessian, shift)
+        self._scale = equilibrate(structure.order, structure.row, structure.col, self._entries)
+        trial = lmi.project(self._scale[: lmi.m] * self._random)
         image = hessian.apply(trial)
+        size = float(np.linalg.norm(lmi.combine(trial)))
         errors = {}
 
-        def error_with(regularisation: float) -> float:
-            assert self._system
-            if not self._system.factor(values + regularisation * (row == col) * signs[row]):
+        def error_with(regularisation: tuple[float, float]) -> float:
+            """It is measured in B, since dependent Aᵢ leave a harmless part of d undetermined."""
+            if not self._factor(*regularisation):
                 return np.inf
-            scale = self._scale[: lmi.m]
-            error = np.linalg.norm((self.solve(image) - trial) / scale) / np.linalg.norm(trial / scale)
-            return float(np.nan_to_num(error, nan=np.inf))
+            error = ratio(float(np.linalg.norm(lmi.combine(self.solve(image) - trial))), size)
+            return float(error) if np.isfinite(error) else np.inf
 
         for regularisation in self._regularisations:
             errors[regularisation] = error = error_with(regularisation)
-            if error < ACCURATE:
+            if error < (ACCURATE if len(errors) > 1 else self._acceptable):
                 break
         if (best := min(errors, key=errors.__getitem__)) != regularisation:
-            error = error_with(best)
-        self._regularisations.sort(key=lambda it: it != best)
+            error = errors[best]
+            self._factor(*best)
+        if len(errors) > 1:
+            self._regularisations.sort(key=lambda it: it != best)
+            self._acceptable = float(np.clip(DECAY * error, ACCURATE, USELESS))
         return np.finfo(float).eps / max(error, ROUNDING) if error < USELESS else 0.0
+
+    def _factor(self, rho: float, delta: float) -> bool:
+        structure = self._structure
+        values = self._entries.copy()
+        values[structure.core.indptr[:-1]] += rho
+        values[len(values) - structure.equalities :] -= delta
+        return structure.ldl.factor(values)
 
     def _values(self, hessian: Hessian, shift: float) -> Floats:
         """The entries of the bordered matrix, in the order of `Bordered`."""
@@ -106,33 +105,33 @@ class SaddleFactorisation:
 
     @timed("solve with Δ")
     def solve(self, rhs: Floats) -> Floats:
-        assert self._system
         self.ledger.work += self.solve_seconds
+        structure = self._structure
         m = len(rhs)
-        scale = self._scale
-        target, solution = np.zeros((2, len(scale)))
-        target[:m] = rhs * scale[:m]
-        residual = target
-        size = np.inf
+        scale = self._scale[:m]
+        target = np.zeros(structure.order)
+        target[:m] = rhs * scale
+        solution = structure.ldl.solve(target)
+        size = change = np.abs(solution).max()
+        floor = ROUNDING * (np.abs(target).max() + size)
+        previous = solution
+        before = np.inf
         for _ in range(MOST_REFINEMENTS):
-            refined = solution + self._system.solve(residual)
-            residual = target - self._upper @ refined - self._lower @ refined
-            before = size
-            if (size := np.abs(residual).max()) < before:
-                solution = refined
-            if not ROUNDING * (np.abs(target).max() + np.abs(solution).max()) < size < before / 2:
+            residual = residual_of(structure.row, structure.col, self._entries, solution, target)
+            left = np.abs(residual).max()
+            if not floor < left < before / 2:
+                solution = solution if left < before else previous
                 break
-        return self._cone.lmi.project(solution[:m] * scale[:m])
+            correction = structure.ldl.solve(residual)
+            previous = solution
+            solution = solution + correction
+            before = left
+            # The corrections fall geometrically, so the last two predict the next.
+            earlier = change
+            change = np.abs(correction).max()
+            if change**2 < REFINED * earlier * size:
+                break
+        return self._cone.lmi.project(solution[:m] * scale)
 
     def release(self) -> None:
         """Frees nothing: the factor is stored with its symbolic analysis, which is worth keeping."""
-
-
-def _balanced(n: int, row: Ints, col: Ints, values: Floats) -> Floats:
-    """Ruiz's scaling, which brings the largest entry of each row near 1."""
-    scale = np.ones(n)
-    sizes = np.abs(values)
-    for _ in range(RUIZ_PASSES):
-        largest = largest_in(n, sizes * scale[row] * scale[col], row, col)
-        scale /= np.sqrt(np.where(largest > 0, largest, 1.0))
-    return scale

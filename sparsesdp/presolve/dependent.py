@@ -10,10 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from sparsesdp.blocks.coupling import SPARSE_ORDER, SPARSE_SHARE
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints, owners
+from sparsesdp.linalg.ldl import Ldl
 from sparsesdp.linalg.null_space import NOISE, NullSpace, clean_sum, null_space
+from sparsesdp.linalg.symbolic import EliminationTree
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, VariableSelection, count
 
@@ -89,6 +93,15 @@ def _clearly_independent(A: sparse.csr_array) -> bool:
         full = A.toarray()
         gram = dense.matmul(full, full.T)
     else:
-        gram = (A @ A.T).toarray(order="C")
+        product = A @ A.T
+        n = A.shape[0]
+        if n >= SPARSE_ORDER and product.nnz <= SPARSE_SHARE * n**2:
+            upper = sparse.triu(product)
+            # A banded order will do at this size. qdldl's search for a better one may outlast a dense factor.
+            order = reverse_cuthill_mckee(product, symmetric_mode=True)
+            ldl = Ldl(upper.row, upper.col, EliminationTree(upper.row, upper.col, order))
+            least = CLEARLY_INDEPENDENT**2 * product.diagonal()
+            return ldl.factor(upper.data) and bool(np.all(ldl.pivots > least))
+        gram = product.toarray(order="C")
     norms = np.sqrt(gram.diagonal())
     return dense.cholesky_in_place(gram) and bool(np.all(gram.diagonal() > CLEARLY_INDEPENDENT * norms))

@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsesdp.blocks.coupling import SPARSE_ORDER, coupling_pattern
 from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.linalg.null_space import clean_sum
 from sparsesdp.linalg.subspace import Subspace
 from sparsesdp.model.dual_point import DualPoint
@@ -46,11 +47,11 @@ class KeptEqualities(Reduction):
         return replace(Y, vector=np.append(Y.vector, self._subspace.nearest(missing)[1]))
 
 
-def keep_equalities(lmi: Lmi) -> Reduction | None:
+def keep_equalities(lmi: Lmi, backend: type[SparseCholesky]) -> Reduction | None:
     """None if the equalities are inconsistent or too ill-conditioned to project on, or if Δ is dense."""
     if lmi.m < SPARSE_ORDER:
         return None
-    subspace = Subspace(lmi.E)
+    subspace = Subspace(lmi.E, backend)
     if (x0 := subspace.solution(lmi.f)) is None:
         return None
     step = KeptEqualities(lmi, subspace, x0)

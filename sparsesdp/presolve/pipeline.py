@@ -1,6 +1,7 @@
 """The order of the steps of presolve."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -85,7 +86,8 @@ class Pipeline:
         may_keep = self.has_delta and settings.presolve and settings.newton != "cg"
         may_keep = may_keep and not {Step.KEPT_EQUALITIES, Step.EQUALITIES} & presolved.omitted
         self._reduce(presolved, may_keep)
-        if presolved.lmi.equalities and not presolved.apply(keep_equalities, Step.KEPT_EQUALITIES):
+        keep = partial(keep_equalities, backend=choose_backend(settings.backend))
+        if presolved.lmi.equalities and not presolved.apply(keep, Step.KEPT_EQUALITIES):
             self._reduce(presolved, may_keep=False)
         return presolved
 

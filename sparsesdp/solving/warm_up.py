@@ -26,8 +26,20 @@ def compile_kernels() -> list[Any]:
     solve(Problem([[2.0, 1e3], [1e3, 1.0]], [np.diag([1.0, 1e6])], [1.0]))  # its rows need scaling
     solve(families.max_cut(200, 400), method="low-rank")
     solve(families.max_cut(100, 150), method="primal-dual", chordal="off", max_iterations=2)
+    _solve_with_a_border()
     _assemble_in_both_precisions()
     return [kernel.compiled for kernel in Kernel.every]
+
+
+def _solve_with_a_border() -> None:
+    """The least ‖x‖ with x ≥ 1."""
+    n = 400
+    each = np.arange(n)
+    matrix = np.append(0 * each, 2 + each)
+    row = np.tile(each, 2)
+    cone = (np.eye(n + 1), np.zeros(n + 1))
+    problem = Problem.from_entries([-n], np.eye(1, n + 1)[0], matrix, 0, row, row, 1.0, second_order=[cone])
+    solve(problem, method="primal-dual", newton="direct", max_iterations=2)
 
 
 def _assemble_in_both_precisions() -> None:

@@ -1,5 +1,7 @@
 """The Δ of second-order cones is the barrier's Hessian, in every kind of storage."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +11,6 @@ from sparsesdp import Problem
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.blocks.coupling import Bordered, coupling_pattern
 from sparsesdp.linalg.cholesky import choose_backend
-from sparsesdp.linalg.narrow_border import NarrowBorder
 from sparsesdp.methods.point import Point
 from sparsesdp.newton.assembly import Assembly
 from sparsesdp.newton.hessian import Hessian
@@ -82,14 +83,22 @@ def test_the_dense_delta(point, derivatives, dtype, ranks):
     assert_allclose(out, np.triu(derivatives[1])[mine], atol=100 * np.finfo(dtype).eps)
 
 
-@pytest.mark.parametrize("kind", ["whole", "core first", "qr"])
+@pytest.mark.parametrize("kind", ["bordered", "qr"])
 def test_factorisations_solve_with_delta(point, derivatives, kind):
     cone, backend, rhs = point.cone, choose_backend(), np.random.default_rng(2).standard_normal(M)
-    structure = Bordered(cone.lmi, core := coupling_pattern(cone.lmi), None, backend)
-    structure.cholesky = (
-        backend(M, *(at.astype(int) for at in core.tocoo().coords)) if kind == "core first" else None
-    )
+    structure = Bordered(cone.lmi, coupling_pattern(cone.lmi), None, backend)
     factorisation = OrthogonalFactorisation(cone) if kind == "qr" else SaddleFactorisation(cone, structure)
     assert factorisation.factor(Hessian(cone, point.W), 0.0) > 1e-4
-    assert isinstance(getattr(factorisation, "_system", None), NarrowBorder) == (kind == "core first")
     assert_allclose(derivatives[1] @ factorisation.solve(rhs), rhs, atol=1e-11)
+
+
+def test_a_repeated_variable_does_not_make_a_bordered_delta_count_as_singular(point):
+    lmi = point.cone.lmi
+    twice = np.append(np.arange(M), 0)
+    cone = Cone(replace(lmi, A=lmi.A[twice], b=lmi.b[twice]), choose_backend(), Ledger())
+    structure = Bordered(cone.lmi, coupling_pattern(cone.lmi), None, choose_backend())
+    factorisation = SaddleFactorisation(cone, structure)
+    hessian = Hessian(cone, point.W)
+    assert factorisation.factor(hessian, 0.0) > 1e-4
+    rhs = hessian.apply(np.cos(np.arange(M + 1)))
+    assert_allclose(hessian.apply(factorisation.solve(rhs)), rhs, atol=1e-11)

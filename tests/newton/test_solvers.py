@@ -6,7 +6,7 @@ from scipy import sparse
 
 from sparsesdp import Status, families
 from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.coupling import Bordered, analyse
+from sparsesdp.blocks.coupling import Bordered
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.diagonal import DiagonalPreconditioned
@@ -37,8 +37,8 @@ def full_pattern(cone):
 
 
 def by_sparse_cholesky(cone):
-    pattern = full_pattern(cone)
-    return direct(cone, SparseFactorisation(cone, pattern, analyse(pattern, choose_backend())))
+    structure = Bordered(cone.lmi, full_pattern(cone), None, choose_backend())
+    return direct(cone, SparseFactorisation(cone, structure))
 
 
 def with_a_border(cone):

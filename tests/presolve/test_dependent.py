@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from sparsesdp import Problem
+from sparsesdp.presolve.dependent import drop_dependent
 from tests import planted
 
 
@@ -29,3 +31,13 @@ def test_an_inconsistent_cost_is_a_ray(variable):
     result = model.solve()
     planted.assert_unbounded(model, result)
     assert not result.history
+
+
+@pytest.mark.parametrize(("n", "dropped"), [(301, 0), (300, 1)])
+def test_a_sparse_ring_is_dependent_only_if_its_length_is_even(n, dropped):
+    """Aᵢ has ones at i and i + 1, so the alternating sum vanishes on an even ring."""
+    each = np.arange(n)
+    row = np.append(each, (each + 1) % n)
+    lmi = Problem.from_entries([-n], np.ones(n), 1 + np.tile(each, 2), 0, row, row, 1.0).lmi
+    step = drop_dependent(lmi)
+    assert (step.reduced if step else lmi).m == n - dropped
