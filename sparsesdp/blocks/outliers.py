@@ -27,7 +27,7 @@ from sparsesdp.linalg import dense, thin
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.sparse_factor import PANEL_COLUMNS
 from sparsesdp.runtime import rates
-from sparsesdp.runtime.threads import share, threads_for
+from sparsesdp.runtime.threads import in_turns
 
 MOST = 16  # A block has at most 16 outliers. G then has 136 columns.
 WIDTH = 24  # The search carries 24 vectors, which makes it converge sooner.
@@ -74,7 +74,7 @@ def invert_apart(
 
 def _in_panels(block: DenseBlock, task: Callable[[slice], None]) -> None:
     panels = [slice(first, first + PANEL_COLUMNS) for first in range(0, block.n, PANEL_COLUMNS)]
-    share(lambda k: task(panels[k]), len(panels), threads_for(block.invert_seconds))
+    in_turns(lambda k: task(panels[k]), len(panels), block.invert_seconds)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ COPIED = (
     "Y_is_partial",
     "counts",
     "timings",
+    "serial_share",
     "notes",
 )
 

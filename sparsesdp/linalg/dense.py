@@ -4,6 +4,7 @@ LAPACK sees the transpose: its lower triangle is the upper triangle here.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
@@ -12,7 +13,7 @@ from sparsesdp.linalg import tiled
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.fortran import call
 from sparsesdp.runtime import rates
-from sparsesdp.runtime.threads import in_parts, library_threads, share, threads_for
+from sparsesdp.runtime.threads import in_parts, library_threads, on_threads, share
 
 TILE = 256  # Transpose 256 rows at a time, so that they stay in the cache.
 TILED_COST = 4  # A factorisation needs 4× the work of a product before another thread pays.
@@ -26,11 +27,14 @@ def _seconds(flops: float, M: np.ndarray) -> float:
 
 def cholesky_in_place(M: np.ndarray, poll: Callable[[], None] = lambda: None) -> bool:
     """Overwrite the upper triangle with R, where M = RᵀR; False if M is not positive definite."""
-    if (threads := threads_for(_seconds(len(M) ** 3 / 3, M) / TILED_COST)) > 1:
-        factored = tiled.Cholesky(M.T, threads, poll).run()
-    else:
+
+    def factor(threads: int) -> bool:
+        if threads > 1:
+            return tiled.Cholesky(M.T, threads, poll).run()
         potrf = lapack.spotrf if M.dtype == np.float32 else lapack.dpotrf
-        factored = potrf(M.T, lower=1, overwrite_a=1, clean=0)[1] == 0
+        return potrf(M.T, lower=1, overwrite_a=1, clean=0)[1] == 0
+
+    factored = on_threads(_seconds(len(M) ** 3 / 3, M) / TILED_COST, factor)
     return factored and bool(np.isfinite(M.diagonal()).all())
 
 
@@ -43,13 +47,15 @@ def cholesky_solve(R: np.ndarray, rhs: Floats) -> Floats:
         scaled = trsv(R.T, trsv(R.T, scaled, lower=1, overwrite_x=1), lower=1, trans=1, overwrite_x=1)
     else:
 
-        def solve(part: int) -> None:
-            columns = scaled[:, rhs.shape[1] * part // threads : rhs.shape[1] * (part + 1) // threads]
-            for way in "NT":
-                call("trsm", "L", "L", way, "N", *columns.shape, 1.0, R.T, columns)
+        def solve(threads: int) -> None:
+            def solve_part(part: int) -> None:
+                columns = scaled[:, rhs.shape[1] * part // threads : rhs.shape[1] * (part + 1) // threads]
+                for way in "NT":
+                    call("trsm", "L", "L", way, "N", *columns.shape, 1.0, R.T, columns)
 
-        threads = min(threads_for(_seconds(2 * len(R) * rhs.size, R)), rhs.shape[1])
-        share(solve, threads, threads)
+            share(solve_part, threads, threads)
+
+        on_threads(_seconds(2 * len(R) * rhs.size, R), solve)
     return scaled.astype(np.float64) * size
 
 
@@ -66,12 +72,16 @@ def triangular_solve(R: Floats, X: Floats, transposed: bool) -> Floats:
 
 def invert(R: Floats, out: Floats) -> None:
     """Write (RᵀR)⁻¹, both triangles. `out` may be a corner of a larger matrix."""
-    if (threads := threads_for(_seconds(len(R) ** 3 * 2 / 3, R) / TILED_COST)) > 1:
-        tiled.invert(R.T, out.T, threads)
-        return
-    out[:] = R
-    call("potri", "L", len(R), out.T)
-    mirror_upper(out)
+
+    def write(threads: int) -> None:
+        if threads > 1:
+            tiled.invert(R.T, out.T, threads)
+            return
+        out[:] = R
+        call("potri", "L", len(R), out.T)
+        mirror_upper(out)
+
+    on_threads(_seconds(len(R) ** 3 * 2 / 3, R) / TILED_COST, write)
 
 
 def premultiply(R: Floats, M: Floats) -> None:
@@ -97,15 +107,13 @@ def matmul(X: np.ndarray, Z: np.ndarray) -> np.ndarray:
     """X Z, of two matrices or two stacks of them."""
     if X.shape[-1] == 1:
         return X * Z
-    if (threads := threads_for(_seconds(2 * X.size * Z.shape[-1], X))) == 1:
-        return X @ Z
-    return tiled.matmul(X, Z, threads)
+    return on_threads(_seconds(2 * X.size * Z.shape[-1], X), partial(tiled.matmul, X, Z))
 
 
 def symmetric_product(X: np.ndarray, Z: np.ndarray) -> Floats:
     """X Z where that is known to be symmetric, which saves nearly half of the work on a large matrix."""
     if X.shape[-2] >= 2 * tiled.NARROWEST:
-        return tiled.symmetric_product(X, Z, threads_for(_seconds(X.size * Z.shape[-1], X)))
+        return on_threads(_seconds(X.size * Z.shape[-1], X), partial(tiled.symmetric_product, X, Z))
     product = matmul(X, Z)
     return product if X.shape[-2] == 1 else (product + product.mT) / 2
 
@@ -114,7 +122,7 @@ def times_lower(X: Floats, K: Floats) -> Floats:
     """X K for a lower triangular K, whose zeros save nearly half of the work on a large matrix."""
     if K.shape[-1] < 2 * tiled.NARROWEST:
         return matmul(X, K)
-    return tiled.times_lower(X, K, threads_for(_seconds(X.size * K.shape[-1], X)))
+    return on_threads(_seconds(X.size * K.shape[-1], X), partial(tiled.times_lower, X, K))
 
 
 def lower_factor(M: np.ndarray) -> np.ndarray:

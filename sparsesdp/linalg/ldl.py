@@ -20,7 +20,7 @@ from sparsesdp.linalg.symbolic import EliminationTree
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import Primitive, index, kernel
 from sparsesdp.runtime.ledger import safe_point
-from sparsesdp.runtime.threads import share, threads_for
+from sparsesdp.runtime.threads import in_turns
 
 BLAS_PRODUCTS = 400  # With fewer than 400 multiplications, a loop is faster than a call to the BLAS.
 GATHERED = 3  # A solve gathers the rows of a supernode that has 3 columns or more.
@@ -93,7 +93,7 @@ class Ldl:
                 raise
             progress.finish(task)
 
-        share(run, len(nodes.tasks) - 1, threads_for(self.seconds))
+        in_turns(run, len(nodes.tasks) - 1, self.seconds)
         return bool(np.isfinite(self._D).all() and self._D.all())
 
     def solve(self, rhs: Floats) -> Floats:

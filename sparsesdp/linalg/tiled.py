@@ -103,6 +103,8 @@ def invert(L: np.ndarray, out: np.ndarray, threads: int) -> None:
 
 
 def matmul(X: np.ndarray, Z: np.ndarray, threads: int) -> np.ndarray:
+    if threads == 1:
+        return X @ Z
     out = np.empty((*X.shape[:-1], Z.shape[-1]), np.result_type(X, Z))
     by_rows = out.shape[-2] >= out.shape[-1]
     length = max(out.shape[-2:])

@@ -120,6 +120,7 @@ class Result:
     history: tuple[Iteration, ...]
     counts: dict[str, int]  # the numbers of factorisations, correctors, fallbacks and inner iterations
     timings: dict[str, float]  # seconds by activity
+    serial_share: float = 1.0  # of the CPU time, which further threads cannot take over
     notes: tuple[str, ...]  # each change of course, and why
     settings: Settings
     problem: Problem

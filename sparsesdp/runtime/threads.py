@@ -8,12 +8,13 @@ that gets no core therefore holds nobody up, and the result does not depend on w
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import Context, ContextVar
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,17 +26,63 @@ LONG_JOB = 1.3  # A job longer than 1.3 × (time left / threads) runs alone, on 
 MOST_THREADS = 1024  # All solves in the process share one pool, whose threads start only when needed.
 
 _granted = ContextVar("granted threads", default=1)
+_UNCOUNTED = nullcontext()
+
+Value = TypeVar("Value")
+
+
+class Work:
+    """The CPU time of a solve's threads. Unlike the wall clock's, it does not count waiting for a core."""
+
+    def __init__(self) -> None:
+        self.shared = 0.0  # of all threads, in operations that are shared out if there are threads to spare
+        self.helped = 0.0  # of the threads other than the solve's own
+        self.is_sharing = False
+        self._began = time.thread_time()
+
+    @property
+    def serial_share(self) -> float:
+        """The share of the work that only one thread can do, however many there are."""
+        total = time.thread_time() - self._began + self.helped
+        return max(1 - self.shared / total, 0.0) if total > 0 else 1.0
+
+    @contextmanager
+    def sharing(self) -> Iterator[None]:
+        self.is_sharing = True
+        before = time.thread_time() + self.helped
+        try:
+            yield
+        finally:
+            self.shared += time.thread_time() + self.helped - before
+            self.is_sharing = False
+
+
+_work: ContextVar[Work | None] = ContextVar("work", default=None)
 
 
 @contextmanager
-def using_threads(count: int) -> Iterator[None]:
+def using_threads(count: int) -> Iterator[Work]:
     """Allow this thread's work up to `count` threads."""
-    token = _granted.set(count)
+    granted = _granted.set(count)
+    account = _work.set(work := Work())
     try:
         with native_pools.held():
-            yield
+            yield work
     finally:
-        _granted.reset(token)
+        _granted.reset(granted)
+        _work.reset(account)
+
+
+def _counted(seconds: float) -> AbstractContextManager[None]:
+    """Count an operation as shared if it is long enough for a second thread."""
+    work = _work.get() if seconds >= 2 * PARALLEL_SECONDS else None
+    return work.sharing() if work and not work.is_sharing else _UNCOUNTED
+
+
+def on_threads(seconds: float, operation: Callable[[int], Value]) -> Value:
+    """Call an operation of this predicted time with the number of threads that it is to use."""
+    with _counted(seconds):
+        return operation(threads_for(seconds))
 
 
 def threads_for(seconds: float) -> int:
@@ -63,13 +110,15 @@ def share(task: Callable[[int], object], parts: int, threads: int) -> None:
     """Run task(0), …, task(parts − 1). They start in that order, so one may wait for an earlier one."""
     waiting = _Parts(parts)
 
-    def work() -> None:
+    def work() -> float:
+        began = time.thread_time()
         try:
             with np.errstate(all="ignore"):  # as in the solve's own thread
                 while (part := waiting.take()) is not None:
                     task(part)
         finally:
             waiting.close()  # after an error, no further part starts
+        return time.thread_time() - began
 
     helpers = []
     with suppress(RuntimeError):  # no thread can be started, or Python is shutting down
@@ -82,17 +131,24 @@ def share(task: Callable[[int], object], parts: int, threads: int) -> None:
     finally:
         started = [helper for helper in helpers if not helper.cancel()]
         wait(started)
-    for helper in started:
-        helper.result()
+    helped = sum(helper.result() for helper in started)
+    if account := _work.get():
+        account.helped += helped
 
 
 def in_parts(kernel: Callable[..., None], seconds: float, *arguments: Any) -> None:
     """Run kernel(part, parts, *arguments) for every part, on as many threads as `seconds` justifies."""
-    if (threads := threads_for(seconds)) == 1:
-        kernel(0, 1, *arguments)
-    else:
-        parts = threads * PARTS_A_THREAD
-        share(lambda part: kernel(part, parts, *arguments), parts, threads)
+    with _counted(seconds):
+        if (threads := threads_for(seconds)) == 1:
+            kernel(0, 1, *arguments)
+        else:
+            parts = threads * PARTS_A_THREAD
+            share(lambda part: kernel(part, parts, *arguments), parts, threads)
+
+
+def in_turns(task: Callable[[int], object], parts: int, seconds: float) -> None:
+    """`share`, on as many threads as `seconds` justifies."""
+    on_threads(seconds * (parts > 1), partial(share, task, parts))
 
 
 def share_jobs(job: Callable[[int], Any], seconds: Sequence[float]) -> list[Any]:
@@ -100,17 +156,19 @@ def share_jobs(job: Callable[[int], Any], seconds: Sequence[float]) -> list[Any]
 
     A job that would keep the other threads waiting runs alone, and gets them all. The rest run side by side.
     """
-    if (threads := threads_for(left := sum(seconds))) == 1:
+    if (left := sum(seconds)) < 2 * PARALLEL_SECONDS:
         return [job(k) for k in range(len(seconds))]
+    threads = threads_for(left)
     waiting = sorted(range(len(seconds)), key=seconds.__getitem__, reverse=True)
     results = {}
-    while waiting and seconds[waiting[0]] > LONG_JOB * left / threads:
+    while waiting and seconds[waiting[0]] > LONG_JOB * left / max(threads, 2):
         k = waiting.pop(0)
         results[k] = job(k)
         left = left - seconds[k]
     token = _granted.set(1)
     try:
-        share(lambda turn: results.update({waiting[turn]: job(waiting[turn])}), len(waiting), threads)
+        with _counted(left):
+            share(lambda turn: results.update({waiting[turn]: job(waiting[turn])}), len(waiting), threads)
     finally:
         _granted.reset(token)
     return [results[k] for k in range(len(seconds))]
@@ -119,8 +177,12 @@ def share_jobs(job: Callable[[int], Any], seconds: Sequence[float]) -> list[Any]
 @contextmanager
 def library_threads(seconds: float) -> Iterator[None]:
     """Let the BLAS use its own threads, for one long call that cannot be cut into parts."""
-    with native_pools.widened(threads_for(seconds * PARALLEL_SECONDS / native_pools.WORTH_SECONDS)):
+    worth = seconds * PARALLEL_SECONDS / native_pools.WORTH_SECONDS
+    began = time.thread_time()
+    with _counted(worth), native_pools.widened(threads := threads_for(worth)):
         yield
+        if account := _work.get():  # The library's other threads are taken to be as busy as this one.
+            account.helped += (threads - 1) * (time.thread_time() - began)
 
 
 @cache

@@ -134,7 +134,7 @@ def _lead(
         np.errstate(all="ignore"),
         announcing_compilation(log.note),
         interpreting_if_small(problem.lmi.work),
-        using_threads(settings.threads or ranks.resources[0]),
+        using_threads(settings.threads or ranks.resources[0]) as work,
     ):
         judge = Judge(problem, settings.tol, ledger, settings.memory_limit)
         planner = Planner(judge, settings, ranks, is_model, problem.sides)
@@ -148,9 +148,10 @@ def _lead(
             resumed_from = len(checkpointer.found.history) if checkpointer.found else None
             plan = search.plan or no_plan(problem.lmi, settings, ranks)
             outcome = outcome_of(search, ending, problem, plan, resumed_from)
-    outcome = replace(outcome, result=statement.result(outcome.result)) if statement else outcome
-    log.result(outcome.result)
-    return outcome
+    result = replace(outcome.result, serial_share=work.serial_share)
+    result = statement.result(result) if statement else result
+    log.result(result)
+    return replace(outcome, result=result)
 
 
 def _voice_doubts(problem: Problem, judge: Judge, is_model: bool) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from sparsesdp.errors import TooLargeError
 from sparsesdp.model.result import Iteration
@@ -26,11 +27,12 @@ def next_method(goal: Goal, last: Attempt) -> Strategy | None:
     if len(goal.history) >= goal.last_step:
         return None
     for position in range(last.strategy.position + 1, len(planned.route)):
-        if start := last.handover.point:
+        start = last.handover.point
+        if start and start.sizes is None:
             why = f"the {planned.route[position].kind.name} method takes over"
             return Strategy(planned, why, position, start, is_inherited=True)
         if strategy := _cold(goal, last, position):
-            return strategy
+            return replace(strategy, start=start)
     return None
 
 

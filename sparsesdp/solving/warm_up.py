@@ -28,8 +28,20 @@ def compile_kernels() -> list[Any]:
     solve(families.bisection(60, 150), method="low-rank")
     solve(families.max_cut(100, 150), method="primal-dual", chordal="off", max_iterations=2)
     _solve_with_a_border()
+    _solve_with_outliers()
     _assemble_in_both_precisions()
     return [kernel.compiled for kernel in Kernel.every]
+
+
+def _solve_with_outliers() -> None:
+    """A long chain of springs, each with a bound on its stiffness."""
+    n = 400
+    each = np.arange(n)
+    parts = ((1, 0, 0, 1.0), (1, 1, 1, 1.0), (1, 0, 1, -1.0), (0, 0, 0, 1.0))
+    columns = [np.broadcast_arrays(1 + each, block, each + i, each + j, value) for block, i, j, value in parts]
+    matrix, block, i, j, value = np.hstack([*columns, [[0], [1], [0], [0], [-1.0]]])
+    problem = Problem.from_entries([-n, n + 1], np.ones(n), matrix, block, i, j, value)
+    solve(problem, method="barrier", chordal="off", presolve=False, max_iterations=2)
 
 
 def _solve_with_a_border() -> None:

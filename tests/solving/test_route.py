@@ -97,7 +97,7 @@ def test_a_method_that_does_not_fit_is_left_off_the_route():
 def test_correctors_save_the_barrier_steps_where_delta_is_dear(monkeypatch):
     problem, settings = families.theta(60, 900), {"method": "barrier", "newton": "direct"}
     corrected = solve(problem, **settings)
-    monkeypatch.setattr("sparsesdp.methods.barrier.centring.affordable", lambda newton: 0)
+    monkeypatch.setattr("sparsesdp.methods.barrier.centring.affordable", lambda *given: 0)
     plain = solve(problem, **settings)
     assert corrected.status == plain.status == "optimal"
     assert corrected.counts["correctors"] > plain.counts["correctors"] == 0
