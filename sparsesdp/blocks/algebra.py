@@ -10,6 +10,7 @@ from sparsesdp.blocks.stacks import Stacks, congruence, join
 from sparsesdp.cones.algebra import Algebra, Function, StepLimit, SymmetricAlgebra
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, slices_of
+from sparsesdp.runtime.threads import share_jobs
 
 SPECTRAL_PRODUCTS = 7  # An eigendecomposition, with the products on either side, costs about 7 products.
 ENTRYWISE = 0.1  # One pass over the entries costs about 0.1 matrix products.
@@ -59,7 +60,11 @@ class SquareAlgebra(SymmetricAlgebra):
         return self._stacks.map(of_stack, B, Y, products=SPECTRAL_PRODUCTS)
 
     def least_eigenvalue_of(self, M: Floats) -> float:
-        return min(block.least_eigenvalue_of(M[part]) for block, part in self._blocks)
+        def job(k: int) -> float:
+            block, part = self._blocks[k]
+            return block.least_eigenvalue_of(M[part])
+
+        return min(share_jobs(job, [block.factor_seconds for block, _ in self._blocks]))
 
     def rescaled(self, R: Floats, B: Floats, Y: Floats) -> tuple[Floats, Floats]:
         roots, spectra = zip(*self._stacks.each(_rescale, R, B, Y, products=SPECTRAL_PRODUCTS), strict=True)

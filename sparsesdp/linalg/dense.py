@@ -42,21 +42,28 @@ def cholesky_solve(R: np.ndarray, rhs: Floats) -> Floats:
     """(RᵀR)⁻¹ rhs, in R's precision, for a vector or for the columns of a matrix."""
     size = np.abs(rhs).max(axis=0, initial=np.finfo(float).tiny)  # keeps float32 in range
     scaled = np.array(rhs / size, R.dtype, order="F")
+
+    def solve_columns(part: int, parts: int) -> None:
+        columns = scaled[:, rhs.shape[1] * part // parts : rhs.shape[1] * (part + 1) // parts]
+        for way in "NT":
+            call("trsm", "L", "L", way, "N", *columns.shape, 1.0, R.T, columns)
+
     if rhs.ndim == 1:  # Memory limits this, so threads gain nothing.
         trsv = blas.strsv if R.dtype == np.float32 else blas.dtrsv
         scaled = trsv(R.T, trsv(R.T, scaled, lower=1, overwrite_x=1), lower=1, trans=1, overwrite_x=1)
     else:
-
-        def solve(threads: int) -> None:
-            def solve_part(part: int) -> None:
-                columns = scaled[:, rhs.shape[1] * part // threads : rhs.shape[1] * (part + 1) // threads]
-                for way in "NT":
-                    call("trsm", "L", "L", way, "N", *columns.shape, 1.0, R.T, columns)
-
-            share(solve_part, threads, threads)
-
-        on_threads(_seconds(2 * len(R) * rhs.size, R), solve)
+        seconds = _seconds(2 * len(R) * rhs.size, R)
+        on_threads(seconds, lambda threads: share(partial(solve_columns, parts=threads), threads, threads))
     return scaled.astype(np.float64) * size
+
+
+def symmetric_times(M: Floats, v: Floats) -> Floats:
+    """M v, from M's upper triangle. SciPy's wrapper is quicker to call, but keeps other threads waiting."""
+    if M.nbytes / rates.MEMORY_BYTES < 10 * rates.CALL_SECONDS:
+        return blas.dsymv(1.0, M.T, v, lower=1)
+    out = np.empty(len(v))
+    call("symv", "L", len(v), 1.0, M.T, v, 0.0, out)
+    return out
 
 
 def add_product(M: Floats, X: Floats, Z: Floats) -> None:

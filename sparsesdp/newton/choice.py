@@ -14,7 +14,8 @@ predicted time to assemble and factor Δ.
                     does not suit this Δ
     earlier factor  Δ fits, and factoring it costs     1 factorisation, split
                     12 CG iterations or more           among a step's solves
-    float32 factor  the same, and Δ is dense           1/2 factorisation        the matrix-free solvers
+    float32 factor  the same, Δ is dense, and it       1/2 factorisation        the matrix-free solvers
+                    saves more than its iterations
     Cholesky        Δ fits                             finding Δ singular       those, and float32
     QR              it costs under 30 CG iterations
     rescue by CG    Δ fits                             8 factorisations
@@ -147,7 +148,8 @@ def _factoring_solvers(
     if settings.newton != "direct" and reuse.iterations_worth(exact, cone) >= reuse.REUSE_WORTHWHILE:
         table[reuse.EarlierFactor(cone, latest)] = []
         if isinstance(exact, DenseFactorisation | scalapack.SharedFactorisation):
-            rough = reuse.RoughFactor(cone, latest, Updated(exact.in_float32()))
+            single = exact.in_float32()
+            rough = reuse.RoughFactor(cone, latest, Updated(single), exact.seconds - single.seconds)
             table[rough] = cheaper
             cheaper = [*cheaper, rough]
     cholesky = Cholesky(cone, Updated(exact), latest, _roots_fit(cone, exact, spare))

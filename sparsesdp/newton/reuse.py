@@ -92,10 +92,17 @@ class EarlierFactor(_Preconditioned):
 class RoughFactor(_Preconditioned):
     failure = "Δ has outgrown float32"
 
-    def __init__(self, cone: Cone, latest: Latest, rough: Factorisation) -> None:
+    def __init__(self, cone: Cone, latest: Latest, rough: Factorisation, saving: float) -> None:
+        """`saving` is the predicted time by which it is quicker to make than the factor in float64."""
         super().__init__(cone, latest)
         self._rough = rough
+        self._saving = saving
         self.name = f"cg, {rough.name}"
+
+    def applies(self, request: Request) -> bool:
+        """Each solve takes at least two iterations, the second to confirm the first."""
+        each = self._rough.solve_seconds + self._cone.product_seconds
+        return 2 * request.hessian.solves * each < self._saving
 
     def solve(self, request: Request) -> Solved:
         if not self._latest.is_fresh:

@@ -161,7 +161,11 @@ def share_jobs(job: Callable[[int], Any], seconds: Sequence[float]) -> list[Any]
     threads = threads_for(left)
     waiting = sorted(range(len(seconds)), key=seconds.__getitem__, reverse=True)
     results = {}
-    while waiting and seconds[waiting[0]] > LONG_JOB * left / max(threads, 2):
+    # A shorter job could not keep the threads busy by itself, so it is better off beside the others.
+    shortest = (
+        native_pools.WORTH_SECONDS if len(seconds) > 1 and left - max(seconds) > PARALLEL_SECONDS else 0
+    )
+    while waiting and seconds[waiting[0]] > max(LONG_JOB * left / max(threads, 2), shortest):
         k = waiting.pop(0)
         results[k] = job(k)
         left = left - seconds[k]

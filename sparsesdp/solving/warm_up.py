@@ -38,7 +38,9 @@ def _solve_with_outliers() -> None:
     n = 400
     each = np.arange(n)
     parts = ((1, 0, 0, 1.0), (1, 1, 1, 1.0), (1, 0, 1, -1.0), (0, 0, 0, 1.0))
-    columns = [np.broadcast_arrays(1 + each, block, each + i, each + j, value) for block, i, j, value in parts]
+    columns = [
+        np.broadcast_arrays(1 + each, block, each + i, each + j, value) for block, i, j, value in parts
+    ]
     matrix, block, i, j, value = np.hstack([*columns, [[0], [1], [0], [0], [-1.0]]])
     problem = Problem.from_entries([-n, n + 1], np.ones(n), matrix, block, i, j, value)
     solve(problem, method="barrier", chordal="off", presolve=False, max_iterations=2)
