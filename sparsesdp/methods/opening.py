@@ -30,7 +30,6 @@ LARGE_ERROR = 0.1  # If the error stayed above 0.1 in the last half of the round
 SEEK_EVERY = 16  # Then look for a certificate of infeasibility every 16 rounds.
 USEFUL = 1e-3  # Hand a point on to the next method only if its error is below 1e-3.
 FILL = 0.8  # Offer a point once its error is 0.8 × tol. A retreat into the cone may raise the gap that far.
-MARGIN = 1.1  # A retreat goes at least 1.1 × the estimated violation, since the estimate may be low.
 # A violation counts at least 1e-3 × its DIMACS error, so that a retreat that costs no gap is still short.
 CHEAPEST = 1e-3
 REFUSAL = 0.3  # After the judge refuses a point, the target falls from tol to 0.3 × that point's error.
@@ -105,7 +104,7 @@ class Opening(Method):
         self.state.work = np.append(self.state.work, self.state.work[-1] + done.seconds)
         self.state.errors = np.append(self.state.errors, max(residual, error))
         # Retreat further than the estimate needs. That allows for its error, and makes B easier to factor.
-        self._submit(max(MARGIN * done.violation, (FILL * accuracy.tol - gap) / sensitivity), sensitivity)
+        self._submit(max(done.violation, (FILL * accuracy.tol - gap) / sensitivity), sensitivity)
         x_residual = done.violation / accuracy.c_scale
         eta = 1 / done.penalty
         return Progress(objective, bound, x_residual, accuracy.y_residual(traces), eta, done.step, done.way)

@@ -18,7 +18,6 @@ CG_ITERATIONS = 4  # Each takes up to 4 CG iterations.
 # If a factorisation costs k correctors, allow 4(k − 1) + 1: far from the path, each gains nearly a full step.
 EAGERNESS = 4
 CENTRED_DECREMENT = 0.5  # Stop correcting once the squared Newton decrement dᵀΔd is at most 0.5.
-ROUGHLY_CENTRED = 4.0  # Lower the shift r only when dᵀΔd < 4.
 FAR_DECREMENT = 10.0  # Above dᵀΔd = 10, add extra centring, or x would jam against the boundary.
 
 
@@ -39,8 +38,8 @@ def corrector(
     system = System(point, newton.with_kept_factor(CG_ITERATIONS), ridge)
     solved = system.solve(tau)
     decrement = float(solved.d @ solved.image)
-    if shifted and decrement < ROUGHLY_CENTRED:
+    if shifted and decrement <= FAR_DECREMENT:
         return with_falling_shift(system, solved, 1 / shift_resistance(system))
     if decrement > FAR_DECREMENT:
-        return system.corrector(tau, jammed=False)
+        return system.corrector(tau)
     return system.direction(solved, tau) if decrement > CENTRED_DECREMENT else None

@@ -20,7 +20,6 @@ from sparsesdp.newton.solver import NewtonSolver
 class Candidate:
     Y: Floats
     eta: float
-    final: bool  # whether it is meant to be optimal
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,9 @@ class Certifier:
             return residual
         if state.ended:
             raise Stalled("the fixed schedule met its stopping test, which is no proof of optimality")
-        state.refusals += candidate.final
+        state.refusals += 1
         of_ridge = candidate.eta * np.linalg.norm(state.x) / state.radius**2 / self.accuracy.b_scale
-        if state.refusals and (of_ridge > 0.5 * residual or max(measured.dimacs[:2]) <= tol):
+        if of_ridge > 0.5 * residual or max(measured.dimacs[:2]) <= tol:
             # Y is as good as this η allows, so the remedy is a smaller η.
             state.goal *= max(0.5 * tol / measured.worst, 1e-3)
         return residual

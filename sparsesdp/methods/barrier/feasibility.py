@@ -22,7 +22,6 @@ from sparsesdp.newton.solver import NewtonSolver
 OBJECTIVE_SHARE = 0.5
 LOW_RESISTANCE = 1.2  # If `shift_resistance` is at most 1.2, nearly all of r can go at once, so aim further.
 OVERSHOOT = 6.0  # At low resistance a unit step goes 6× the way to the boundary. The step rule damps it.
-SHIFT_LAG = 30.0  # Once η is set, return to phase one only if r exceeds 30 × the tolerable shift.
 CLEAR_FALL = 0.1  # A direction counts as progress if a unit step would remove over 10 % of r.
 STALLED_FALL = 0.01  # If it would remove under 1 %, look for a certificate that there is no x.
 
@@ -37,7 +36,7 @@ class PhaseOne:
     tolerable_shift: Callable[[Point], float]
 
     def is_needed(self, point: Point) -> bool:
-        return point.r > (SHIFT_LAG if self.state.eta else 1) * self.tolerable_shift(point)
+        return point.r > self.tolerable_shift(point)
 
     def newton_direction(self, point: Point) -> tuple[float, Direction, None]:
         cone = point.cone

@@ -20,13 +20,10 @@ from sparsesdp.newton.solver import NewtonSolver
 from sparsesdp.settings import Settings
 
 FIRST_DECREMENT = 1.0  # Before the first bound, τ = `nearest_tau` + 1/√(bᵀΔ⁻¹b), which adds 1 to dᵀΔd.
-JAMMED = 3  # After more than 3 steps without a new bound, x is taken to be stuck at the boundary.
 TO_BOUNDARY = 0.9  # To improve a bound, raise τ by 90 % of the most that keeps B(x − d) definite.
 CUT = 3.0  # The next η is gap/3n.
 CLEAR_CUT = 0.99  # A new bound counts as progress only if it lowers η by at least 1 %.
 LAST_GAP = 0.5  # η stops falling when the central path's gap nη is 0.5 × the target gap.
-GOOD_GAP = 0.9  # Show the judge a Y once its gap is within 0.9 × the target.
-SINGULAR_GAP = 30.0  # If Δ is singular, do so within 30 × the target, since later ones may be worse.
 SHIFT_SHARE = 1e-3  # A shift r below 1e-3 × the relative gap is too small to matter, and may stay.
 WELL_CONDITIONED_GAP = 1e-4  # Another method can take over from a point whose relative gap is above 1e-4.
 
@@ -60,14 +57,14 @@ class Schedule(ABC):
         """The relative gap on the central path at the present η; 1 before there is one."""
         return min(self.accuracy.relative(point.n * self.state.eta, point.x), 1.0) or 1.0
 
-    def _candidate(self, system: System, d: Floats | None, eta: float, final: bool) -> Candidate | None:
+    def _candidate(self, system: System, d: Floats | None, eta: float) -> Candidate | None:
         """The Y of the direction d, if one is given."""
         if not system.b.any():  # every feasible x is optimal
-            return Candidate(np.zeros(system.point.cone.size), self.state.eta or eta, final=True)
+            return Candidate(np.zeros(system.point.cone.size), self.state.eta or eta)
         if d is None:
             return None
         goal = recovery.RESIDUAL_GOAL * self.accuracy.allowed_residual
-        return Candidate(recovery.accurate_matrix(system, d, eta, goal), self.state.eta, final)
+        return Candidate(recovery.accurate_matrix(system, d, eta, goal), self.state.eta)
 
 
 class Fixed(Schedule):
@@ -83,7 +80,7 @@ class Fixed(Schedule):
         return (
             state.eta,
             direction,
-            self._candidate(system, solved.d if state.ended else None, state.eta, True),
+            self._candidate(system, solved.d if state.ended else None, state.eta),
         )
 
     def after_step(self, change: float) -> None:
@@ -112,15 +109,14 @@ class Adaptive(Schedule):
             tau = system.nearest_tau + FIRST_DECREMENT / math.sqrt(max(system.b_squared, 0) or 1)
         d = system.newton_for(tau).d
         if not (least := point.certifying(d)):
-            direction = system.corrector(tau, jammed=state.waited > JAMMED)
-            return 1 / tau, direction, self._candidate(system, None, 1 / tau, False)
+            direction = system.corrector(tau)
+            return 1 / tau, direction, self._candidate(system, None, 1 / tau)
 
         goal = state.goal * self.accuracy.tol * self.accuracy.gap_scale(self.accuracy.objective(point.x))
         gap = system.gap(d, tau)
-        due = gap <= goal * (SINGULAR_GAP if self.newton.singular else GOOD_GAP)
         eta = self._cut(system, least, d, tau, goal)
         direction = self._predictor(system, tau, eta)
-        return eta, direction, self._candidate(system, d if due else None, 1 / tau, gap <= GOOD_GAP * goal)
+        return eta, direction, self._candidate(system, d if gap <= goal else None, 1 / tau)
 
     def _cut(
         self, system: System, least: Callable[[Floats], float], d: Floats, tau: float, goal: float

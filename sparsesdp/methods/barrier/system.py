@@ -17,7 +17,6 @@ from sparsesdp.newton.solver import NewtonSolver
 
 # Solve for a direction to 10 % in Δ's norm. That can be loose, since the step rules hold for any direction.
 DIRECTION_ACCURACY = 0.1
-FIT_ACCURACY = 1e-2  # Solve `identity_fit` to 1 %, since its small remainder I − Σ dᵢAᵢ is what matters.
 CENTRING = 3.0  # Weight a corrector's centring part so that the damped step still holds 3× that part.
 
 
@@ -78,24 +77,18 @@ class System:
     @cached_property
     def identity_fit(self) -> Solved:
         """The d whose Σ dᵢAᵢ is nearest to I in the barrier's metric. It raises B's least eigenvalues."""
-        return self.newton.solve(self.point.cone.lmi.traces(self.squared), FIT_ACCURACY)
+        return self.newton.solve(self.point.cone.lmi.traces(self.squared), DIRECTION_ACCURACY)
 
-    def corrector(self, tau: float, jammed: bool) -> Direction:
+    def corrector(self, tau: float) -> Direction:
         """Newton's direction with more of its centring part, for a point that is not yet near the path.
 
         A step is damped by about 1/|λmin|, and with it the centring. Left so, step after step shrinks the
-        same eigenvalue of B, until x jams against the boundary. If it has jammed all the same, some
-        `identity_fit` goes in too, which moves it inwards.
+        same eigenvalue of B, until x jams against the boundary.
         """
         solved = self.newton_for(tau)
         if tau > self.nearest_tau:
             damping = -self.point.least_eigenvalue(solved.d - self.centring.d)
             solved = solved.plus(max(CENTRING * damping - 1, 0.0), self.centring)
-        if jammed and (size := float(self.identity_fit.d @ self.identity_fit.image)) > 0:
-            freed = solved.plus(
-                max(-self.point.least_eigenvalue(solved.d), 0.0) / size**0.5, self.identity_fit
-            )
-            solved = freed if (self.g - tau * self.b) @ freed.d > 0 else solved
         return self.direction(solved, tau)
 
     def gap(self, d: Floats, tau: float) -> float:

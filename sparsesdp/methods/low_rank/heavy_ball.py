@@ -36,8 +36,7 @@ from sparsesdp.runtime.ledger import Ledger
 
 FIRST_RANK = 24  # R starts with at most 24 columns.
 TYPICAL_STEPS = 600  # A solve is predicted to take 600 steps.
-ROUND_STEPS = 50  # A round has at least 50 steps.
-ROUND_SHARE = 0.2  # In a long solve, a round has 20 % of the steps so far.
+ROUND_STEPS = 50  # A round has 50 steps.
 FRICTION = 15.0  # After k steps β = 1 − 15/(k + 30), so it rises from 0.5 towards 1.
 TERMS_SHARE = 0.5  # The terms vvᵀ may add 0.5 to λmax(M⁻¹B), beside `particles.SPARSE_SHARE`.
 ROW_PASSES = 10  # Moving a row costs as much as 10 more entries of C would.
@@ -94,19 +93,18 @@ class HeavyBall(OnBalls):
         if state.velocity is None or state.pulls is None:
             state.velocity = np.zeros_like(R)
             state.pulls = np.zeros((len(self._roots), R.shape[1]))
-        count = max(ROUND_STEPS, int(ROUND_SHARE * state.sweeps))
         x = self._signs * state.x[self._balls.general]
         high = self._finite_high(state.pulls, allowed)
-        for _ in range(count):
+        for _ in range(ROUND_STEPS):
             self.ledger.safe_point()
             beta = 1 - FRICTION / (state.sweeps + 2 * FRICTION)
             self._step(R, state.velocity, x, state.pulls, beta, high)
             state.sweeps += 1
-        self.ledger.counts["sweeps"] += count
+        self.ledger.counts["sweeps"] += ROUND_STEPS
         state.x = self._multipliers(R, self._signs * x, self._particles.V @ state.pulls)
         self._take_up_slack(R)
         self._general.take_up_slack(R)
-        return Descended(count * _step_seconds(self.lmi, R.shape[1]), beta)
+        return Descended(ROUND_STEPS * _step_seconds(self.lmi, R.shape[1]), beta)
 
     def widen(self, state: LowRankState, V: Floats, depths: Floats) -> None:
         super().widen(state, V, depths)

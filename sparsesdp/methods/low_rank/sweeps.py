@@ -27,8 +27,7 @@ from sparsesdp.runtime.threads import in_parts, threads_for
 
 FIRST_RANK = 24  # R starts with at most 24 columns.
 TYPICAL_SWEEPS = 400  # A solve is predicted to take 400 sweeps.
-ROUND_SWEEPS = 50  # A round has at least 50 sweeps.
-ROUND_SHARE = 0.2  # In a long solve, a round has 20 % of the sweeps so far.
+ROUND_SWEEPS = 50  # A round has 50 sweeps.
 FRICTION = 15.0  # After k sweeps ω = 2 − 15/(k + 30), so it rises from 1.5 towards 2.
 ROW_PASSES = 4  # Updating a row costs as much as 4 more entries of C would.
 
@@ -73,17 +72,16 @@ class Sweeps(OnBalls):
         n = len(state.R)
         each = _sweep_seconds(self.lmi, state.R.shape[1])
         shared = threads_for(each / len(self._ends)) > 1
-        count = max(ROUND_SWEEPS, int(ROUND_SHARE * state.sweeps))
-        for _ in range(count):
+        for _ in range(ROUND_SWEEPS):
             self.ledger.safe_point()
             omega = 2 - FRICTION / (state.sweeps + 2 * FRICTION)
             for first, last in pairwise(self._ends) if shared else [(0, n)]:
                 in_parts(_move_rows, shared * each * (last - first) / n, first, last, *self._data, R, omega)
             state.sweeps += 1
-        self.ledger.counts["sweeps"] += count
+        self.ledger.counts["sweeps"] += ROUND_SWEEPS
         state.x = self._multipliers(R, np.zeros(0))
         self._take_up_slack(R)
-        return Descended(count * each, omega)
+        return Descended(ROUND_SWEEPS * each, omega)
 
 
 @kernel()

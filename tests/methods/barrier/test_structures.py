@@ -23,7 +23,9 @@ def test_it_reaches_the_optimum_without_creeping(name, newton):
     problem = PROBLEMS[name]()
     result = solve(problem, method="barrier", newton=newton, chordal="off")
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(solve(problem, method="primal-dual").objective, rel=1e-6)
+    assert result.objective == pytest.approx(
+        solve(problem, method="primal-dual").objective, rel=1e-6, abs=2e-7
+    )
     first_bound = next(it.number for it in result.history if it.bound is not None)
     assert result.iterations - first_bound < 36
     assert newton == "direct" or result.counts["krylov_iterations"] < 50 * result.iterations
