@@ -127,6 +127,9 @@ class ProductAlgebra(Algebra):
     def enlarged(self, R: Floats, factor: float) -> Floats:
         return join([f.algebra.enlarged(R[f.root], factor) for f in self.factors])
 
+    def products(self, spectrum: Floats) -> Floats:
+        return join([f.algebra.products(spectrum[f.spectrum]) for f in self.factors])
+
     def towards(self, R: Floats, spectrum: Floats, mu: float) -> Floats:
         return join([f.algebra.towards(R[f.root], spectrum[f.spectrum], mu) for f in self.factors])
 

@@ -70,6 +70,10 @@ class Algebra(ABC):
         """The root for the same B and for this multiple of Y. The spectrum grows by its square root."""
 
     @abstractmethod
+    def products(self, spectrum: Floats) -> Floats:
+        """The eigenvalues of BY. On the central path they all equal μ."""
+
+    @abstractmethod
     def towards(self, R: Floats, spectrum: Floats, mu: float) -> Floats:
         """The diagonal of μΛ⁻¹ − Λ. That is the dB + dY of Newton's step to the path at μ."""
 
@@ -113,6 +117,9 @@ class SymmetricAlgebra(Algebra):
 
     def enlarged(self, R: Floats, factor: float) -> Floats:
         return R * factor**0.25
+
+    def products(self, spectrum: Floats) -> Floats:
+        return spectrum**2
 
     def towards(self, R: Floats, spectrum: Floats, mu: float) -> Floats:
         return mu / spectrum - spectrum

@@ -201,6 +201,9 @@ class NonsymmetricAlgebra(VectorAlgebra):
     def enlarged(self, R: Floats, factor: float) -> Floats:
         return R * np.repeat([factor**0.5, factor**-0.5], self.metric_size)
 
+    def products(self, spectrum: Floats) -> Floats:
+        return np.repeat(spectrum[::3] ** 2 / 3, 3)
+
     def towards(self, R: Floats, spectrum: Floats, mu: float) -> Floats:
         return mu * _flat(self._scaled_shadow(R, spectrum)) - spectrum
 

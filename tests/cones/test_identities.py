@@ -202,8 +202,9 @@ def test_rescaling_takes_both_points_to_the_spectrum(space, is_central):
         assert_allclose(space.expanded(R, space.diagonal(spectrum)), z, atol=1e-10)
         assert_allclose(space.algebra.dual_point(R, spectrum)[space.cone.place], z, atol=1e-10)
         assert_allclose(space.cone.sandwich(space.algebra.outer(R), s), z, atol=1e-10)
-        assert spectrum @ spectrum == pytest.approx(space.lmi.inner(s, z))
-        assert np.allclose(space.algebra.centring(R, spectrum, 0.3), 0.0) == is_central
+        products = space.algebra.products(spectrum)
+        assert products.sum() == pytest.approx(space.lmi.inner(s, z))
+        assert np.allclose(products, 0.3) == is_central
         R = space.algebra.enlarged(R, 81.0)
         assert_allclose(space.scaled(R, s), space.diagonal(9 * spectrum), atol=1e-9)
         assert_allclose(space.algebra.dual_point(R, 9 * spectrum)[space.cone.place], 81 * z, atol=1e-8)

@@ -50,7 +50,7 @@ def reusing(cone, float32):
     exact, latest = DenseFactorisation(cone), Latest()
     rough = exact.in_float32()
     exact.seconds = rough.seconds = 1.0  # as if Δ were large
-    factoring = RoughFactor(cone, latest, rough) if float32 else Cholesky(cone, exact, latest, True)
+    factoring = RoughFactor(cone, latest, rough, np.inf) if float32 else Cholesky(cone, exact, latest, True)
     return NewtonSolver(cone, {EarlierFactor(cone, latest): [], factoring: []})
 
 

@@ -15,6 +15,7 @@ from sparsesdp.newton.base import Stalled
 from sparsesdp.status import Status
 
 CLEAR_GAIN = 0.7  # A step is a clear gain if it cuts an error to 0.7 × its value at the last gain.
+CENTRED = 0.1  # An iterate is centred if Λ's entries are within 10 % of each other.
 CENTRING_STEPS = 2  # The most steps that only centre. A cone with no square root takes twice as many.
 NEAR = 1e-5  # An iterate with this error is nearly a solution, or nearly a certificate.
 # The method stops after this many steps without a clear gain. Far from the end the errors can stay level
@@ -104,7 +105,12 @@ class Monitor:
 
     def _may_centre(self, scaling: Scaling) -> bool:
         most = CENTRING_STEPS * (1 if scaling.cone.has_eigenvalues else 2)
-        return self.centres and self.state.centring_steps < most
+        if not self.centres or self.state.centring_steps >= most:
+            return False
+        algebra = scaling.cone.algebra
+        products = algebra.products(scaling.spectrum)
+        correction = algebra.centring(scaling.R, scaling.spectrum, float(products.mean()))
+        return bool(np.ptp(correction) > 2 * CENTRED * products.min() ** 0.5)
 
     def _as_certificates(self, traces: Floats, gain: float, descent: float) -> tuple[float, float]:
         """The errors of Y and x as certificates. As τ tends to 0 they grow, until C and b are negligible."""
