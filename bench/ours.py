@@ -18,7 +18,7 @@ from sparsesdp.methods.registry import METHODS
 
 PROGRAM = (sys.executable, "-m", "sparsesdp")
 OPENINGS = frozenset(name for name, method in METHODS.items() if method.opens)
-DETAILS = ("iterations", "finished_by", "counts", "timings", "notes", "plan", "problem")
+DETAILS = ("iterations", "finished_by", "counts", "timings", "serial_share", "notes", "plan", "problem")
 
 
 def flags(settings: Mapping[str, Any]) -> list[str]:

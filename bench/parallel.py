@@ -1,10 +1,11 @@
 """What a second core brings: the speed-up of Δ's assembly on two threads.
 
-With --whole, the speed-up of whole solves in its place. With --floor, also a whole solve's time over that
-of as many dense Cholesky factorisations as it takes steps.
+With --whole, the speed-up and the serial share of whole solves, beside the speed-up of a large matrix product.
+With --floor, also a whole solve's time over that of as many dense Cholesky factorisations as it takes steps.
 """
 
 import time
+import timeit
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from bench.ours import run_whole
 from bench.runs import OURS, Run
 from bench.tables import number, publish, seconds, table
 from sparsesdp.linalg import dense
+from sparsesdp.runtime.threads import using_threads
 
 STEPS = 8  # assembly costs the same at every step, so a few suffice
 SETTINGS = {"newton": "direct", "max_iterations": STEPS}
@@ -36,6 +38,16 @@ def cholesky_seconds(m: int) -> float:
     return min(times)
 
 
+def product_speed_up() -> float:
+    """What a second thread gains on a product of order 3,000 just now: the best of three on each."""
+    matrix = np.ones((3000, 3000))
+    times = []
+    for threads in (1, 2):
+        with using_threads(threads):
+            times.append(min(timeit.repeat(partial(dense.matmul, matrix, matrix), number=1, repeat=3)))
+    return times[0] / times[1]
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("files", nargs="*", type=Path)
@@ -52,6 +64,8 @@ def main() -> None:
                 "1 thread": f"{alone:.2f}",
                 "2 threads": f"{shared:.2f}",
                 "speed-up": f"{alone / shared:.2f}",
+                "a product's": f"{product_speed_up():.2f}",
+                "serial share": f"{runs[1].details['serial_share']:.0%}",
             }
             rows.append({"problem": name_of(path)} | times)
             continue
