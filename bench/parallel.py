@@ -1,6 +1,6 @@
 """What a second core brings: the speed-up of Δ's assembly on two threads.
 
-With --whole, the speed-up and the serial share of whole solves, beside the speed-up of a large matrix product.
+With --whole, the speed-up and the serial share of whole solves, beside that of a large matrix product.
 With --floor, also a whole solve's time over that of as many dense Cholesky factorisations as it takes steps.
 """
 

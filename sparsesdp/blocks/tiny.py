@@ -50,7 +50,7 @@ class TinyBlocks(Squares):
         return self.least_eigenvalue_of(E)
 
     def least_eigenvalue_of(self, M: Floats) -> float:
-        return _least_eigenvalue(self.orders, self.corners, M, np.empty(self._scratch_size))
+        return least_eigenvalue(self.orders, self.corners, M, np.empty(self._scratch_size))
 
     def pivots(self, L: Floats) -> Floats:
         return L[self._diagonal]
@@ -86,7 +86,7 @@ def _dot(X: Floats, x: int | np.int64, Z: Floats, z: int | np.int64, length: int
 
 
 @kernel(exact=True)
-def _factor(M: Floats, at: int | np.int64, k: int) -> bool:
+def factor_square(M: Floats, at: int | np.int64, k: int) -> bool:
     for i in range(k):
         for j in range(i + 1):
             rest = M[at + i * k + j] - _dot(M, at + i * k, M, at + j * k, j)
@@ -102,7 +102,7 @@ def _factor(M: Floats, at: int | np.int64, k: int) -> bool:
 @kernel(exact=True)
 def _factor_all(orders: Ints, corners: Ints, M: Floats) -> bool:
     for square in range(len(orders)):  # noqa: SIM110 (numba has no generator expressions)
-        if not _factor(M, corners[square], orders[square]):
+        if not factor_square(M, corners[square], orders[square]):
             return False
     return True
 
@@ -141,11 +141,11 @@ def _exceeds(E: Floats, at: int, k: int, bound: float, trial: Floats) -> bool:
         for j in range(i + 1):
             trial[i * k + j] = E[at + i * k + j]
         trial[i * k + i] -= bound
-    return _factor(trial, np.int64(0), k)  # a literal 0 would compile _factor a second time
+    return factor_square(trial, np.int64(0), k)  # a literal 0 would compile it a second time
 
 
 @kernel(exact=True)
-def _least_eigenvalue(orders: Ints, corners: Ints, E: Floats, trial: Floats) -> float:
+def least_eigenvalue(orders: Ints, corners: Ints, E: Floats, trial: Floats) -> float:
     """A lower bound on λmin(E) over all squares.
 
     A square is bisected only if it lowers the bound so far, so most cost at most one trial factorisation.

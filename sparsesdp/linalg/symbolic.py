@@ -9,12 +9,15 @@ from sparsesdp.runtime.jit import kernel
 
 CROWDED = 50  # A graph with over 50 edges for each row is thinned out before its components are sought.
 HOPELESS_CORE = 16_000  # A factor with a dense corner of 16,000 rows takes 2 GB, which is too much.
+FEW_EDGES = 300  # Up to 300 edges, SciPy takes longer to check a graph than NumPy to find its components.
 GRAPH_CELLS = 200  # `fills_hopelessly` cuts the graph into 200 cells.
 CROSSINGS = 6  # That corner gains a row for every 6 edges between cells, as measured on random graphs.
 
 
 def components(n: int, row: Ints, col: Ints) -> Ints:
     """The number of each row's connected component."""
+    if len(row) <= FEW_EDGES:
+        return _few_components(n, row, col)
     if len(row) > CROWDED * n:
         # One edge for each row joins most of a dense graph. Only the edges between its parts add to that.
         neighbour = np.arange(n)
@@ -26,6 +29,16 @@ def components(n: int, row: Ints, col: Ints) -> Ints:
         row, col = np.append(neighbour, row[between]), np.append(np.arange(n), col[between])
     graph = sparse.csr_array((np.ones(len(row)), (row, col)), shape=(n, n))
     return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def _few_components(n: int, row: Ints, col: Ints) -> Ints:
+    """Each edge gives both ends the lesser of their labels, until none changes."""
+    label = np.arange(n)
+    while not np.array_equal(label[row], label[col]):
+        least = np.minimum(label[row], label[col])
+        np.minimum.at(label, np.append(row, col), np.append(least, least))
+        label = label[label]
+    return (np.cumsum(label == np.arange(n)) - 1)[label]
 
 
 def fills_hopelessly(n: int, row: Ints, col: Ints) -> bool:

@@ -12,6 +12,7 @@ it says only how large the solution can be at most.
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,9 @@ ORDINARY = 4.0
 CONSTANT_WEIGHT = 2.0**-4  # In the fit, an entry of C or b has the weight 2⁻⁴, and one of an Aᵢ up to 1.
 CAP_WEIGHT = 2.0**-12  # A cap has the weight 2⁻¹², since it may be loose by any factor.
 FIT_ITERATIONS = 60  # CG stops after 60 iterations, which also limits the growth of units along a chain.
+DENSE_ENTRIES = (
+    50_000  # Up to this size, a dense normal matrix costs less than SciPy's checks of a sparse one.
+)
 PASSES = 4  # Ruiz's iteration makes 4 passes. Each halves the imbalance in the exponents.
 LOOSE = 2.0**6  # A cap counts as loose if it exceeds 64 × the typical scaled entry of C, or of b.
 
@@ -155,12 +159,18 @@ def _least_squares(unknowns: tuple[Ints, ...], weights: Floats, targets: Floats,
 
     It is found by Jacobi-preconditioned CG on the normal equations.
     """
-    root = np.sqrt(weights)
     count = len(weights)
-    where = (np.column_stack(unknowns).ravel(), 3 * np.arange(count + 1))
-    J = sparse.csr_array((np.repeat(root, 3), *where), (count, size))
-    normal = sparse.csr_array(J.T @ J)
-    residual = J.T @ (root * targets)
+    ends = np.column_stack(unknowns)
+    residual = np.bincount(ends.ravel(), np.repeat(weights * targets, 3), size).astype(float)
+    normal: Any
+    if size * size + 9 * count <= DENSE_ENTRIES:
+        places = (size * ends[:, :, None] + ends[:, None, :]).ravel()
+        normal = np.bincount(places, np.repeat(weights, 9), size * size).reshape(size, size)
+    else:
+        J = sparse.csr_array(
+            (np.repeat(np.sqrt(weights), 3), ends.ravel(), 3 * np.arange(count + 1)), (count, size)
+        )
+        normal = sparse.csr_array(J.T @ J)
     diagonal = np.maximum(normal.diagonal(), CAP_WEIGHT)
     u = np.zeros(size)
     p = np.zeros(size)

@@ -3,8 +3,6 @@
 Importing numba takes half a second, and compiling a kernel for the first time takes several seconds. So small
 problems are solved by the interpreter, until the process has spent about as long on them as numba would have
 taken.
-
-numba's cache misses a change to a callee in another file, so a kernel calls only kernels of its own file.
 """
 
 import sys
@@ -18,7 +16,7 @@ from typing import Any, ClassVar, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The budget for interpreting: multiplications per iteration, summed over all interpreted solves.
-INTERPRETED_WORK = 4000
+INTERPRETED_WORK = 500
 
 _interpreting = ContextVar("interpreting", default=False)
 _announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
@@ -44,7 +42,29 @@ class Kernel:
     def compiled(self) -> Any:
         from sparsesdp.runtime.kernel_cache import compiled
 
-        return compiled(self._linked("compiled"), self._exact, _Process.say_compiling)
+        return compiled(self._linked("callee"), self._exact, self._stamp, _Process.say_compiling)
+
+    @cached_property
+    def callee(self) -> Any:
+        """For another kernel to call. That needs no way in from Python, which is slow to compile."""
+        from sparsesdp.runtime.kernel_cache import callee
+
+        return callee(self._linked("callee"), self._exact)
+
+    @cached_property
+    def _stamp(self) -> tuple[Any, ...]:
+        """The constants and callees that are compiled into it. numba's cache watches only its own file."""
+        names = self._function.__code__.co_names
+        used = [self._function.__globals__.get(name) for name in names]
+        callees = [
+            (it._function.__code__.co_code, it._constants, it._stamp) for it in used if isinstance(it, Kernel)
+        ]
+        return *(it for it in used if isinstance(it, int | float)), *callees
+
+    @property
+    def _constants(self) -> tuple[Any, ...]:
+        code = self._function.__code__
+        return code.co_names, *(it for it in code.co_consts if isinstance(it, int | float))
 
     def _linked(self, form: str) -> Any:
         """A copy of the function whose calls to other kernels use the same form, compiled or interpreted."""
@@ -62,7 +82,7 @@ class Primitive:
         self.interpreted = interpreted
 
     @cached_property
-    def compiled(self) -> Any:
+    def callee(self) -> Any:
         return self._build()
 
 

@@ -16,26 +16,39 @@ from numba.core.runtime import rtsys
 REORDER_SUMS = {"reassoc", "contract", "nsz"}
 
 
-def compiled(function: Callable[..., Any], exact: bool, on_miss: Callable[[], Any]) -> Any:
-    """Wrap a function for numba to compile on first use. `on_miss` is called before each compilation."""
-    jit = numba.njit(fastmath=False if exact else REORDER_SUMS, error_model="numpy", nogil=True)
-    dispatcher: Any = jit(function)
+def compiled(function: Callable[..., Any], exact: bool, stamp: Any, on_miss: Callable[[], Any]) -> Any:
+    """Wrap a function for numba to compile on first use. `on_miss` is called before each compilation.
+
+    Cached code is used only if it was saved with an equal `stamp`.
+    """
+    dispatcher = _dispatcher(function, exact)
     try:
-        dispatcher._cache = _SharedCache(function)
+        dispatcher._cache = _SharedCache(function, stamp)
     except RuntimeError:  # neither the package's folder nor the home folder is writable
         if _cache_in_temporary_folder():
-            dispatcher._cache = _SharedCache(function)
+            dispatcher._cache = _SharedCache(function, stamp)
     load = dispatcher._cache.load_overload
     dispatcher._cache.load_overload = lambda *key: load(*key) or on_miss()
     return dispatcher
 
 
+def callee(function: Callable[..., Any], exact: bool) -> Any:
+    """The same for a function that only kernels call. It is cached as a part of them."""
+    return _dispatcher(function, exact, no_cpython_wrapper=True)
+
+
+def _dispatcher(function: Callable[..., Any], exact: bool, **options: bool) -> Any:
+    fastmath = False if exact else REORDER_SUMS
+    jit = numba.njit(fastmath=fastmath, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
+    return jit(function)
+
+
 class _SharedCache(caching.FunctionCache):
     """A cache that many processes, on unlike nodes, can fill at once."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], stamp: Any) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        stamp = (self._impl.locator.get_source_stamp(), stamp)
         self._cache_file = _FileForEachEntry(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

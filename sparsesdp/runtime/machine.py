@@ -109,6 +109,7 @@ def _positive_numbers(text: str) -> list[int]:
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text(errors="replace")
+        with open(path, "rb", buffering=0) as file:  # A text file takes several times as long to open.
+            return file.read().decode(errors="replace")
     except OSError:
         return ""

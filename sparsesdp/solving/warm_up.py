@@ -30,7 +30,7 @@ def compile_kernels() -> list[Any]:
     _solve_with_a_border()
     _solve_with_outliers()
     _assemble_in_both_precisions()
-    return [kernel.compiled for kernel in Kernel.every]
+    return [kernel.compiled for kernel in Kernel.every if "callee" not in vars(kernel)]
 
 
 def _solve_with_outliers() -> None:
@@ -38,10 +38,10 @@ def _solve_with_outliers() -> None:
     n = 400
     each = np.arange(n)
     parts = ((1, 0, 0, 1.0), (1, 1, 1, 1.0), (1, 0, 1, -1.0), (0, 0, 0, 1.0))
-    columns = [
+    columns: Any = [
         np.broadcast_arrays(1 + each, block, each + i, each + j, value) for block, i, j, value in parts
     ]
-    matrix, block, i, j, value = np.hstack([*columns, [[0], [1], [0], [0], [-1.0]]])
+    matrix, block, i, j, value = np.hstack([*columns, np.array([[0], [1], [0], [0], [-1.0]])])
     problem = Problem.from_entries([-n, n + 1], np.ones(n), matrix, block, i, j, value)
     solve(problem, method="barrier", chordal="off", presolve=False, max_iterations=2)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 DATA = Path(__file__).resolve().parents[2] / "data"
 SMALL = f"""
 import sys, sparsesdp
-problem, seen = sparsesdp.read_sdpa({str(DATA / "example4.dat-s")!r}), []
+problem, seen = sparsesdp.read_sdpa({str(DATA / "example1.dat-s")!r}), []
 while "numba" not in sys.modules:
     seen.append(sparsesdp.solve(problem))
 print(len(seen) > 2, len(seen) < 50, seen[0].status, len({{result.x.tobytes() for result in seen}}))

@@ -16,6 +16,8 @@ MOST_CORRECTORS = 6  # The first corrector saves a fifth of the steps, and the s
 CORRECTORS_SHARE = 0.4  # Together they may cost 0.4 × the rest of the step.
 PRODUCTS = 6  # Each takes 6 dense products and an eigendecomposition.
 SPREAD = 2.0  # They bring each eigenvalue of BY to within a factor of 2 of the target.
+SHORT_OF_BOUNDARY = 0.85  # A short step goes 85 % of the way to the boundary,
+NEAR_BOUNDARY = 0.99  # and one to μ = 0 goes 99 %.
 FAR_ENOUGH = 0.97  # None is needed once a step goes 97 % of the way to μ = 0.
 
 
@@ -59,6 +61,18 @@ def centring_move(embedding: Embedding) -> Move:
     return embedding.move(X, 2 * (root * kappa**0.5 - kappa), 0.0)
 
 
+def step_length(gamma: float, reach: float) -> float:
+    if not gamma:
+        return min(SHORT_OF_BOUNDARY * reach, 1.0)
+    progress = min(reach * gamma, 1.0)
+    return (SHORT_OF_BOUNDARY + (NEAR_BOUNDARY - SHORT_OF_BOUNDARY) * progress) * progress / gamma
+
+
+def aimed_progress(progress: float) -> float:
+    """The share of the way to μ = 0 that a corrector looks at, a little beyond the present one."""
+    return min(1.5 * progress + 0.1, 1 - 0.2 * (1 - progress))
+
+
 def _mehrotra(embedding: Embedding, y_lags: bool) -> Move:
     scaling = embedding.scaling
     predictor = embedding.predictor()
@@ -74,8 +88,7 @@ def _mehrotra(embedding: Embedding, y_lags: bool) -> Move:
 
 def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Move:
     scaling = embedding.scaling
-    progress = reach * move.gamma
-    progress = min(1.5 * progress + 0.1, 1 - 0.2 * (1 - progress))
+    progress = aimed_progress(reach * move.gamma)
     alpha = progress / move.gamma
     target = (1 - progress) * embedding.mu
 

@@ -4,6 +4,8 @@
 `correctors` the direction. Neither problem need have an interior point, or a solution.
 """
 
+import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,20 +14,21 @@ from sparsesdp.blocks.cone import Cone
 from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.base import Cost, Method, Progress, Workspace
 from sparsesdp.methods.handover import StartPoint
-from sparsesdp.methods.primal_dual.correctors import centring_move, corrected_move
+from sparsesdp.methods.primal_dual import compact
+from sparsesdp.methods.primal_dual.correctors import centring_move, corrected_move, step_length
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
-from sparsesdp.methods.primal_dual.monitor import Monitor
-from sparsesdp.methods.primal_dual.scaling import Scaling
+from sparsesdp.methods.primal_dual.monitor import NEAR, Monitor
+from sparsesdp.methods.primal_dual.scaling import BACKTRACK, BACKTRACKS, Scaling
 from sparsesdp.methods.primal_dual.state import PrimalDualState, cold_start, inherited_start
 from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
+from sparsesdp.settings import Settings
 
 MATRICES_HELD = 14  # The method holds 14 full matrices at its peak.
 STEPS = 16  # A typical solve takes 16 steps.
 # Beside Δ and an eigendecomposition, a step takes 9 dense products and 150 calls into NumPy.
 STEP_PRODUCTS = 9
 STEP_CALLS = 150
-TO_BOUNDARY = 0.85, 0.99  # A short step goes 85 % of the way to the boundary, and one to μ = 0 goes 99 %.
 # The scaled B is updated, not recomputed, so it keeps the rounding errors of the large start. They are
 # cleared once, when r falls below 0.01 × the size of C.
 SETTLED = 1e-2
@@ -34,9 +37,7 @@ SETTLED = 1e-2
 CENTRING_SECONDS = 0.02
 ENDGAME = 1e-3  # Above this relative gap, removing all of Y's residual could spoil a certificate.
 ENLARGEMENT = 100.0  # A Y that has outgrown the start is multiplied by 100.
-# If an estimate of λmin was too high, the step is multiplied by 0.8, up to 10 times.
-BACKTRACKS = 10
-BACKTRACK = 0.8
+PUSHED_OUT = "rounding errors push every step out of the cone"
 
 
 class PrimalDual(Method):
@@ -54,32 +55,62 @@ class PrimalDual(Method):
         centres = self._newton.seconds + _step_seconds(self._cone) < CENTRING_SECONDS
         self._monitor = Monitor(state, self._judge, self._accuracy, centres)
         self._scaling = Scaling(self._cone, state.R, state.spectrum)
+        self._layout = compact.Layout.of(self._cone) if is_compact(self._cone, workspace.settings) else None
 
     def step(self) -> Progress:
         self._monitor.check()
         state = self.state
+        product = float(state.spectrum @ state.spectrum)
+        gap = min(self._accuracy.relative(product, state.x), 1.0)
+        lag = gap * self._accuracy.b_scale if gap < ENDGAME else math.inf
+        mu = (product + state.kappa) / (self._cone.lmi.n + 1)
+        r_before = state.r
+        is_centring = state.must_centre
+        alpha = self._compact_step(self._layout, lag) if self._layout else self._general_step(gap, lag)
+        progress, suspicion = self._monitor.record(self._scaling, alpha, r_before)
+        # Rounding errors can wreck an iterate that was near a certificate, which clears no suspicion.
+        if suspicion or state.ray_milestone >= min(state.best_error, NEAR):
+            self.suspicion = suspicion
+        if not is_centring:  # a centring step does not mean to lower μ
+            self._make_room(mu)
+        return replace(progress, way="compact qr") if self._layout else progress
+
+    def _general_step(self, gap: float, lag: float) -> float:
+        """Y's residual lags behind the gap if its norm exceeds `lag`."""
+        state = self.state
         spent = self._cone.ledger.work
-        gap = min(self._accuracy.relative(float(state.spectrum @ state.spectrum), state.x), 1.0)
         embedding = Embedding(
             self._scaling, state.r, state.kappa, self._newton, gap, self._accuracy.allowed_residual
         )
-
         if state.must_centre:
             reach = embedding.reach(move := centring_move(embedding))
         else:
-            residual = float(np.linalg.norm(embedding.residual)) / self._accuracy.b_scale
-            y_lags = gap < min(residual, ENDGAME)
+            y_lags = bool(np.linalg.norm(embedding.residual) > lag)
             move, reach = corrected_move(embedding, _step_seconds(self._cone), spent, y_lags)
         if (refined := embedding.refined(move)) is not move:
             move = refined
             reach = embedding.reach(refined)
         self._newton.release()
-        r_before = state.r
-        alpha = self._advance(move, _step_length(move, reach))
-        progress, self.suspicion = self._monitor.record(self._scaling, alpha, r_before)
-        if move.gamma:  # a centring step does not mean to lower μ
-            self._make_room(embedding.mu)
-        return progress
+        return self._advance(move, step_length(move.gamma, reach))
+
+    def _compact_step(self, layout: compact.Layout, lag: float) -> float:
+        state = self.state
+        cone = self._cone
+        iterate = (state.x, float(state.r), float(state.kappa), state.R, state.spectrum)
+        with cone.ledger.timing("compact steps"):
+            alpha, correctors, backtracks, x, r, kappa, R, spectrum, Y = compact.step(
+                layout, *iterate, state.must_centre, float(lag), float(SETTLED * self._accuracy.c_scale)
+            )
+        cone.ledger.counts.update(delta_factorisations=1, correctors=correctors, fallbacks=backtracks)
+        if not alpha:
+            raise Stalled(PUSHED_OUT)
+        state.x = x
+        state.r = r
+        state.kappa = kappa
+        state.R = R
+        state.spectrum = spectrum
+        self._scaling = Scaling(cone, state.R, state.spectrum, Y[cone.place])
+        return alpha
 
     def _make_room(self, mu_before: float) -> None:
         """Enlarge Y if the start was too small for it.
@@ -121,7 +152,7 @@ class PrimalDual(Method):
                 return alpha
             self._cone.ledger.counts["fallbacks"] += 1
             alpha *= BACKTRACK
-        raise Stalled("rounding errors push every step out of the cone")
+        raise Stalled(PUSHED_OUT)
 
     @classmethod
     def cost(cls, cone: Cone) -> Cost:
@@ -153,11 +184,10 @@ class PrimalDual(Method):
         self._judge.offer(self.state.best_x, best.dual_point())
 
 
-def _step_length(move: Move, reach: float) -> float:
-    if not move.gamma:
-        return min(TO_BOUNDARY[0] * reach, 1.0)
-    progress = min(reach * move.gamma, 1.0)
-    return float(np.interp(progress, (0.0, 1.0), TO_BOUNDARY)) * progress / move.gamma
+def is_compact(cone: Cone, settings: Settings) -> bool:
+    """Whether the compact step costs less than the general one's calls. It has no choice of Newton solver."""
+    is_free = settings.newton == settings.preconditioner == "auto"
+    return is_free and compact.predicted_seconds(cone) < 2 * STEP_CALLS * rates.CALL_SECONDS
 
 
 def _step_seconds(cone: Cone) -> float:

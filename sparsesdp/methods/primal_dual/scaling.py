@@ -19,12 +19,17 @@ from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.point import Point
 from sparsesdp.model.dual_point import DualPoint
 
+# If an estimate of λmin was too high, the step is multiplied by 0.8, up to 10 times.
+BACKTRACKS = 10
+BACKTRACK = 0.8
+
 
 @dataclass(frozen=True)
 class Scaling:
     cone: Cone
     R: Floats  # full
     spectrum: Floats  # Λ's diagonal
+    known_Y: Floats | None = None
 
     def moved(self, B: Floats, Y: Floats) -> "Scaling | None":
         """For a new B and Y, given in this scaled space. None unless both are inside their cones."""
@@ -54,7 +59,7 @@ class Scaling:
     @cached_property
     def Y(self) -> Floats:
         """On the pattern."""
-        return self.cone.expanded_diagonal(self.R, self.spectrum)
+        return self.cone.expanded_diagonal(self.R, self.spectrum) if self.known_Y is None else self.known_Y
 
     def dual_point(self) -> DualPoint:
         return self.cone.dual_point(self.cone.algebra.dual_point(self.R, self.spectrum))
