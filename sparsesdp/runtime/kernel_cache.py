@@ -38,8 +38,9 @@ def callee(function: Callable[..., Any], exact: bool) -> Any:
 
 
 def _dispatcher(function: Callable[..., Any], exact: bool, **options: bool) -> Any:
+    njit: Any = numba.njit  # Its declared types lack the options for wrappers.
     fastmath = False if exact else REORDER_SUMS
-    jit = numba.njit(fastmath=fastmath, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
+    jit = njit(fastmath=fastmath, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
     return jit(function)
 
 

@@ -82,4 +82,5 @@ class Log:
             self.line(
                 ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())
             )
-        self.line(f"\nserial      {result.serial_share:.0%} of the work is for one thread only\n{result!r}")
+            self.line(f"{result.serial_share:.0%} of the work is serial")
+        self.line(f"\n{result!r}")

@@ -6,7 +6,7 @@ holds y = Ud. The kernels use only + − × ÷ and √, in a fixed order, so the
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,8 +57,8 @@ class Layout(NamedTuple):
         corners = starts_of(orders**2)
         square = owners(orders**2)
         i, j = np.divmod(np.arange(cone.size) - corners[square], orders[square])
-        upper = np.flatnonzero(i <= j)
-        lower = (corners[square] + j * orders[square] + i)[upper]
+        upper = np.flatnonzero(i <= j).astype(np.int64)
+        lower = (corners[square] + j * orders[square] + i)[upper].astype(np.int64)
         in_c = np.flatnonzero(lmi.c)
         place = cone.place[np.concatenate((lmi.A.indices, in_c, lmi.diagonal))]
         matrix = owners(np.append(np.diff(lmi.A.indptr), (len(in_c), lmi.n)))
@@ -66,9 +66,20 @@ class Layout(NamedTuple):
         order = np.argsort(square[place], kind="stable")
         place = place[order]
         starts = starts_of(np.bincount(square[place]))
-        triangle: Any = (upper, lower, np.where(upper == lower, 1.0, math.sqrt(2)))
-        entries: Any = (matrix[order], i[place], j[place], values[order])
-        return cls(orders, corners, cone.full_diagonal, *triangle, starts, *entries, np.array(lmi.b))
+        return cls(
+            orders,
+            corners,
+            cone.full_diagonal,
+            upper,
+            lower,
+            np.where(upper == lower, 1.0, math.sqrt(2)),
+            starts,
+            matrix[order],
+            i[place],
+            j[place],
+            values[order],
+            np.array(lmi.b),
+        )
 
 
 def predicted_seconds(cone: Cone) -> float:

@@ -17,7 +17,7 @@ from sparsesdp.methods.handover import StartPoint
 from sparsesdp.methods.primal_dual import compact
 from sparsesdp.methods.primal_dual.correctors import centring_move, corrected_move, step_length
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
-from sparsesdp.methods.primal_dual.monitor import NEAR, Monitor
+from sparsesdp.methods.primal_dual.monitor import Monitor
 from sparsesdp.methods.primal_dual.scaling import BACKTRACK, BACKTRACKS, Scaling
 from sparsesdp.methods.primal_dual.state import PrimalDualState, cold_start, inherited_start
 from sparsesdp.newton.base import Stalled
@@ -65,11 +65,12 @@ class PrimalDual(Method):
         lag = gap * self._accuracy.b_scale if gap < ENDGAME else math.inf
         mu = (product + state.kappa) / (self._cone.lmi.n + 1)
         r_before = state.r
+        nearest = state.ray_milestone
         is_centring = state.must_centre
         alpha = self._compact_step(self._layout, lag) if self._layout else self._general_step(gap, lag)
         progress, suspicion = self._monitor.record(self._scaling, alpha, r_before)
         # Rounding errors can wreck an iterate that was near a certificate, which clears no suspicion.
-        if suspicion or state.ray_milestone >= min(state.best_error, NEAR):
+        if not (self.suspicion and state.ray_milestone == nearest < state.best_error):
             self.suspicion = suspicion
         if not is_centring:  # a centring step does not mean to lower μ
             self._make_room(mu)
