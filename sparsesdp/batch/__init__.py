@@ -1,1 +1,1 @@
-"""Many solves into one folder, each in a process of its own."""
+"""Many solves into one folder, by worker processes that stay warm, and the comparison of such folders."""

@@ -1,65 +1,88 @@
-"""Starts a task's worker process, and records the outcome if the worker dies without writing one."""
+"""One task inside a worker: read the problem, solve it, and write its files and its row."""
 
+import json
 import os
-import signal
-import subprocess
 import sys
+import threading
+import time
+import traceback
+from dataclasses import asdict, replace
 
-from sparsesdp.batch.task import ERROR, LOG, PENDING, Task
-from sparsesdp.runtime.signals import STOP_SIGNALS
-from sparsesdp.status import ADVICE, Status
-
-POLL_SECONDS = 0.05  # Poll the workers every 50 ms, which is far less than one takes to start.
-
-
-class Attempt:
-    def __init__(self, task: Task, *, lock: int | None = None) -> None:
-        """The worker inherits the folder's `lock`, which keeps other batches out if this one is killed."""
-        self.task = task
-        self._abandoned = False
-        task.prepare()
-        with open(task.folder / LOG, "ab") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-X", "faulthandler", "-m", "sparsesdp.batch.worker", task.to_json()],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                pass_fds=() if lock is None else (lock,),
-                # Ctrl-C must reach only the batch, which passes it on. The first option arranges that on
-                # POSIX, and the second on Windows.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-
-    def stop(self) -> None:
-        """Ask the worker to checkpoint and exit. A closed pipe, unlike a signal, is safe as it starts."""
-        assert self._process.stdin
-        self._process.stdin.close()
-
-    def abandon(self) -> None:
-        """End the worker now. The work since its last checkpoint is lost."""
-        self._abandoned = True
-        self._process.kill()
-        self._process.wait()
-
-    def has_ended(self) -> bool:
-        """Whether the worker has exited. If so, the task's row holds the outcome."""
-        code = self._process.poll()
-        if code is None:
-            return False
-        self.stop()
-        if self.task.status in (PENDING, None):
-            if self._abandoned or -code in STOP_SIGNALS:
-                self.task.record(Status.INTERRUPTED, ADVICE[Status.INTERRUPTED])
-            else:
-                self.task.record(ERROR, _cause(code))
-        return True
+from sparsesdp.batch.inputs import fingerprint
+from sparsesdp.batch.memory import Peak
+from sparsesdp.batch.task import CHECKPOINT, ERROR, FINISHED, REPORT, SOLUTION, Task, figures_of
+from sparsesdp.errors import InputError, TooLargeError
+from sparsesdp.formats.checkpoint import read_checkpoint
+from sparsesdp.formats.problems import read_problem
+from sparsesdp.formats.report import write_report
+from sparsesdp.formats.scanner import scan_entries
+from sparsesdp.formats.solution import write_solution
+from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.model.problem import Problem
+from sparsesdp.solving.solver import solve
 
 
-def _cause(code: int) -> str:
-    if code >= 0:
-        return f"the solve exited with status {code} and no result; see its log"
-    if -code == getattr(signal, "SIGKILL", None):
-        return "the solve was killed (SIGKILL), perhaps for lack of memory"
-    return f"the solve crashed with signal {-code} ({signal.strsignal(-code)}); see its log"
+def load_libraries() -> None:
+    """Load CHOLMOD and numba now, so that no task's time includes them, and no task is interpreted."""
+    choose_backend()
+    scan_entries("0 1 1 1 1")
+
+
+def attempt(task: Task, stop: threading.Event) -> bool:
+    """Record the task's outcome. Returns False after an unforeseen error, which may have harmed the worker."""
+    try:
+        _solve(task, stop)
+    except TooLargeError as error:
+        _fail(task, f"{error}; a solve's memory is set by --jobs, --memory-limit and --mem")
+    except InputError as error:
+        _fail(task, str(error))
+    except Exception as error:
+        traceback.print_exc()
+        _fail(task, f"{type(error).__name__}: {error}")
+        return False
+    return True
+
+
+def _solve(task: Task, stop: threading.Event) -> None:
+    peak = Peak()
+    problem = _read(task)
+    checkpoint = task.folder / CHECKPOINT
+    _set_aside_if_unusable(task, problem)
+    settings = replace(task.settings, checkpoint=checkpoint, verbose=1)
+    began = time.process_time()
+    result = solve(problem, stop=stop, **asdict(settings))
+    cpu_seconds = time.process_time() - began
+    write_report(result, task.folder / REPORT)
+    if task.keeps_solution:
+        write_solution(result, task.folder / SOLUTION)
+    else:  # one from an earlier attempt would pass for this result's
+        (task.folder / SOLUTION).unlink(missing_ok=True)
+    figures = figures_of(json.loads((task.folder / REPORT).read_bytes()))
+    task.record(result.status, result.message, **figures, cpu_seconds=cpu_seconds, peak_bytes=peak.bytes)
+    if result.status in FINISHED:
+        checkpoint.unlink(missing_ok=True)
+
+
+def _read(task: Task) -> Problem:
+    if os.path.exists(task.file) and not os.path.isfile(task.file):
+        raise InputError(f"{task.file}: not a regular file, so a batch could not come back to it")
+    problem = read_problem(task.file, **task.reading)
+    if fingerprint(task.file) != task.sha256:
+        raise InputError(f"{task.file}: changed after the batch began; run the batch again")
+    return problem
+
+
+def _set_aside_if_unusable(task: Task, problem: Problem) -> None:
+    """Rename a checkpoint that the solver would refuse, since a batch runs with nobody there to remove it."""
+    checkpoint = task.folder / CHECKPOINT
+    if checkpoint.exists():
+        try:
+            read_checkpoint(checkpoint, problem)
+        except InputError:
+            kept = checkpoint.replace(checkpoint.with_suffix(".refused"))
+            print(f"note        starting afresh: the checkpoint is unusable, and is now {kept.name}")
+
+
+def _fail(task: Task, cause: str) -> None:
+    print(f"error: {cause}", file=sys.stderr)
+    task.record(ERROR, cause)

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparsesdp.batch import slurm
-from sparsesdp.batch.attempt import POLL_SECONDS
 from sparsesdp.batch.folder import RESULTS, Folder, opened
 from sparsesdp.batch.inputs import find_problems, fingerprint
 from sparsesdp.batch.local import run_here
 from sparsesdp.batch.progress import progress_bar, say
 from sparsesdp.batch.slurm import Resources, Submission
-from sparsesdp.batch.stopping import noting_signals
+from sparsesdp.batch.stopping import POLL_SECONDS, noting_signals
 from sparsesdp.batch.task import Task, read_row
 from sparsesdp.errors import InputError
 from sparsesdp.settings import Settings
@@ -44,7 +43,7 @@ def solve_here(request: Request) -> Counter[str]:
         if submission := _in_queue(folder):
             raise _busy(folder, submission)
         tasks = [_task(request, folder, file) for file in files]
-        if unfinished := _prepare(folder, tasks):
+        if unfinished := _unfinished(tasks):
             run_here(folder, unfinished, request.jobs)
         return _conclude(folder, tasks)
 
@@ -60,7 +59,8 @@ def solve_on_slurm(request: Request, resources: Resources, *, wait: bool) -> Cou
             say(f"already submitted, as {submission.job_name}")
         else:
             slurm.require_acceptable(folder, resources)
-            if unfinished := _prepare(folder, tasks):
+            if unfinished := _unfinished(tasks):
+                folder.prepare(unfinished)
                 submission = slurm.submit(folder, unfinished, resources, request.jobs)
                 say(f"submitted {len(unfinished):,} as {submission.job_name}; you may log out")
         if submission:
@@ -96,14 +96,10 @@ def _task(request: Request, folder: Folder, file: Path) -> Task:
     )
 
 
-def _prepare(folder: Folder, tasks: list[Task]) -> list[Task]:
-    """The tasks that are left to do, each now with a pending row."""
+def _unfinished(tasks: list[Task]) -> list[Task]:
     unfinished = [task for task in tasks if not task.is_finished]
     if skipped := len(tasks) - len(unfinished):
         say(f"skipping {skipped:,} already finished")
-    for task in unfinished:
-        task.prepare()
-    folder.gather()
     return unfinished
 
 
@@ -127,10 +123,10 @@ def _wait(folder: Folder, submission: Submission) -> None:
     total = len(submission.solves)
     done = 0
     began = time.monotonic()
-    with noting_signals() as signals, progress_bar(total) as bar:
+    with noting_signals() as signals, progress_bar(total) as advance:
         while left := submission.jobs_left():
             if total - left > done:
-                bar.update(total - left - done)
+                advance(total - left - done)
                 done = total - left
                 folder.gather()
             pause = min(LONGEST_PAUSE, SHORTEST_PAUSE + PAUSE_GROWTH * (time.monotonic() - began))

@@ -17,10 +17,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sparsesdp.batch.inputs import PROBLEM_SUFFIX
+from sparsesdp.batch.inputs import name_of
 from sparsesdp.batch.lock import locked
 from sparsesdp.batch.summary import write_csv, write_lines
-from sparsesdp.batch.task import Row, read_row
+from sparsesdp.batch.task import Row, Task, read_row
 from sparsesdp.errors import InputError
 from sparsesdp.formats.atomic import atomic_write
 
@@ -44,9 +44,15 @@ class Folder:
 
     def place_of(self, file: Path) -> Path:
         """The folder for a problem's files. Its name is unique to the path, and safe in a shell."""
-        stem = re.sub(r"[^A-Za-z0-9._-]+", "_", PROBLEM_SUFFIX.sub("", file.name)).lstrip(".-")
+        stem = re.sub(r"[^A-Za-z0-9._-]+", "_", name_of(str(file))).lstrip(".-")
         digest = hashlib.sha256(os.fsencode(file)).hexdigest()
         return self.path / SOLVES / f"{stem[:KEPT_NAME] or '_'}-{digest[:KEPT_HASH]}"
+
+    def prepare(self, tasks: list[Task]) -> None:
+        """Give each task a pending row."""
+        for task in tasks:
+            task.prepare()
+        self.gather()
 
     def gather(self) -> list[Row]:
         """Rebuild results.jsonl and summary.csv."""

@@ -27,6 +27,11 @@ def find_problems(paths: Iterable[str]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
+def name_of(file: str) -> str:
+    """What a table calls the problem: the file's name without its suffixes."""
+    return PROBLEM_SUFFIX.sub("", Path(file).name)
+
+
 def fingerprint(file: str | Path) -> str | None:
     """The SHA-256 of a file's bytes; None unless it is a regular file that can be read."""
     if not os.path.isfile(file):

@@ -3,11 +3,13 @@
 import math
 import signal
 import time
+from concurrent.futures import wait
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from sparsesdp.batch.attempt import POLL_SECONDS, Attempt
-from sparsesdp.batch.stopping import noting_signals
+from sparsesdp.batch.stopping import POLL_SECONDS, noting_signals
+from sparsesdp.batch.supervisor import Supervisor
 from sparsesdp.batch.task import Task
 from sparsesdp.status import Status
 
@@ -19,16 +21,17 @@ class Job:
     def __call__(self, task: Task) -> None:
         if task.is_finished:  # Slurm may restart a job that had all but ended
             return
-        with noting_signals() as signals:
-            attempt = Attempt(task)
+        with noting_signals() as signals, closing(Supervisor()) as supervisor:
+            task.prepare()
+            outcome = supervisor.begin(task)
             deadline = math.inf
-            while not attempt.has_ended():
-                time.sleep(POLL_SECONDS)
+            while wait([outcome], POLL_SECONDS).not_done:
                 if signals:
-                    attempt.stop()
+                    supervisor.stop()
                     deadline = min(deadline, time.monotonic() + self.patience)
                 if time.monotonic() > deadline:  # to wait longer would lose the requeue too
-                    attempt.abandon()
+                    supervisor.abandon()
+            outcome.result()  # This raises the error if the row could not be written.
         warning = signal.SIGUSR2  # what submitit has Slurm send before the wall time
         if warning in signals and task.status == Status.INTERRUPTED:
             signal.raise_signal(warning)  # now for submitit's handler, which calls `checkpoint` and requeues

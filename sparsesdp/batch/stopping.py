@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from sparsesdp.runtime.signals import STOP_SIGNALS
 
+POLL_SECONDS = 0.05  # A loop that waits looks for signals every 50 ms. The end of a solve wakes it at once.
+
 
 @contextmanager
 def noting_signals() -> Iterator[list[int]]:

@@ -1,10 +1,13 @@
 """The rows of a batch, written for programs and for spreadsheets."""
 
 import csv
+import io
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from sparsesdp.batch.inputs import name_of
 from sparsesdp.batch.task import Row
 from sparsesdp.formats.atomic import atomic_write
 
@@ -19,6 +22,12 @@ COLUMNS = (
     "resumed_from",
     "message",
     "folder",
+    "name",
+    "m",
+    "n",
+    "finished_by",
+    "cpu_seconds",
+    "peak_bytes",
 )
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -29,13 +38,17 @@ def write_lines(rows: list[Row], path: Path) -> None:
 
 
 def write_csv(rows: list[Row], path: Path) -> None:
+    filled = (row | {"worst_dimacs": _worst(row.get("dimacs")), "name": name_of(row["file"])} for row in rows)
     with atomic_write(path) as file:
-        # Quoted text stays one cell where a spreadsheet splits at semicolons too.
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        for row in rows:
-            cells = row | {"worst_dimacs": _worst(row.get("dimacs"))}
-            writer.writerow(_inert(cells.get(column)) for column in COLUMNS)
+        file.write(as_csv([COLUMNS, *([row.get(column) for column in COLUMNS] for row in filled)]))
+
+
+def as_csv(lines: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    # Quoted text stays one cell where a spreadsheet splits at semicolons too.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows(map(_inert, line) for line in lines)
+    return text.getvalue()
 
 
 def printable(text: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from sparsesdp.batch.inputs import name_of
 from sparsesdp.formats.atomic import atomic_write
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
@@ -21,7 +22,10 @@ SOLUTION = "solution.txt"
 PENDING = "pending"
 ERROR = "error"
 FINISHED = frozenset(Status) - {Status.TIME_LIMIT, Status.INTERRUPTED}
+SOLVED = frozenset({Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED})
 FIGURES = ("objective", "bound", "dimacs", "iterations", "seconds", "resumed_from")
+# These come last in a row, and rows from earlier releases lack them.
+DETAILS = ("m", "n", "finished_by", "cpu_seconds", "peak_bytes", "started_by", "b_factorisations")
 
 # These say how a solve is run, not what is asked of it: changing one keeps results and checkpoints.
 INCIDENTAL = (
@@ -52,9 +56,7 @@ class Task:
         row = read_row(self.folder)
         if row is None or row["sha256"] != self.sha256:
             return None
-        # A setting that is newer than the row had its default then.
-        same = _essential(Settings()) | row["settings"] == self._asked
-        return row["status"] if same else None
+        return row["status"] if settings_of(row) == self._asked else None
 
     @property
     def is_finished(self) -> bool:
@@ -83,13 +85,15 @@ class Task:
             "file": self.file,
             "status": status,
             **dict.fromkeys(FIGURES),
-            **figures,
             "message": message,
             "folder": "/".join(self.folder.parts[-2:]),
             "sha256": self.sha256,
             "settings": self._asked,
+            "name": name_of(self.file),
+            **dict.fromkeys(DETAILS),
+            "barrier_first": self.settings.barrier_first,
         }
-        write_row(self.folder, row)
+        write_row(self.folder, row | figures)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), default=str)
@@ -98,6 +102,23 @@ class Task:
     def from_json(cls, text: str) -> "Task":
         given = json.loads(text)
         return cls(**given | {"folder": Path(given["folder"]), "settings": Settings(**given["settings"])})
+
+
+def figures_of(report: dict[str, Any]) -> Row:
+    """What a row takes from a solve's report."""
+    history = report["history"]
+    return {name: report[name] for name in FIGURES} | {
+        "m": report["problem"]["m"],
+        "n": report["problem"]["n"],
+        "finished_by": report["finished_by"],
+        "started_by": history[0]["phase"] if history else report["finished_by"],
+        "b_factorisations": report["counts"].get("b_factorisations", 0),
+    }
+
+
+def settings_of(row: Row) -> dict[str, Any]:
+    """The row's settings. One that is newer than the row had its default then."""
+    return _essential(Settings()) | row["settings"]
 
 
 def read_row(folder: Path) -> Row | None:

@@ -11,9 +11,9 @@ from sparsesdp.settings import Settings
 from sparsesdp.status import Status
 
 DESCRIPTION = """\
-Solve many problems, each in a process of its own. DIR gets results.jsonl,
-summary.csv, and each problem's log and report. The same command run again skips
-what is finished, resumes what was cut short and retries errors.
+Solve many problems in worker processes, so that a crash costs one row. DIR gets
+results.jsonl, summary.csv, and each problem's log and report. The same command
+run again skips what is finished, resumes what was cut short and retries errors.
 """
 UNFINISHED = exits.OF_STATUS[Status.INTERRUPTED]  # as for one solve, so that one job script serves both
 UNSETTLED = 10
@@ -93,9 +93,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _exit_status(statuses: Iterable[str]) -> int:
-    from sparsesdp.batch.task import PENDING
+    from sparsesdp.batch.task import PENDING, SOLVED
 
-    unsettled = set(statuses) - {Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED}
+    unsettled = set(statuses) - SOLVED
     return UNFINISHED if unsettled & {PENDING, Status.INTERRUPTED} else UNSETTLED if unsettled else 0
 
 

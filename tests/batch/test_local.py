@@ -7,6 +7,8 @@ import signal
 import psutil
 import pytest
 
+from sparsesdp.cli.main import main
+
 UNFINISHED, UNSETTLED = 8, 10
 
 
@@ -81,6 +83,53 @@ def test_a_kill_or_a_crash_costs_one_row_and_the_next_run_mends_it(batch):
     assert batch.rows()["held1.dat-s"]["resumed_from"] == 2
     assert batch.rows()["held2.dat-s"]["resumed_from"] is None
     assert (batch.folder("held2.dat-s") / "checkpoint.refused").read_text() == "damaged"
+
+
+def test_one_worker_serves_until_it_is_killed_or_runs_out_of_memory(batch):
+    names = ["a", "bad", "b", "held", "c", "greedy", "d"]
+    files = [batch.add(f"{name}.dat-s", "theta30") for name in names]
+    (batch.home / "bad.dat-s").write_text("not a problem\n")
+    process = batch.start(*files, "--jobs", "1")
+    batch.held_worker("held").kill()
+    batch.finish(process, UNSETTLED)
+
+    rows = {row["name"]: row for row in batch.rows().values()}
+    assert {name for name in names if rows[name]["status"] == "optimal"} == set("abcd")
+    assert rows["greedy"]["message"] == "MemoryError: no room"
+    worker = {path.stem: path.read_text() for path in batch.home.glob("*.worker")}
+    assert worker["a"] == worker["b"] == worker["held"] != worker["c"] == worker["greedy"] != worker["d"]
+    for name in "abcd":
+        log = (batch.folder(f"{name}.dat-s") / "log.txt").read_text()
+        assert log.count("problem     m = 101") == log.count("UserWarning: shown in every log") == 1
+        assert "error:" not in log
+
+
+def test_a_row_does_not_depend_on_what_its_worker_solved_before(batch):
+    samples = {"first": "theta30", "tiny": "example4", "large": "maxcut60", "last": "theta30"}
+    batch.run(*(batch.add(f"{name}.dat-s", it) for name, it in samples.items()), "--jobs", "1", "--solutions")
+
+    first, large, last = (batch.rows()[f"{name}.dat-s"] for name in ("first", "large", "last"))
+    solutions = [(batch.out / row["folder"] / "solution.txt").read_bytes() for row in (first, last)]
+    assert solutions[0] == solutions[1]
+    assert (first["iterations"], first["dimacs"]) == (last["iterations"], last["dimacs"])
+    assert large["peak_bytes"] > last["peak_bytes"] + 150e6
+    assert last["cpu_seconds"] > 0
+    report = json.loads((batch.out / last["folder"] / "report.json").read_text())
+    assert [last[key] for key in ("name", "m", "n", "finished_by")] == [
+        "last",
+        101,
+        30,
+        report["finished_by"],
+    ]
+
+
+def test_a_worker_that_cannot_start_says_why_in_the_log(batch, monkeypatch):
+    (batch.home / "broken").mkdir()
+    (batch.home / "broken/numpy.py").write_text("raise ImportError('NumPy is broken')")
+    monkeypatch.syspath_prepend(batch.home / "broken")
+    assert main(["batch", str(batch.add("a.dat-s")), "--out", str(batch.out)]) == UNSETTLED
+    assert "status 1 and no result" in batch.rows()["a.dat-s"]["message"]
+    assert "NumPy is broken" in (batch.folder("a.dat-s") / "log.txt").read_text()
 
 
 def test_a_stopped_batch_checkpoints_and_resumes_and_keeps_a_second_one_out(batch):
