@@ -29,7 +29,7 @@ def load_libraries() -> None:
 
 
 def attempt(task: Task, stop: threading.Event) -> bool:
-    """Record the task's outcome. Returns False after an unforeseen error, which may have harmed the worker."""
+    """Record the task's outcome. False means an unforeseen error, which may have harmed the worker."""
     try:
         _solve(task, stop)
     except TooLargeError as error:

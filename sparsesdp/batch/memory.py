@@ -13,6 +13,7 @@ RESET_PEAK = "5"  # Writing this to clear_refs sets VmHWM to the present residen
 def release_memory() -> None:
     """Give back to the system what the last task left in reference cycles and in glibc's free lists."""
     gc.collect()
+    gc.freeze()  # What is left is modules and kernels, which would take each later collection 10 ms.
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))
 

@@ -23,7 +23,7 @@ def main() -> None:
     from sparsesdp.batch.attempt import attempt, load_libraries  # NumPy must load after the tuning.
 
     load_libraries()
-    gc.freeze()  # The collection after each task then passes over the libraries' objects.
+    gc.freeze()  # This spares the first collection a search of the libraries' objects.
     replies = os.dup(1)
     orders: SimpleQueue[bytes] = SimpleQueue()
     with stopping_on_signals() as stop:  # A scheduler signals every process of a job.

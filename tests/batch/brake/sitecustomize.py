@@ -1,7 +1,7 @@
 """On the path of the tests' batches. It holds a problem named held* at its second iteration until it is told
 to stop, and one named deaf* for good, so that no test depends on how long a solve takes.
 
-One named greedy* runs out of memory, and one named large* takes 200 MB more. NAME.worker gets the worker's id.
+One named greedy* runs out of memory, and large* takes 200 MB more. NAME.worker gets the worker's pid.
 """
 
 import os
