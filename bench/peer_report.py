@@ -1,17 +1,15 @@
 """The tables and the performance profile of runs beside the peers."""
 
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from bench.plots import COLOURS, panels
+from bench.plots import COLOURS
 from bench.programs import PEERS
 from bench.race import SLOW_SECONDS
 from bench.ratios import fastest_peer, mean_ratio, profile, ratio_of
 from bench.runs import BARRIER, OUR_ACCURACY, OURS, PEER_ACCURACY, Run
 from bench.tables import counted_seconds, listing, megabytes, number, table
+from sparsesdp.interfaces.plots import Curve, performance_profile, save
 
 Runs = Mapping[str, Run]  # on one problem, by solver
 
@@ -55,24 +53,9 @@ def section(title: str, problems: Mapping[str, Runs]) -> list[str]:
 
 
 def draw_profile(problems: Sequence[Runs], path: Path) -> None:
-    curves = {
-        solver: profile(problems, solver) for solver in COLOURS if any(solver in runs for runs in problems)
-    }
-    widest = max((r for _, possible in curves.values() for r in possible if math.isfinite(r)), default=1)
-    factors = np.geomspace(1, 2 * widest, 600)
-    with panels(path) as (panel,):
-        for solver, ratios in curves.items():
-            proved, possible = (np.mean(np.array(part) <= factors[:, None], axis=1) for part in ratios)
-            panel.step(factors, proved, where="post", color=COLOURS[solver], label=solver)
-            panel.fill_between(
-                factors, proved, possible, step="post", color=COLOURS[solver], alpha=0.12, lw=0
-            )
-        if any(proved != possible for proved, possible in curves.values()):
-            panel.fill_between([], [], color="grey", alpha=0.25, lw=0, label="at best, for\nstopped runs")
-        panel.set_xscale("log", base=2)
-        panel.xaxis.set_major_formatter("{x:g}")
-        panel.set(xlim=(1, factors[-1]), ylim=(-0.02, 1.02), xlabel="time over the fastest solver's")
-        panel.set(ylabel=f"share of {len(problems)} problems solved")
+    present = [solver for solver in COLOURS if any(solver in runs for runs in problems)]
+    curves = [Curve(solver, *profile(problems, solver), COLOURS[solver]) for solver in present]
+    save(performance_profile(curves, "time over the fastest solver's"), path)
 
 
 def _sizes(run: Run) -> dict[str, object]:

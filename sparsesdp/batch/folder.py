@@ -12,6 +12,7 @@ import hashlib
 import json
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -20,8 +21,8 @@ from pathlib import Path
 from sparsesdp.batch.inputs import name_of
 from sparsesdp.batch.lock import locked
 from sparsesdp.batch.summary import write_csv, write_lines
-from sparsesdp.batch.task import Row, Task, read_row
-from sparsesdp.errors import InputError
+from sparsesdp.batch.task import ROW, Row, Task, read_row
+from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.formats.atomic import atomic_write
 
 FORMAT = "sparsesdp batch"
@@ -81,6 +82,20 @@ def opened(out: str, *, create: bool = True) -> Iterator[Folder]:
             with atomic_write(path / HEADER) as file:
                 file.write(json.dumps({"format": FORMAT, "format_version": VERSION}) + "\n")
         yield Folder(path, lock)
+
+
+def rows_in(out: str) -> dict[Path, Row]:
+    """The rows by their folders. Nothing is locked or written, so the batch may be running or read-only."""
+    path = Path(out)
+    if not out or not os.path.exists(path / HEADER) or _is_new(path):
+        raise InputError(f"{out}: holds no batch; name a folder that was the --out of sparsesdp batch")
+    rows = {}
+    for file in sorted(path.glob(f"{SOLVES}/*/{ROW}")):
+        if row := read_row(file.parent):
+            rows[file.parent] = row
+        else:
+            warnings.warn(f"{file}: damaged, and left out; run the batch again", InputWarning, stacklevel=2)
+    return rows
 
 
 def _is_new(path: Path) -> bool:

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from sparsesdp import __version__
-from sparsesdp.cli import batch, compiling, convert, generate, info, plot, solve, verify
+from sparsesdp.cli import batch, compare, compiling, convert, generate, info, plot, solve, verify
 from sparsesdp.runtime.console import run_plainly
 from sparsesdp.runtime.process import tune_process
 
-COMMANDS = (solve, info, verify, convert, generate, plot, batch, compiling)
+COMMANDS = (solve, info, verify, convert, generate, plot, batch, compare, compiling)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""Pictures of a solve's convergence and of a problem's sparsity. Needs the extra `plot`."""
+"""Pictures of convergence, of a problem's sparsity and of solvers' performance. Needs the extra `plot`."""
 
 import json
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import TABLEAU_COLORS, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from sparsesdp.errors import InputError
@@ -93,6 +94,51 @@ def _curve(axes: Axes, values: Floats, hand_over: int | None, colour: str, dashe
     axes.plot(np.arange(1, len(values) + 1), heights, color=colour, linestyle=dashes, marker=".", ms=4)
     if hand_over:
         axes.plot(hand_over, heights[hand_over - 1], color=colour, marker="D")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One solver in a performance profile."""
+
+    label: str
+    ratios: Sequence[float]  # its cost over the least, on each problem; infinite where it is unsolved
+    at_best: Sequence[float] | None = None  # the same, if each stopped run had been about to finish
+    colour: str | None = None
+
+
+def performance_profile(curves: Sequence[Curve], measure: str) -> Figure:
+    """Dolan and Moré's: the share of the problems that each solves within a factor of the least cost."""
+    every = np.concatenate([[1.0], *([*curve.ratios, *(curve.at_best or ())] for curve in curves)])
+    factors = np.unique(every[np.isfinite(every)])
+    factors = np.append(factors, max(2, factors[-1] ** 1.1))  # The margin shows the last level of each curve.
+
+    def shares(ratios: Sequence[float]) -> Floats:
+        return np.searchsorted(np.sort(ratios), factors, side="right") / len(ratios)
+
+    figure = Figure(figsize=(6.4, 3.6 + 0.22 * len(curves)), layout="constrained")
+    axes = figure.subplots()
+    legend: list[Any] = []
+    # Both the colour and the dashes change, so that the curves can be told apart in print too.
+    for curve, colour, dashes in zip(curves, cycle(TABLEAU_COLORS), cycle(DASHES), strict=False):
+        colour = curve.colour or colour
+        proved = shares(curve.ratios)
+        legend += axes.step(
+            factors, proved, where="post", color=colour, ls=dashes, label=_literal(curve.label)
+        )
+        if curve.at_best:
+            axes.fill_between(
+                factors, proved, shares(curve.at_best), step="post", color=colour, alpha=0.12, lw=0
+            )
+    if any(curve.at_best and curve.at_best != curve.ratios for curve in curves):
+        legend.append(Patch(color="grey", alpha=0.25, lw=0, label="at best, for stopped runs"))
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlim=(1, factors[-1]), ylim=(-0.02, 1.02), xlabel=measure)
+    axes.set(ylabel=f"share of {len(curves[0].ratios):,} problems solved")
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(legend, [it.get_label() for it in legend], loc="outside lower center", frameon=False)
+    return figure
 
 
 def sparsity(problem: "Problem", name: str) -> Figure:
