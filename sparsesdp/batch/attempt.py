@@ -58,7 +58,10 @@ def _solve(task: Task, stop: threading.Event) -> None:
     else:  # one from an earlier attempt would pass for this result's
         (task.folder / SOLUTION).unlink(missing_ok=True)
     figures = figures_of(json.loads((task.folder / REPORT).read_bytes()))
-    task.record(result.status, result.message, **figures, cpu_seconds=cpu_seconds, peak_bytes=peak.bytes)
+    figures |= {"cpu_seconds": cpu_seconds, "peak_bytes": peak.bytes}
+    # A lost row means solving again, which the user accepts for less work than lies between checkpoints.
+    is_durable = result.resumed_from is not None or result.seconds >= settings.checkpoint_every
+    task.record(result.status, result.message, is_durable=is_durable, **figures)
     if result.status in FINISHED:
         checkpoint.unlink(missing_ok=True)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from sparsesdp.batch.inputs import name_of
 from sparsesdp.formats.atomic import atomic_write
+from sparsesdp.formats.temporary import temporary_beside
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
 
@@ -78,9 +79,10 @@ class Task:
         if self.status is None:
             for name in (CHECKPOINT, REPORT, SOLUTION, LOG):
                 (self.folder / name).unlink(missing_ok=True)
-        self.record(PENDING, "Waiting or running.")
+        # A first row replaces nothing, so a power cut that takes it loses nothing.
+        self.record(PENDING, "Waiting or running.", is_durable=(self.folder / ROW).exists())
 
-    def record(self, status: str, message: str, **figures: Any) -> None:
+    def record(self, status: str, message: str, *, is_durable: bool = True, **figures: Any) -> None:
         row = {
             "file": self.file,
             "status": status,
@@ -93,7 +95,7 @@ class Task:
             **dict.fromkeys(DETAILS),
             "barrier_first": self.settings.barrier_first,
         }
-        write_row(self.folder, row | figures)
+        write_row(self.folder, row | figures, is_durable=is_durable)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), default=str)
@@ -133,9 +135,17 @@ def read_row(folder: Path) -> Row | None:
     return None
 
 
-def write_row(folder: Path, row: Row) -> None:
-    with atomic_write(folder / ROW) as file:
-        file.write(json.dumps(row, allow_nan=False) + "\n")
+def write_row(folder: Path, row: Row, *, is_durable: bool = True) -> None:
+    """Replace the row atomically. Only a durable one waits for the disk, so as to survive a power cut."""
+    text = json.dumps(row, allow_nan=False) + "\n"
+    if is_durable:
+        with atomic_write(folder / ROW) as file:
+            file.write(text)
+        return
+    with temporary_beside(folder / ROW) as (temporary, descriptor):
+        with open(descriptor, "w", encoding="utf-8") as file:
+            file.write(text)
+        temporary.replace(folder / ROW)
 
 
 def _essential(settings: Settings) -> dict[str, Any]:

@@ -108,6 +108,17 @@ def test_what_was_cut_short_is_not_finished(task, status):
     assert not task.is_finished
 
 
+def test_only_a_row_that_replaces_another_waits_for_the_disk(task, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", synced.append)
+    first = replace(task, folder=task.folder.with_name("new"))
+    first.prepare()
+    assert (first.status, synced) == ("pending", [])
+    assert [path.name for path in first.folder.iterdir()] == ["row.json"]
+    first.prepare()
+    assert synced
+
+
 def test_a_missing_solution_or_a_damaged_row_is_solved_again(task):
     task.record("optimal", "")
     assert task.is_finished
