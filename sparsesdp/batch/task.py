@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from sparsesdp.batch.inputs import name_of
 from sparsesdp.formats.atomic import atomic_write
+from sparsesdp.formats.temporary import temporary_beside
 from sparsesdp.settings import Settings
 from sparsesdp.status import Status
 
@@ -21,7 +23,10 @@ SOLUTION = "solution.txt"
 PENDING = "pending"
 ERROR = "error"
 FINISHED = frozenset(Status) - {Status.TIME_LIMIT, Status.INTERRUPTED}
+SOLVED = frozenset({Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED})
 FIGURES = ("objective", "bound", "dimacs", "iterations", "seconds", "resumed_from")
+# These come last in a row, and rows from earlier releases lack them.
+DETAILS = ("m", "n", "finished_by", "cpu_seconds", "peak_bytes", "started_by", "b_factorisations")
 
 # These say how a solve is run, not what is asked of it: changing one keeps results and checkpoints.
 INCIDENTAL = (
@@ -52,9 +57,7 @@ class Task:
         row = read_row(self.folder)
         if row is None or row["sha256"] != self.sha256:
             return None
-        # A setting that is newer than the row had its default then.
-        same = _essential(Settings()) | row["settings"] == self._asked
-        return row["status"] if same else None
+        return row["status"] if settings_of(row) == self._asked else None
 
     @property
     def is_finished(self) -> bool:
@@ -76,20 +79,23 @@ class Task:
         if self.status is None:
             for name in (CHECKPOINT, REPORT, SOLUTION, LOG):
                 (self.folder / name).unlink(missing_ok=True)
-        self.record(PENDING, "Waiting or running.")
+        # A first row replaces nothing, so a power cut that takes it loses nothing.
+        self.record(PENDING, "Waiting or running.", is_durable=(self.folder / ROW).exists())
 
-    def record(self, status: str, message: str, **figures: Any) -> None:
+    def record(self, status: str, message: str, *, is_durable: bool = True, **figures: Any) -> None:
         row = {
             "file": self.file,
             "status": status,
             **dict.fromkeys(FIGURES),
-            **figures,
             "message": message,
             "folder": "/".join(self.folder.parts[-2:]),
             "sha256": self.sha256,
             "settings": self._asked,
+            "name": name_of(self.file),
+            **dict.fromkeys(DETAILS),
+            "barrier_first": self.settings.barrier_first,
         }
-        write_row(self.folder, row)
+        write_row(self.folder, row | figures, is_durable=is_durable)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), default=str)
@@ -98,6 +104,23 @@ class Task:
     def from_json(cls, text: str) -> "Task":
         given = json.loads(text)
         return cls(**given | {"folder": Path(given["folder"]), "settings": Settings(**given["settings"])})
+
+
+def figures_of(report: dict[str, Any]) -> Row:
+    """What a row takes from a solve's report."""
+    history = report["history"]
+    return {name: report[name] for name in FIGURES} | {
+        "m": report["problem"]["m"],
+        "n": report["problem"]["n"],
+        "finished_by": report["finished_by"],
+        "started_by": history[0]["phase"] if history else report["finished_by"],
+        "b_factorisations": report["counts"].get("b_factorisations", 0),
+    }
+
+
+def settings_of(row: Row) -> dict[str, Any]:
+    """The row's settings. One that is newer than the row had its default then."""
+    return _essential(Settings()) | row["settings"]
 
 
 def read_row(folder: Path) -> Row | None:
@@ -112,9 +135,17 @@ def read_row(folder: Path) -> Row | None:
     return None
 
 
-def write_row(folder: Path, row: Row) -> None:
-    with atomic_write(folder / ROW) as file:
-        file.write(json.dumps(row, allow_nan=False) + "\n")
+def write_row(folder: Path, row: Row, *, is_durable: bool = True) -> None:
+    """Replace the row atomically. Only a durable one waits for the disk, so as to survive a power cut."""
+    text = json.dumps(row, allow_nan=False) + "\n"
+    if is_durable:
+        with atomic_write(folder / ROW) as file:
+            file.write(text)
+        return
+    with temporary_beside(folder / ROW) as (temporary, descriptor):
+        with open(descriptor, "w", encoding="utf-8") as file:
+            file.write(text)
+        temporary.replace(folder / ROW)
 
 
 def _essential(settings: Settings) -> dict[str, Any]:
