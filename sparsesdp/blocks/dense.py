@@ -73,7 +73,7 @@ class DenseBlock(Squares):
     def least_eigenvalue_of(self, M: Floats) -> float:
         if self.n >= LANCZOS_ORDER:
             return self.least_estimate(partial(dense.symmetric_times, self._square(M)))
-        return float(np.linalg.eigvalsh(self._square(M), "U")[0]) if np.isfinite(M).all() else -np.inf
+        return dense.least_eigenvalue(self._square(M).copy()) if np.isfinite(M).all() else -np.inf
 
     def least_estimate(self, apply: Operator) -> float:
         return least_eigenvalue_estimate(apply, self._lanczos_start)

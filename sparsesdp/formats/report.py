@@ -5,6 +5,7 @@ import math
 import os
 import platform
 from dataclasses import asdict
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -59,6 +60,7 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         file.write(json.dumps(report(result), indent=1, allow_nan=False) + "\n")
 
 
+@cache
 def _versions(backend: str) -> dict[str, str]:
     packages = ("numpy", "scipy", "numba", "scikit-sparse" if backend == "cholmod" else "qdldl")
     found = {name: metadata.version(name) for name in packages}
