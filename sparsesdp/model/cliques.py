@@ -99,10 +99,12 @@ class CliqueMatrix:
         return CliqueMatrix(n, self.orders, new_row[self.rows], self.values)
 
     def on_rows(self, rows: Ints) -> "CliqueMatrix":
-        """The principal submatrix on these rising rows."""
+        """The principal submatrix on these rows, in their order."""
         number = np.full(self.n, -1)
         number[rows] = np.arange(len(rows))
         kept = number[self.rows] >= 0
+        if kept.all():
+            return self.renumbered(len(rows), number)
         lengths = np.repeat(self.orders, self.orders)
         across = ranges(np.repeat(self.row_starts[:-1], self.orders), lengths)
         orders = np.bincount(owners(self.orders)[kept], minlength=len(self.orders))

@@ -116,6 +116,13 @@ class FactoredMatrix(CliqueMatrix):
         factors = [factor._replace(rows=new_row[factor.rows]) for factor in self.factors]
         return FactoredMatrix(self.plain.renumbered(n, new_row), factors)
 
+    def on_rows(self, rows: Ints) -> CliqueMatrix:
+        number = np.full(self.n, -1)
+        number[rows] = np.arange(len(rows))
+        parts = (factor.part(np.flatnonzero(number[factor.rows] >= 0)) for factor in self.factors)
+        factors = [part._replace(rows=number[part.rows]) for part in parts if len(part.rows)]
+        return FactoredMatrix(self.plain.on_rows(rows), factors)
+
     def scaled(self, d: Floats) -> CliqueMatrix:
         factors = [factor._replace(scale=factor.scale * d[factor.rows]) for factor in self.factors]
         return FactoredMatrix(self.plain.scaled(d), factors)

@@ -41,6 +41,22 @@ class Arrows(Reduction):
         )
         self.reduced = self._rest.reduced.with_cones((cones, *lmi.cones), both)
 
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        """The multiplier of q is the sum of those on the spokes' diagonal."""
+        cones = self._cones
+        lengths = cones.dimensions - 2
+        first = starts_of(lengths + 1)[:-1]
+        ends = starts_of(cones.dimensions)
+        hubs = self._rows[first]
+        spokes = np.delete(self._rows, first)
+        scales = np.delete(self._scales, first)
+        own = np.empty(cones.size)
+        own[ends[:-1]] = Y.blocks.at(hubs, hubs)
+        own[ranges(ends[:-1] + 1, lengths)] = Y.blocks.at(hubs.repeat(lengths), spokes) / scales
+        own[ends[1:] - 1] = np.bincount(owners(lengths), Y.blocks.at(spokes, spokes) / scales**2)
+        Y = self._rest.reduce_y(Y)
+        return DualPoint(Y.blocks, np.append(own, Y.vector))
+
     def restore_y(self, Y: DualPoint, ray: bool) -> DualPoint:
         own, others = np.split(Y.vector, [self._cones.size])
         Y = self._rest.restore_y(DualPoint(Y.blocks, others), ray)

@@ -20,6 +20,10 @@ class AsBlocks(Reduction):
     def reduce_x(self, x: Floats) -> Floats:
         return np.append(x, np.zeros(self.reduced.m - self._m))
 
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        """Blocks that only approximate a cone have no Y that matches its multipliers."""
+        return self.reduced.zero_point() if self.reduced.m > self._m else self._lifted.preimage(Y)
+
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         return x[: self._m]
 

@@ -26,8 +26,19 @@ class Reduction:
     # leaves that here and carries on. The certificate is reported only if it holds on the user's data.
     certificate: DualPoint | Floats | None = None
 
+    def again(self, lmi: Lmi) -> "Reduction | None":
+        """The same step on a problem with the same pattern; None if other values might make it wrong."""
+        return None
+
     def reduce_x(self, x: Floats) -> Floats:
         return x
+
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        """The inverse of `restore_y`, as far as this Y allows."""
+        return Y
+
+    def reduce_pair(self, x: Floats, Y: DualPoint) -> tuple[Floats, DualPoint]:
+        return self.reduce_x(x), self.reduce_y(Y)
 
     def restore_x(self, x: Floats, ray: bool) -> Any:
         return x
@@ -52,12 +63,23 @@ class RowSelection(Reduction):
         self.summary = summary
         self._order = lmi.order
         self._rows = rows
+        self._sizes = sizes
+        self._dropped = dropped
         lmi, self._kept = lmi.without_cones(np.isin(np.arange(lmi.n), () if dropped is None else dropped))
         self.reduced = lmi.with_blocks(select_rows(lmi, rows, sizes))
 
     @classmethod
     def without(cls, lmi: Lmi, dropped: Ints, summary: str = "") -> "RowSelection":
         return cls(lmi, *without_rows(lmi, dropped), summary, dropped)
+
+    def again(self, lmi: Lmi) -> Reduction | None:
+        """Rows are dropped for their values, whereas their order follows from the pattern."""
+        if self._dropped is not None:
+            return None
+        return RowSelection(lmi, self._rows, self._sizes, self.summary)
+
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        return DualPoint(Y.blocks.on_rows(self._rows), Y.vector[self._kept])
 
     def restore_y(self, Y: DualPoint, ray: bool) -> DualPoint:
         vector = np.zeros(len(self._kept))
@@ -73,6 +95,9 @@ class VariableSelection(Reduction):
         self._m = lmi.m
         self._kept = kept
         self.reduced = replace(lmi, A=lmi.A[kept], b=lmi.b[kept])
+
+    def again(self, lmi: Lmi) -> Reduction | None:
+        return VariableSelection(lmi, self._kept, self.summary) if len(self._kept) == self._m else None
 
     def reduce_x(self, x: Floats) -> Floats:
         return x[self._kept]

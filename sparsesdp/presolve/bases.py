@@ -7,6 +7,7 @@ equivalent. If V has fewer columns than rows, Y is confined to the face of the c
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges
 from sparsesdp.linalg.null_space import clean_product
@@ -72,6 +73,21 @@ def congruence(lmi: Lmi, V: sparse.csr_array, sizes: Ints) -> Lmi:
     new = clean_product(data[:, used], mapping).tocoo()
     new_row, new_col = np.divmod(keys[new.col], lmi.n)
     return Lmi.from_entries(sizes, lmi.b, new.row, new_row, new_col, new.data, lmi.offset)
+
+
+def gather_forward(Y: CliqueMatrix, V: sparse.csr_array, lmi: Lmi) -> CliqueMatrix:
+    """The Z that `spread_back` takes to Y. An empty column of V counts as that of the identity."""
+    is_empty = np.bincount(V.indices, minlength=lmi.n) == 0
+    whole = sparse.csc_array(V + sparse.diags_array(is_empty.astype(float)))
+    entries = V.tocoo()
+    view = BlockView(Y, lmi.sizes)
+    squares = {}
+    for block in np.unique(block_of(lmi, entries.row[entries.row != entries.col])):
+        span = slice(lmi.starts[block], lmi.starts[block + 1])
+        solve = splu(whole[span, span]).solve
+        square = solve(solve(view.full(block)).T)
+        squares[block] = (square + square.T) / 2
+    return view.replacing(squares) if squares else Y
 
 
 def spread_back(Z: CliqueMatrix, V: sparse.csr_array, lmi: Lmi) -> CliqueMatrix:

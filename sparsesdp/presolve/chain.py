@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.matching import has_same_pattern
 from sparsesdp.presolve.base import Reduction
 from sparsesdp.runtime.ledger import safe_point
 
@@ -55,6 +56,14 @@ class Presolved:
             self.lmi = step.reduced
         return bool(step)
 
+    def again(self, lmi: Lmi) -> "Presolved | None":
+        """The same steps on other values, without the search for them. None unless each of them holds."""
+        presolved = Presolved(lmi, self.omitted)
+        for name, step, given in self.stages:
+            if not (has_same_pattern(given, presolved.lmi) and presolved.apply(step.again, name)):
+                return None
+        return presolved if has_same_pattern(self.lmi, presolved.lmi) else None
+
     @property
     def steps(self) -> list[Reduction]:
         return [stage.step for stage in self.stages]
@@ -77,7 +86,7 @@ class Presolved:
 
     @property
     def form_lmi(self) -> Lmi:
-        """The problem as given, or its dual as first taken. A start and a checkpoint refer to this."""
+        """The problem as given, or its dual as first taken. A checkpoint refers to this."""
         return self.stages[self.dual_depth].lmi if self.dual_depth < len(self.stages) else self.lmi
 
     def reduce_x(self, x: Floats) -> Floats:
@@ -85,6 +94,12 @@ class Presolved:
         for step in self.steps[self.dual_depth :]:
             x = step.reduce_x(x)
         return x
+
+    def reduce_pair(self, x: Floats, Y: DualPoint) -> tuple[Floats, DualPoint]:
+        """Map a pair of the problem as given to one of the presolved problem, in either form."""
+        for step in self.steps:
+            x, Y = step.reduce_pair(x, Y)
+        return x, Y
 
     def restore(self, value: Floats | DualPoint, ray: bool = False, steps: slice = slice(None)) -> Any:
         """Take an x or a Y back through some steps. Undoing the dual turns an x into a Y and back."""

@@ -13,16 +13,20 @@ In the Y problem, those variables' constraints say that the cliques agree where 
 comes back on the cliques alone, and `model.completion` fills in the rest.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsesdp.blocks.coupling import factoring_seconds
 from sparsesdp.errors import TooLargeError
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.linalg.symbolic import fills_hopelessly
 from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count, select_rows, without_rows
+from sparsesdp.presolve.clique_split import separator_gains
 from sparsesdp.presolve.clique_tree import CliqueTree, clique_tree, merged_supernodes
 from sparsesdp.presolve.cost import working_form
 from sparsesdp.runtime import rates
@@ -41,6 +45,8 @@ class ChordalConversion(Reduction):
         lmi = whole.blocks_alone()
         self._m = lmi.m
         self._n = lmi.n
+        self._rows = rows
+        self._tree = tree
         kept, sizes = without_rows(lmi, rows)
         shift = len(kept)
         number = np.zeros(lmi.n, np.int64)
@@ -83,8 +89,30 @@ class ChordalConversion(Reduction):
         added = count(len(i), "new variable")
         self.summary = f"chordal conversion made {cliques} of order up to {tree.orders.max()}, with {added}"
 
+    def again(self, lmi: Lmi) -> Reduction | None:
+        return ChordalConversion(lmi, self._rows, self._tree)
+
     def reduce_x(self, x: Floats) -> Floats:
         return np.concatenate((x, np.zeros(self.reduced.m - self._m)))
+
+    def reduce_pair(self, x: Floats, Y: DualPoint) -> tuple[Floats, DualPoint]:
+        reduced = self.reduced
+        orders = np.repeat(np.maximum(reduced.sizes, 1), np.maximum(-reduced.sizes, 1))
+        lengths = np.repeat(orders, orders)
+        row = np.repeat(self._source, lengths)
+        col = self._source[ranges(np.repeat(starts_of(orders)[:-1], orders), lengths)]
+        blocks = CliqueMatrix(reduced.order, orders, np.arange(reduced.order), Y.blocks.at(row, col))
+        return self._split(self.reduce_x(x), blocks), DualPoint(blocks, Y.vector)
+
+    def _split(self, x: Floats, layout: CliqueMatrix) -> Floats:
+        """Set the new variables so that every clique of B(x) + δI is semidefinite, for a δ near the least."""
+        reduced = self.reduced
+        row, col = reduced.row[: reduced.cut], reduced.col[: reduced.cut]
+        B = reduced.slack(x)[: reduced.cut]
+        values = np.zeros(len(layout.values))
+        values[layout.locate(row, col)] = values[layout.locate(col, row)] = B
+        x[self._m :] = separator_gains(self._tree, replace(layout, values=values)).at(*self._copies)
+        return x
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         return x[: self._m]

@@ -11,6 +11,7 @@ and each constraint on it costs one variable.
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from sparsesdp.cones.zero import ZeroCones
 from sparsesdp.conic.symmetry import hermitian_basis, symmetric_basis
@@ -131,6 +132,25 @@ class Dualised(Reduction):
         equalities = sparse.hstack((sparse.csr_array(f[:, None]), clean_product(unsolved, self._Z)))
         of_cones = sparse.vstack((self._from_dual @ data[coordinates.in_cones], equalities))
         return blocks.with_cones((*self._cones, ZeroCones.of(len(f))), sparse.csr_array(of_cones.T))
+
+    def again(self, lmi: Lmi) -> Reduction | None:
+        return Dualised(Coordinates(lmi))
+
+    def reduce_pair(self, x: Floats, Y: DualPoint) -> tuple[Floats, DualPoint]:
+        """Y's free coordinates are the new x, and B(x) is the new Y."""
+        coordinates = self._coordinates
+        lmi = coordinates.lmi
+        in_blocks = coordinates.in_blocks
+        row, col = coordinates.row[in_blocks], coordinates.col[in_blocks]
+        entries = np.zeros(len(coordinates.row))
+        entries[in_blocks] = BlockView(Y.blocks, lmi.sizes).completed(everything=True).at(row, col)
+        entries[coordinates.of_cones] = Y.vector
+        z = coordinates.basis.T @ (coordinates.root * entries)
+        B = coordinates.dual_point(self._G @ x + self._h)
+        of_cones = B.vector[: self._from_dual.shape[0]]
+        if len(of_cones):
+            of_cones = spsolve(self._from_dual.T, of_cones)
+        return np.delete(z, self._rows), DualPoint(B.blocks, np.append(of_cones, -x[self._free]))
 
     def restore_x(self, x: Floats, ray: bool) -> DualPoint:
         z = self._Z @ x + (0 if ray else self._z0)

@@ -39,6 +39,7 @@ class Equalities(Reduction):
 
     def __init__(self, lmi: Lmi, null: NullSpace) -> None:
         self._lmi = lmi
+        self._null = null
         self._N = null.basis
         self._free = null.free
         self._chosen = chosen = null.pivot_rows
@@ -63,8 +64,14 @@ class Equalities(Reduction):
         self.reduced = self._rest.reduced
         self.summary = f"eliminated {count(len(chosen), 'equality constraint')}"
 
+    def again(self, lmi: Lmi) -> Reduction | None:
+        return Equalities(lmi, self._null) if np.array_equal(lmi.E.data, self._lmi.E.data) else None
+
     def reduce_x(self, x: Floats) -> Floats:
         return x[self._free]
+
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        return self._rest.reduce_y(Y)
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         return self._N @ x + (0.0 if ray else self._x0)

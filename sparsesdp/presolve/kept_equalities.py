@@ -38,6 +38,9 @@ class KeptEqualities(Reduction):
     def reduce_x(self, x: Floats) -> Floats:
         return self._subspace.project(x - self._x0)
 
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        return replace(Y, vector=Y.vector[: self.reduced.vector_size])
+
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         return self._subspace.project(x) + (0.0 if ray else self._x0)
 

@@ -23,6 +23,14 @@ class Pairs(Reduction):
         data = sparse.hstack((lmi.data[:, lmi.cut :], new), format="csr")
         self.reduced = self._rest.reduced.with_cones((*lmi.cones, ZeroCones.of(len(f))), data)
 
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        """A row that is in two pairs gives each half of its multiplier."""
+        rows = self._rows.ravel()
+        values = Y.blocks.at(rows, rows) / np.bincount(rows)[rows]
+        multipliers = np.sum(self._scales * values.reshape(2, -1), axis=0)
+        Y = self._rest.reduce_y(Y)
+        return DualPoint(Y.blocks, np.append(Y.vector, multipliers))
+
     def restore_y(self, Y: DualPoint, ray: bool) -> DualPoint:
         """Each multiplier goes on the row of its pair where it is positive."""
         others, multipliers = np.split(Y.vector, [-self._rows.shape[1]])

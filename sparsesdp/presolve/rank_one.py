@@ -15,9 +15,18 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import FULL_ORDER
+from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, count
-from sparsesdp.presolve.bases import congruence, growth, heap_basis, on_support, rank_one_vector, spread_back
+from sparsesdp.presolve.bases import (
+    congruence,
+    gather_forward,
+    growth,
+    heap_basis,
+    on_support,
+    rank_one_vector,
+    spread_back,
+)
 from sparsesdp.runtime import rates
 
 
@@ -36,6 +45,9 @@ class RankOneBasis(Reduction):
         added = sparse.csr_array((value, (matrix, rest.diagonal[row])), rest.A.shape)
         self.reduced = whole.with_blocks(replace(rest, A=rest.A + added))
         self.summary = f"a change of basis made {count(len(row), 'dense constraint')} of rank one sparse"
+
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        return replace(Y, blocks=gather_forward(Y.blocks, self._V, self._lmi))
 
     def restore_blocks(self, Y: CliqueMatrix) -> CliqueMatrix:
         return spread_back(Y, self._V, self._lmi)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.dual_point import DualPoint
@@ -23,6 +24,7 @@ class Scaling(Reduction):
     def __init__(self, lmi: Lmi, d: Floats, s: Floats) -> None:
         self._d = d[: lmi.order]
         self._s = s
+        self._all_rows = d
         both = np.ones(len(lmi.c))
         both[: lmi.cut] = d[lmi.row[: lmi.cut]] * d[lmi.col[: lmi.cut]]
         values = lmi.A.data * both[lmi.A.indices] * np.repeat(s, np.diff(lmi.A.indptr))
@@ -38,8 +40,17 @@ class Scaling(Reduction):
         self.magnification = float(1 / s.min()) if len(s) else 1.0
         self.summary = "scaled rows and variables"
 
+    def again(self, lmi: Lmi) -> Reduction | None:
+        step = Scaling(lmi, self._all_rows, self._s)
+        step.summary = self.summary
+        return step
+
     def reduce_x(self, x: Floats) -> Floats:
         return x / self._s
+
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        blocks = Y.blocks if np.all(self._d == 1) else Y.blocks.scaled(1 / self._d)
+        return DualPoint(blocks, Y.vector if self._T is None else spsolve(self._T.T, Y.vector))
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         return x * self._s

@@ -13,12 +13,14 @@ from scipy.linalg import lapack
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import FULL_ORDER
+from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.units import RELATIVE_SLACK, natural_units
 from sparsesdp.presolve.base import VariableSelection, block_of, count, without_rows
 from sparsesdp.presolve.bases import (
     EXACT,
     congruence,
+    gather_forward,
     growth,
     heap_basis,
     on_support,
@@ -49,6 +51,9 @@ class NullSpaceFace(VariableSelection):
         self.reduced = self.reduced.with_blocks(
             congruence(self.reduced.blocks_alone(), V[:, self._rows], sizes)
         )
+
+    def reduce_y(self, Y: DualPoint) -> DualPoint:
+        return DualPoint(gather_forward(Y.blocks, self._V, self._lmi).on_rows(self._rows), Y.vector)
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
         lmi = self._lmi
