@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sparsesdp.formats.solution import write_solution
     from sparsesdp.model.problem import Problem
     from sparsesdp.model.result import Iteration, Result
+    from sparsesdp.solving.again import Solver
     from sparsesdp.solving.solver import solve
     from sparsesdp.status import Status
 
@@ -21,6 +22,7 @@ __all__ = [
     "Iteration",
     "Problem",
     "Result",
+    "Solver",
     "Status",
     "TooLargeError",
     "families",
@@ -38,6 +40,7 @@ _HOMES = {
     "Iteration": "model.result",
     "Problem": "model.problem",
     "Result": "model.result",
+    "Solver": "solving.again",
     "Status": "status",
     "TooLargeError": "errors",
     "read_problem": "formats.problems",

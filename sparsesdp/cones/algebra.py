@@ -158,6 +158,10 @@ class VectorAlgebra(Algebra):
     is_bordered: ClassVar[bool]
 
     @abstractmethod
+    def plain_root(self) -> Floats:
+        """The root that scales nothing."""
+
+    @abstractmethod
     def factor(self, B: Floats) -> Any | None:
         """What the other operations need to know of B; None unless it is inside the cones."""
 

@@ -170,6 +170,9 @@ class NonsymmetricAlgebra(VectorAlgebra):
         inverse = np.linalg.inv(_matrices(W).transpose(2, 0, 1))
         return np.concatenate((W, inverse.transpose(1, 2, 0).ravel()))
 
+    def plain_root(self) -> Floats:
+        return self.root(np.eye(3).repeat(self.size // 3))
+
     def outer(self, R: Floats) -> Floats:
         return R[: self.metric_size]
 

@@ -255,6 +255,9 @@ class Spin(SymmetricAlgebra, VectorAlgebra):
         still = self._join(np.ones(self.count), 0.0, np.zeros(self.count))
         return np.concatenate((self.triangle(W, FLATTEST), still))
 
+    def plain_root(self) -> Floats:
+        return self.root(self.diagonal(self.unit))
+
     def outer(self, R: Floats) -> Floats:
         a, below, b = self.split(R)
         return self._join(a * a, self._times(a, below), self._dot(below, below) + b * b)

@@ -17,12 +17,13 @@ from scipy import sparse
 from sparsesdp import __version__
 from sparsesdp.conic.standard import Cones, StandardForm
 from sparsesdp.errors import InputError, TooLargeError
-from sparsesdp.interfaces.models import Answer
+from sparsesdp.interfaces.models import Answer, ModelSolver
 from sparsesdp.linalg.arrays import Bools, Floats
 from sparsesdp.status import Status
 
 __all__ = ["SparseSDP"]
 
+VARIABLES = "sparsesdp_variables"  # the key under which `apply` passes on the variables' ids
 STATUSES = {
     Status.OPTIMAL: keys.OPTIMAL,
     Status.INFEASIBLE: keys.INFEASIBLE,
@@ -62,6 +63,8 @@ class SparseSDP(ConicSolver):
     def __init__(self, **options: Any) -> None:
         super().__init__()
         self._options = options
+        # A cutting-plane loop makes a new CVXPY problem of the same variables each time, with an empty cache.
+        self._latest: tuple[frozenset[int], ModelSolver | None] = frozenset(), None
 
     def name(self) -> str:
         return "SPARSESDP"
@@ -81,7 +84,8 @@ class SparseSDP(ConicSolver):
     def apply(self, problem: Any) -> tuple[Any, Any]:
         """CVXPY keeps the objective's constant from its solvers, but the gap has to be judged with it."""
         data, inverse_data = super().apply(problem)
-        return data | {keys.OFFSET: inverse_data[keys.OFFSET]}, inverse_data
+        variables = frozenset(variable.id for variable in problem.variables)
+        return data | {keys.OFFSET: inverse_data[keys.OFFSET], VARIABLES: variables}, inverse_data
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
@@ -96,9 +100,12 @@ class SparseSDP(ConicSolver):
 
     def _solve(self, data: Any, options: dict[str, Any], warm_start: bool, cache: dict[str, Any]) -> _Outcome:
         standard, kept = _standard_form(data)
-        cache[self.name()] = answer = Answer.of(
-            standard, options, cache.get(self.name()) if warm_start else None
-        )
+        variables, latest = self._latest
+        earlier = cache.get(self.name()) or (latest if variables & data[VARIABLES] else None)
+        solver = ModelSolver(standard, earlier if warm_start else None)
+        answer = solver.answer(options)
+        cache[self.name()] = solver
+        self._latest = data[VARIABLES], solver
         result = answer.outcome.result
         stats = {
             keys.SOLVE_TIME: result.seconds,

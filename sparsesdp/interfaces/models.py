@@ -1,10 +1,9 @@
 """Solves the program of a modelling tool. This is all that the CVXPY and PICOS adapters share."""
 
 import warnings
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from sparsesdp.conic.standard import StandardForm
 from sparsesdp.conic.symmetry import hermitian_basis
@@ -12,10 +11,10 @@ from sparsesdp.errors import InputWarning
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
+from sparsesdp.solving.again import Solver
 from sparsesdp.solving.outcome import Outcome
-from sparsesdp.solving.solver import solve_model
-from sparsesdp.solving.starts import Start
-from sparsesdp.status import ADVICE, OPPOSITE, OTHER, Status
+from sparsesdp.solving.solver import solve_with
+from sparsesdp.status import ADVICE, OPPOSITE, OTHER
 
 WRONG_DUALS = (
     "The variables and the value are optimal, but do not trust the dual values: the constraints force some "
@@ -23,30 +22,24 @@ WRONG_DUALS = (
 )
 
 
+class ModelSolver(Solver):
+    """The solver of one model. It may begin with all that the solver of a related model remembers."""
+
+    def __init__(self, standard: StandardForm, earlier: "ModelSolver | None") -> None:
+        super().__init__(standard.problem())
+        self._standard = standard
+        if earlier:
+            self._memory = copy(earlier._memory)
+
+    def answer(self, options: dict[str, Any]) -> "Answer":
+        """`options` are keywords of `solve`."""
+        return Answer(self._standard, solve_with(self._memory, self.problem, True, options))
+
+
 @dataclass(frozen=True)
 class Answer:
     standard: StandardForm
     outcome: Outcome
-
-    @classmethod
-    def of(cls, standard: StandardForm, options: dict[str, Any], earlier: "Answer | None" = None) -> "Answer":
-        """`options` are keywords of `solve`. The `earlier` answer is a warm start if it fits."""
-        problem = standard.problem()
-        return cls(
-            standard, solve_model(problem, earlier._start_for(problem) if earlier else None, **options)
-        )
-
-    def _start_for(self, problem: Problem) -> Start | None:
-        result, in_dual = self.outcome.result, self.outcome.in_dual
-        old = result.problem
-        fits = old.m == problem.m and np.array_equal(old.shown.sizes, problem.shown.sizes)
-        if (
-            result.status != Status.OPTIMAL
-            or not fits
-            or len(result.dual_point.vector) != problem.lmi.vector_size
-        ):
-            return None
-        return Start(result.x, result.dual_point, in_dual.x if in_dual else None)
 
     def has_right_variables(self) -> bool:
         """Whether the model's variables are optimal although the multipliers are not. It warns of those."""

@@ -14,7 +14,7 @@ from picos.modeling.options import Options
 from scipy import sparse
 
 from sparsesdp.conic.standard import Cones, StandardForm
-from sparsesdp.interfaces.models import Answer
+from sparsesdp.interfaces.models import Answer, ModelSolver
 from sparsesdp.linalg.arrays import starts_of
 from sparsesdp.settings import Settings
 from sparsesdp.status import SHORT, Status
@@ -38,6 +38,8 @@ class Rows(NamedTuple):
 
 class SparseSDPSolver(picos.solvers.Solver):
     """It takes the options `max_iterations`, `timelimit`, `verbosity` and the tolerances."""
+
+    _solver: ModelSolver | None = None  # It outlives a new import, so that the next solve starts warm.
 
     SUPPORTED = Specification(
         objectives=[AffineExpression],
@@ -135,7 +137,8 @@ class SparseSDPSolver(picos.solvers.Solver):
             "lp_root_method", "lp_node_method", "treememory", "max_fsb_nodes", "hotstart"
         )
         with self._header(), self._stopwatch():
-            answer = Answer.of(self.int, _settings(self.ext.options))
+            self._solver = ModelSolver(self.int, self._solver)
+            answer = self._solver.answer(_settings(self.ext.options))
         options = self.ext.options
         result = answer.outcome.result
         x = result.x

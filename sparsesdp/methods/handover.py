@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from sparsesdp.linalg.arrays import Floats
+from sparsesdp.model.dual_point import DualPoint
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,13 @@ class StartPoint:
     r: float = 0.0
     radius: float = math.inf  # the ridge's radius R on that path
     sizes: Floats | None = None  # If given, x is of no use, but B and Y are likely to grow this large.
+
+
+@dataclass(frozen=True, kw_only=True)
+class WarmPoint(StartPoint):
+    """The solution of a nearby problem. Each method measures its errors for itself."""
+
+    Y: DualPoint
 
 
 class Handover:

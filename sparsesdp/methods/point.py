@@ -13,7 +13,7 @@ from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.hessian import Hessian
 
 SHIFT = 10.0  # A cold start has r = 10 × `size_of_C`, which puts B well inside the cone.
-WARM_SHIFT = 3.0  # A warm start has r = 3 × its worst DIMACS error × `size_of_C`, up to the cold r.
+WARM_SHIFT = 3.0  # An x without a Y has r = 3 × its worst error × `size_of_C`, up to the cold r.
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,24 @@ def gather(C: Any, A: Any, m: int) -> tuple[Ints, Entries]:
     return layout.sizes(), Entries.joined(parts)
 
 
+def gather_into(sizes: Ints, matrices: Mapping[int, Any]) -> Entries:
+    """The upper triangles of some matrices for blocks of these sizes, by number. Matrix 0 is C."""
+    layout = _Layout()
+    layout.blocks([None] * len(sizes), "the problem")
+    for index, size in enumerate(np.abs(sizes).tolist()):
+        layout.fit(index, (size,), f"block {index} of the problem")
+    parts = []
+    for number, matrix in matrices.items():
+        for index, name, data in layout.blocks(matrix, f"A[{number - 1}]" if number else "C"):
+            block = real_matrix(data, name, or_complex=True)
+            layout.fit(index, block.shape, name)
+            i, j, value = _upper_triangle(block, name)
+            if sizes[index] < 0 and np.any(i != j):
+                raise InputError(f"{name} has an entry off the diagonal, but block {index} is diagonal")
+            parts.append(Entries(np.full(len(i), number), np.full(len(i), index), i, j, value))
+    return Entries.joined(parts)
+
+
 class _Layout:
     """The block sizes, as the matrices reveal them. A block is diagonal if it is only ever a vector."""
 

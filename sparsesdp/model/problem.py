@@ -221,7 +221,7 @@ def _assemble(
     """The fields of the `Problem` that has these blocks, equalities and cones."""
     sizes, entries, is_complex = as_real(sizes, entries)
     cones, of_cones = given_cones(() if second_order is None else second_order, len(b))
-    of_equalities = _equalities(E, f, len(b))
+    of_equalities = equality_columns(E, f, len(b))
     data = sparse.hstack((of_cones, of_equalities), format="csr")
     if not (len(sizes) or data.shape[1]):
         raise InputError("the problem has no constraint: give at least one block or equality")
@@ -233,7 +233,7 @@ def _assemble(
     return {"lmi": lmi, "complex_blocks": frozenset(np.flatnonzero(is_complex).tolist())}
 
 
-def _equalities(E: Any, f: ArrayLike | None, m: int) -> sparse.csr_array:
+def equality_columns(E: Any, f: ArrayLike | None, m: int) -> sparse.csr_array:
     """The equalities' columns of `Lmi.data`: f in the first row, and Eᵀ below it."""
     if (E is None) != (f is None):
         raise InputError("E and f must be given together")

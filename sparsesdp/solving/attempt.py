@@ -10,7 +10,7 @@ import numpy as np
 from sparsesdp.checks.blame import Blame
 from sparsesdp.checks.remarks import Trend
 from sparsesdp.methods.base import Method, Progress, Workspace
-from sparsesdp.methods.handover import Handover, StartPoint
+from sparsesdp.methods.handover import Handover, StartPoint, WarmPoint
 from sparsesdp.model.result import Iteration
 from sparsesdp.newton.base import Stalled
 from sparsesdp.settings import Settings
@@ -120,6 +120,10 @@ class Attempt:
             kind = self.planned.route[self.strategy.position].kind
             return kind.carries_Y and not kind.opens and self.step_seconds < CHEAP_STEP
         return not (self.judge.verdict or self.judge.is_misled)
+
+    @property
+    def is_warm(self) -> bool:
+        return isinstance(self.strategy.start, WarmPoint)
 
     def release(self) -> None:
         if self.planned.newton:

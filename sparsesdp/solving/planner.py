@@ -119,6 +119,12 @@ class Planner:
             return planned
         return rival if WORTHWHILE * rival.seconds < planned.seconds else planned
 
+    def plan_as_before(self, earlier: Presolved) -> Planned | None:
+        """With the steps of presolve that were found for nearby values, if they all still hold."""
+        with self.judge.ledger.timing("presolve"):
+            presolved = earlier.again(self.judge.examiner.noise.signal)
+        return self._planned(presolved, self.settings) if presolved else None
+
     @property
     def may_compare(self) -> bool:
         """The forms are compared by their Δ. Whoever asks for the barrier first means the form as given."""

@@ -89,12 +89,6 @@ class Planned:
         plan = replace(self.plan, newton="none", formulas={})
         return replace(self, plan=plan, too_large=(), deferred=deferred).with_route([opening])
 
-    def for_a_warm_start(self) -> "Planned":
-        """An interior-point method that carries no Y goes first, since it can use an x as it is."""
-        return self.with_route(
-            sorted(self.route, key=lambda it: 0 if it.kind.opens else 1 + it.kind.carries_Y)
-        )
-
     def require_fit(self, settings: Settings) -> None:
         if not self.fits:
             needed = self.plan.memory_bytes

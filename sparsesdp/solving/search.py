@@ -8,7 +8,6 @@ import numpy as np
 
 from sparsesdp.checks.judge import FaceValue
 from sparsesdp.checks.remarks import remarks
-from sparsesdp.methods.handover import StartPoint
 from sparsesdp.model.result import Iteration, Plan
 from sparsesdp.runtime.ledger import Halt
 from sparsesdp.runtime.threads import threads_for
@@ -16,6 +15,7 @@ from sparsesdp.solving.attempt import Attempt, Strategy
 from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.goal import Goal
 from sparsesdp.solving.log import Log, describe_plan
+from sparsesdp.solving.memory import Memory
 from sparsesdp.solving.planner import Planner
 from sparsesdp.solving.starts import Start
 from sparsesdp.solving.strategies import next_strategy
@@ -28,6 +28,7 @@ class Search:
         planner: Planner,
         checkpointer: Checkpointer,
         start: Start | None,
+        memory: Memory,
         log: Log,
         observe: Callable[[Iteration], None],
     ) -> None:
@@ -41,6 +42,7 @@ class Search:
         self._ledger = planner.judge.ledger
         self._checkpointer = checkpointer
         self._start = self._given = start
+        self._memory = memory
         self._log = log
         self._observe = observe
         self._attempt: Attempt | None = None  # the latest for any goal
@@ -64,7 +66,7 @@ class Search:
         return stop
 
     def _first_strategy(self) -> Strategy:
-        """A start or a checkpoint is of no use to the other form."""
+        """An x⁰ or a checkpoint is of no use to the other form."""
         saved = self._checkpointer.found
         self._first = goal = self.optimum.at_depth(saved.faces) if saved else self.optimum.reduced()
         self._start = self.optimum.start_for(goal, self._start) if self._start else None
@@ -72,9 +74,12 @@ class Search:
         if saved and saved.face_value and goal.depth == saved.faces:
             planner.judge.hold_to(FaceValue(*saved.face_value))
         form = self._settings.form
-        if form == "auto" and (given := self._start or saved):
-            planned = planner.plan(given.form, self._checkpointer.omitted(given.form))
+        if form == "auto" and (saved or (self._start and not self._start.Y)):
+            form = saved.form if saved else "x"
+            planned = planner.plan(form, self._checkpointer.omitted(form))
             planned = planned if planned.fits else planner.plan()
+        elif self._start and self._start.Y and not saved:
+            planned = self._memory.plan(planner)
         else:
             planned = planner.plan(form, self._checkpointer.omitted(form))
         planned.require_fit(self._settings)
@@ -106,8 +111,6 @@ class Search:
         judge = strategy.planned.judge
         presolved = planned.presolved
         start = self._start if goal is self._first else None
-        x = start.variables(presolved.form, presolved.form_lmi.m) if start else None
-        planned = planned if x is None else planned.for_a_warm_start()
         goal.forms.add(presolved.form)
         if self._has_objective(goal):
             self.plan = planned.plan
@@ -117,15 +120,16 @@ class Search:
 
         judge.follow(presolved)
         judge.examine_presolve()
-        error = judge.offer_unreduced(start.x, start.Y).worst if start and start.Y else 0.0
+        if start and start.Y and start.may_solve(judge.lmi, judge.tol):
+            judge.offer_unreduced(start.x, start.Y)
         if not planned.route:
             judge.offer(np.zeros(0), presolved.lmi.zero_point())
         elif self._checkpointer.found and not self._attempt and not judge.verdict:
             if start:
                 self._ledger.note("the checkpoint takes the place of the given start")
             return self._checkpointer.resume(planned)
-        point = None if x is None else StartPoint(presolved.reduce_x(x), error)
-        return Attempt(replace(strategy, planned=planned, start=point), self._settings)
+        point = start.reduced(presolved) if start and planned.route and not goal.attempt else None
+        return Attempt(replace(strategy, start=point), self._settings)
 
     def _iterate(self, attempt: Attempt) -> None:
         assert attempt.method
@@ -146,6 +150,8 @@ class Search:
             self._attempt.release()
         self._checkpointer.save(self._latest)
         self.optimum.finish()
+        if self.judge.verdict == Status.OPTIMAL and self._first.attempt:
+            self._memory.keep_plan(self._first.attempt.planned, self._settings)
         if self.optimum.inner and not self.judge.verdict and (on_face := self.optimum.inner.latest):
             self.plan = on_face.planned.plan
         for remark in remarks(self.judge, self.optimum.attempt.trend if self.optimum.attempt else ()):

@@ -23,6 +23,7 @@ from sparsesdp.runtime.threads import using_threads
 from sparsesdp.settings import FIXED_SCHEDULE, Settings
 from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.log import Log, describe_problem
+from sparsesdp.solving.memory import Memory
 from sparsesdp.solving.outcome import Outcome, outcome_of
 from sparsesdp.solving.planner import Planner
 from sparsesdp.solving.planning import no_plan
@@ -30,6 +31,8 @@ from sparsesdp.solving.search import Search
 from sparsesdp.solving.starts import Start, given_start
 from sparsesdp.solving.together import any_asks_to_stop, observer, solve_together
 from sparsesdp.status import Status
+
+ARGUMENTS = ("x0", "warm_start", "callback", "stop", "comm")  # the keywords of `solve` that are not settings
 
 
 def solve(
@@ -51,38 +54,32 @@ def solve(
     comm        an mpi4py communicator, all of whose ranks make this same call
     settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
     """
-    return _solve(problem, False, None, x0, warm_start, callback, stop, comm, settings).result
+    given = {"x0": x0, "warm_start": warm_start, "callback": callback, "stop": stop, "comm": comm}
+    return solve_with(Memory(), problem, False, given | settings).result
 
 
-def solve_model(problem: Problem, earlier: Start | None, **options: Any) -> Outcome:
-    """The same for the program of a modelling tool. `earlier` is the start if the options give none."""
-    names = ("x0", "warm_start", "callback", "stop", "comm")
-    x0, warm_start, callback, stop, comm = (options.pop(name, None) for name in names)
-    return _solve(problem, True, earlier, x0, warm_start, callback, stop, comm, options)
-
-
-def _solve(
-    problem: Problem,
-    is_model: bool,
-    earlier: Start | None,
-    x0: Any,
-    warm_start: Result | str | os.PathLike[str] | None,
-    callback: Callable[[Iteration], object] | None,
-    stop: threading.Event | None,
-    comm: Any,
-    settings: dict[str, Any],
-) -> Outcome:
-    chosen = _validated(problem, settings, x0 is not None, warm_start is not None)
+def solve_with(memory: Memory, problem: Problem, is_model: bool, options: dict[str, Any]) -> Outcome:
+    """`options` are the keywords of `solve`. The memory gives the start if they do not, and is updated."""
+    settings = dict(options)
+    x0, warm_start, callback, stop, comm = (settings.pop(name, None) for name in ARGUMENTS)
+    chosen = validated(problem, settings, x0 is not None)
+    _warn_of_idle(chosen)
     ranks = Ranks(comm)
     ranks.observer = observer(callback, stop)
 
     def lead() -> Outcome:
-        return _lead(problem, is_model, chosen, given_start(problem, x0, warm_start) or earlier, stop, ranks)
+        start = given_start(problem, x0, warm_start) or memory.start_for(problem)
+        if isinstance(warm_start, Result):
+            memory.keep_form(warm_start)
+        outcome = _lead(problem, is_model, chosen, start, memory, stop, ranks)
+        if outcome.is_usable and outcome.result.certificate_error is None:
+            memory.keep_pair(outcome.result)
+        return outcome
 
     return lead() if ranks.size == 1 else solve_together(ranks, problem, chosen.threads, lead)
 
 
-def _validated(problem: Problem, settings: dict[str, Any], has_x0: bool, is_warm: bool) -> Settings:
+def validated(problem: Problem, settings: dict[str, Any], has_x0: bool) -> Settings:
     if not isinstance(problem, Problem):
         raise InputError(
             f"solve needs a Problem, not {type(problem).__name__}; read_problem makes one from a file"
@@ -95,12 +92,15 @@ def _validated(problem: Problem, settings: dict[str, Any], has_x0: bool, is_warm
         raise InputError(
             f"x0 is a start for the barrier, so method cannot be {chosen.method}; use warm_start"
         )
-    if chosen.form == "y" and (has_x0 or is_warm):
-        raise InputError("x0 and warm_start are starts for the x form, so form cannot be y")
+    if chosen.form == "y" and has_x0:
+        raise InputError("x0 is a start for the x form, so form cannot be y")
+    return replace(chosen, barrier_first=True) if has_x0 else chosen
+
+
+def _warn_of_idle(chosen: Settings) -> None:
     idle = [name for name in FIXED_SCHEDULE if getattr(chosen, name) != getattr(Settings, name)]
     if idle and chosen.schedule != "fixed":
         warnings.warn(f'{idle[0]} has no effect without schedule="fixed"', InputWarning, stacklevel=4)
-    return replace(chosen, barrier_first=True) if has_x0 else chosen
 
 
 def _lead(
@@ -108,6 +108,7 @@ def _lead(
     is_model: bool,
     settings: Settings,
     start: Start | None,
+    memory: Memory,
     stop: threading.Event | None,
     ranks: Ranks,
 ) -> Outcome:
@@ -140,7 +141,7 @@ def _lead(
         planner = Planner(judge, settings, ranks, is_model, problem.sides)
         checkpointer = Checkpointer(problem, planner)
         _voice_doubts(problem, judge, is_model)
-        search = Search(planner, checkpointer, start, log, observe)
+        search = Search(planner, checkpointer, start, memory, log, observe)
         with ledger.in_charge():
             ending = search.run()
             if is_model and judge.verdict == Status.OPTIMAL:

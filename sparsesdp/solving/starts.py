@@ -10,9 +10,13 @@ from sparsesdp.checks.solution_files import read_pair
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.methods.handover import StartPoint, WarmPoint
 from sparsesdp.model.dual_point import DualPoint
+from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.matching import is_laid_out_alike
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
+from sparsesdp.presolve.chain import Presolved
 
 EQUALITY_SLACK = 1e-9  # An x⁰ can meet Ex = f only up to rounding, so it may miss by this relative error.
 
@@ -21,16 +25,23 @@ EQUALITY_SLACK = 1e-9  # An x⁰ can meet Ex = f only up to rounding, so it may 
 class Start:
     x: Floats
     Y: DualPoint | None  # None for a strictly feasible x⁰, which is used as it is
-    dual_x: Floats | None = None  # the variables of the Y form, if it is a start for that
 
-    @property
-    def form(self) -> str:
-        return "x" if self.dual_x is None else "y"
+    def may_solve(self, lmi: Lmi, tol: float) -> bool:
+        """Whether Y's residual and the gap pass. That costs far less to see than the judge's whole check."""
+        if not self.Y:
+            return False
+        Y = lmi.on_pattern(self.Y)
+        residual = np.linalg.norm(lmi.traces(Y) - lmi.b) / (1 + np.abs(lmi.b).max(initial=0))
+        objective = lmi.b @ self.x
+        bound = lmi.inner(lmi.c, Y)
+        return bool(max(residual, abs(objective - bound) / (1 + abs(objective) + abs(bound))) <= tol)
 
-    def variables(self, form: str, m: int) -> Floats | None:
-        """Its variables for this form, if it has them."""
-        x = self.x if form == "x" else self.dual_x
-        return x if x is not None and len(x) == m else None
+    def reduced(self, presolved: Presolved) -> StartPoint | None:
+        """An x⁰ is of no use to the Y form."""
+        if self.Y:
+            x, Y = presolved.reduce_pair(self.x, self.Y)
+            return WarmPoint(x, Y=Y)
+        return None if presolved.dual_depth else StartPoint(presolved.reduce_x(self.x))
 
 
 def given_start(
@@ -79,4 +90,6 @@ def _warm(problem: Problem, source: Result | str | os.PathLike[str]) -> Start:
         raise InputError("the warm start is of a problem with another m or other blocks")
     if source.certificate_error is not None or not np.isfinite(source.x).all():
         raise InputError(f"a result that is {source.status} holds no point to start from")
+    if is_laid_out_alike(source.problem.lmi, problem.lmi):
+        return Start(source.x, source.dual_point)
     return Start(source.x, problem.shown.adjoint(DualPoint(source.Y_cliques)))

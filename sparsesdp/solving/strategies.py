@@ -36,6 +36,15 @@ def next_method(goal: Goal, last: Attempt) -> Strategy | None:
     return None
 
 
+def forget_the_start(goal: Goal, last: Attempt) -> Strategy | None:
+    """A warm start must not cost an answer, so after one fails the solve goes on as a cold one begins."""
+    has_successor = len(last.planned.route) > 1 or last.planned.deferred
+    if not last.is_warm or (last.method and last.method.opens and has_successor):
+        return None
+    goal.forms.clear()
+    return _if_it_fits(goal, goal.planner.settings.form, None, "the warm start failed; starting afresh")
+
+
 def restart_cold(goal: Goal, last: Attempt) -> Strategy | None:
     """If the last method stalls from an inherited point, or any cannot start from one, restart it cold."""
     position = last.strategy.position
@@ -178,7 +187,7 @@ def _without_objective(goal: Goal, reason: str) -> Strategy | None:
 
 Rule = Callable[[Goal, Attempt], Strategy | None]
 
-CHEAP_RULES = (without_a_step, restart_cold, next_method, deferred_presolve)
+CHEAP_RULES = (forget_the_start, without_a_step, restart_cold, next_method, deferred_presolve)
 
 # After each attempt, the first rule that offers a strategy is followed. A row gives the verdict so far,
 # whether its rules look at the problem with its objective or at the one without, and those rules.

@@ -23,8 +23,9 @@ from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.methods.admm.anderson import MEMORY, Anderson
 from sparsesdp.methods.admm.gram import Gram, pairs
 from sparsesdp.methods.base import Cost, Workspace
-from sparsesdp.methods.handover import StartPoint
+from sparsesdp.methods.handover import StartPoint, WarmPoint
 from sparsesdp.methods.opening import Opening, OpeningState, Round
+from sparsesdp.methods.warm import full_Y
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import timed
@@ -67,7 +68,7 @@ class Admm(Opening):
         self._unit = math.sqrt(y_squared / c_squared)  # the natural size of Y over that of B
         if not state.sigma:
             state.sigma = self._unit
-            state.Z = self._unit * state.Z
+            state.Z = state.Y + self._unit * state.Z
 
     @timed("admm")
     def _round(self) -> Round:
@@ -148,7 +149,7 @@ class Admm(Opening):
     @classmethod
     def start(cls, workspace: Workspace, start: StartPoint | None) -> Self:
         cone = workspace.cone
-        Y = np.zeros(workspace.cone.size)
+        Y = full_Y(cone, start.Y) if isinstance(start, WarmPoint) else np.zeros(cone.size)
         x = start.x if start else np.zeros(cone.lmi.m)
         Z = -cone.scatter(cone.lmi.slack(start.x)) if start else Y.copy()
         return cls(workspace, AdmmState(x=x, Y=Y, Z=Z, sigma=0.0))

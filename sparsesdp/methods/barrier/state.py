@@ -7,11 +7,13 @@ import numpy as np
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Floats
-from sparsesdp.methods.handover import StartPoint
-from sparsesdp.methods.point import shifted_start, size_of_C
+from sparsesdp.methods.handover import StartPoint, WarmPoint
+from sparsesdp.methods.point import Point, shifted_start, size_of_C
+from sparsesdp.methods.warm import Margins
 from sparsesdp.settings import Settings
 
 RADIUS = 1e3  # The ridge's radius R starts at 1,000 × `size_of_C`, or at ‖x‖ if that is larger.
+WARM_SHARE = 0.01  # The barrier finds its own Y, so a warm start's shift adds only 1 % of its error.
 
 
 @dataclass
@@ -36,11 +38,18 @@ class BarrierState:
 
 
 def starting_state(cone: Cone, start: StartPoint | None, settings: Settings) -> BarrierState:
-    point = shifted_start(cone, start.x, start.error) if start else shifted_start(cone, None, 0.0)
+    point = _starting_point(cone, start)
     radius = max(RADIUS * size_of_C(cone.lmi), float(np.linalg.norm(point.x)))
     if weighs_outliers(cone, settings):
         return BarrierState(point.x, point.r, radius, weighs_outliers=True)
     return BarrierState(point.x, point.r, radius, _repeats(cone) if settings.schedule == "adaptive" else 1)
+
+
+def _starting_point(cone: Cone, start: StartPoint | None) -> Point:
+    if not isinstance(start, WarmPoint):
+        return shifted_start(cone, start.x, start.error) if start else shifted_start(cone, None, 0.0)
+    margins = Margins.of(cone, start.x, cone.lmi.on_pattern(start.Y), WARM_SHARE)
+    return (margins and Point.at(cone, start.x, margins.r)) or shifted_start(cone, None, 0.0)
 
 
 def weighs_outliers(cone: Cone, settings: Settings) -> bool:

@@ -78,7 +78,7 @@ class Descent(ABC):
 
     @abstractmethod
     def begin(self, state: LowRankState) -> None:
-        """Scale the random R in the state into a starting point."""
+        """Scale the R in the state into a starting point."""
 
     @abstractmethod
     def round(self, state: LowRankState, allowed: Allowance) -> Descended:

@@ -15,7 +15,7 @@ from sparsesdp.blocks.cone import SPARSE_BLOCK_DENSITY, Cone
 from sparsesdp.linalg import spectrum, thin
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.base import Cost, Workspace
-from sparsesdp.methods.handover import StartPoint
+from sparsesdp.methods.handover import StartPoint, WarmPoint
 from sparsesdp.methods.low_rank.balls import find_balls
 from sparsesdp.methods.low_rank.descent import Allowance, Descent, LowRankState, enough_rank
 from sparsesdp.methods.low_rank.heavy_ball import HeavyBall
@@ -24,6 +24,7 @@ from sparsesdp.methods.low_rank.outliers import plain_update, shrunken_update
 from sparsesdp.methods.low_rank.sweeps import Sweeps
 from sparsesdp.methods.opening import FILL, Opening, Round
 from sparsesdp.methods.retreat import Retreat
+from sparsesdp.methods.warm import thin_factor
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.factored import Factor, FactoredMatrix
@@ -182,7 +183,11 @@ class LowRank(Opening):
     @classmethod
     def start(cls, workspace: Workspace, start: StartPoint | None) -> Self:
         lmi = workspace.cone.lmi
-        R = np.random.default_rng(0).standard_normal((lmi.n, _descent(lmi).first_rank(lmi)))
+        rank = _descent(lmi).first_rank(lmi)
+        R = thin_factor(start.Y.blocks, rank) if isinstance(start, WarmPoint) else np.zeros(0)
+        # A factor that is wider than any solution needs came from another method, and is not thin.
+        if not R.any() or R.shape[1] > RANK_GROWTH * enough_rank(lmi):
+            R = np.random.default_rng(0).standard_normal((lmi.n, rank))
         x = start.x if start else np.zeros(lmi.m)
         method = cls(workspace, LowRankState(x=x, centre=x, R=R))
         method._descent.begin(method.state)

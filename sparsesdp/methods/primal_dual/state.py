@@ -7,10 +7,11 @@ import numpy as np
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.linalg.arrays import Floats, ratio
-from sparsesdp.methods.handover import StartPoint
+from sparsesdp.methods.handover import StartPoint, WarmPoint
 from sparsesdp.methods.point import Point, shifted_start
 from sparsesdp.methods.primal_dual.embedding import ACCURACY
 from sparsesdp.methods.primal_dual.scaling import Scaling
+from sparsesdp.methods.warm import Margins, full_Y
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.newton.base import Stalled
 from sparsesdp.newton.hessian import Hessian
@@ -23,7 +24,8 @@ Y_START = 10.0
 # Along an unbounded set of solutions x ends about as large as B starts, and x is often a logarithm beside
 # exponential cones. So B starts smaller there.
 MODERATE_START = 10.0
-NEAREST = 1e-4  # A warm start is taken to have at least this error.
+WARM_SHARE = 0.3  # A warm start's shifts each add 0.3 × its error to the gap.
+NEAREST = 1e-4  # An x that comes without a Y is taken to have at least this error.
 INSIDE = 0.95  # The projection of an inherited Y goes at most 95 % of the way to the boundary.
 
 
@@ -74,12 +76,30 @@ def _size_of_Y(lmi: Lmi) -> float:
     return float(ratio(np.abs(lmi.b) * (norms > 0), norms).max()) or 1.0
 
 
+def warm_start(cone: Cone, start: WarmPoint) -> PrimalDualState:
+    """The old pair plus multiples of I, as in the convex combination of Skajaa, Andersen and Ye."""
+    Y = full_Y(cone, start.Y)
+    margins = Margins.of(cone, start.x, Y[cone.place], WARM_SHARE)
+    identity = cone.scatter(cone.identity)
+    roots = [identity[: cone.stacks.size], *(block.algebra.plain_root() for block in cone.vectors)]
+    unscaled = Scaling(cone, np.concatenate(roots), cone.algebra.unit)
+    B = cone.scatter(cone.lmi.slack(start.x))
+    # In the Y form it is Y that the new data may have pushed out of its cone.
+    while margins:
+        if scaling := unscaled.moved(B + margins.r * identity, Y + margins.s * identity):
+            return PrimalDualState.at(start.x, margins.r, scaling)
+        margins = margins.wider()
+    return cold_start(cone)
+
+
 def inherited_start(cone: Cone, newton: NewtonSolver, start: StartPoint) -> PrimalDualState:
     """From a point near the central path, with Y = ηB⁻¹.
 
     That Y has a residual as large as b. The embedding would lower it only in step with a gap that is small
     already, so it is projected out first.
     """
+    if isinstance(start, WarmPoint):
+        return warm_start(cone, start)
     if start.sizes is not None:
         return cold_start(cone, start.sizes)
     if not start.eta:  # it is only near a solution, so it has to back away from the boundary
