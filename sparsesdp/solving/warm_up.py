@@ -27,6 +27,7 @@ def compile_kernels() -> list[Any]:
     solve(families.max_cut(200, 400), method="low-rank")
     solve(families.bisection(60, 150), method="low-rank")
     solve(families.max_cut(100, 150), method="primal-dual", chordal="off", max_iterations=2)
+    solve(families.theta(5, 5), method="primal-dual")  # It takes the compact step.
     _solve_with_a_border()
     _solve_with_outliers()
     _assemble_in_both_precisions()

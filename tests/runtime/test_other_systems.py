@@ -15,6 +15,7 @@ EXAMPLE = Path(__file__).resolve().parents[2] / "data" / "example4.dat-s"
 # The standard library may have them: on Windows it would take other branches.
 HIDING = """
 import asyncio, concurrent.futures.thread, multiprocessing.connection, os, signal, subprocess, sys
+subprocess.Popen.kill = lambda process, number=signal.SIGKILL: process.send_signal(number)
 for module, names in {
     signal: "SIGUSR1 SIGUSR2 SIGKILL SIGHUP SIGPIPE SIGALRM pthread_sigmask",
     os: "sched_getaffinity sched_yield sysconf getuid geteuid fork register_at_fork killpg setsid",
