@@ -15,7 +15,7 @@ from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.krylov import Operator
 from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
-from sparsesdp.model.completion import symmetric
+from sparsesdp.model.completion import BothTriangles
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 
@@ -50,15 +50,10 @@ class DenseBlock(Squares):
         """Of the Aᵢ as sums of outer products, if Δ is assembled from those."""
         return outer_vectors(self)
 
-    def matrix(self, H: Floats) -> sparse.csr_array:
-        """A matrix on the pattern, with both triangles."""
-        return sparse.csr_array((H[self._both.data], self._both.indices, self._both.indptr), self._both.shape)
-
     @cached_property
-    def _both(self) -> sparse.csr_array:
-        """The position of each entry in either triangle."""
-        numbered = symmetric(self.n, self.i, self.j, np.arange(1.0, len(self.i) + 1))
-        return sparse.csr_array((numbered.data.astype(np.int64) - 1, numbered.indices, numbered.indptr))
+    def matrix(self) -> BothTriangles:
+        """Gives a matrix on the pattern as a sparse one."""
+        return BothTriangles(self.n, self.i, self.j)
 
     def factor(self, B: Floats) -> Any | None:
         M = self.scatter(B)

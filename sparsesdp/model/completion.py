@@ -111,6 +111,18 @@ def symmetric(n: int, row: Ints, col: Ints, value: Floats) -> sparse.csr_array:
     return sparse.csr_array((np.concatenate((value, value[off])), where), shape=(n, n))
 
 
+class BothTriangles:
+    """`symmetric` for many matrices on the same positions, which are sorted only once."""
+
+    def __init__(self, n: int, row: Ints, col: Ints) -> None:
+        self._numbered = symmetric(n, row, col, np.arange(1.0, len(row) + 1))
+        self._sources = self._numbered.data.astype(np.int64) - 1
+
+    def __call__(self, values: Floats) -> sparse.csr_array:
+        layout = self._numbered
+        return sparse.csr_array((values[self._sources], layout.indices, layout.indptr), layout.shape)
+
+
 def upper_entries(Y: CliqueMatrix, sizes: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Y's upper triangle in chunks of (row, col, value).
 

@@ -53,8 +53,9 @@ class DiagonalPreconditioned:
         _add_pairs(*self._entries, self._heavy, hessian.W, diagonal)
         for block, part in self._cone.vector_parts:
             diagonal += block.terms.diagonal(hessian.W[part.metric])
+        bulk = Hessian(self._cone, hessian.W, hessian.ridge)  # Any outliers are left out.
         for i in np.flatnonzero(self._heavy).tolist():
-            diagonal[i] = Hessian(self._cone, hessian.W, hessian.ridge).apply(np.eye(1, lmi.m, i)[0])[i]
+            diagonal[i] = bulk.apply(np.eye(1, lmi.m, i)[0])[i]
         return np.maximum(diagonal, 1e-30 * diagonal.max())
 
     @timed("precondition")

@@ -5,13 +5,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-from scipy import sparse
-
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.opening import OpeningState
 from sparsesdp.methods.retreat import Retreat
-from sparsesdp.model.completion import symmetric
+from sparsesdp.model.completion import BothTriangles
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime.ledger import Ledger
 
@@ -56,13 +53,7 @@ class Descent(ABC):
     def __init__(self, lmi: Lmi, ledger: Ledger) -> None:
         self.lmi = lmi
         self.ledger = ledger
-        numbered = symmetric(lmi.n, lmi.row, lmi.col, np.arange(1, len(lmi.row) + 1).astype(float))
-        self._sources = numbered.data.astype(np.int64) - 1
-        self._layout = (numbered.indices, numbered.indptr)
-
-    def matrix(self, M: Floats) -> sparse.csr_array:
-        """A matrix on the pattern, as a sparse matrix with both triangles."""
-        return sparse.csr_array((M[self._sources], *self._layout), shape=(self.lmi.n, self.lmi.n))
+        self.matrix = BothTriangles(lmi.n, lmi.row, lmi.col)
 
     def retreat(self) -> Retreat:
         return Retreat(self.lmi)

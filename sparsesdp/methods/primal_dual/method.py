@@ -15,6 +15,7 @@ from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.base import Cost, Method, Progress, Workspace
 from sparsesdp.methods.handover import StartPoint
 from sparsesdp.methods.primal_dual import compact
+from sparsesdp.methods.primal_dual.compact_algebra import Layout
 from sparsesdp.methods.primal_dual.correctors import centring_move, corrected_move, step_length
 from sparsesdp.methods.primal_dual.embedding import Embedding, Move
 from sparsesdp.methods.primal_dual.monitor import Monitor
@@ -55,7 +56,7 @@ class PrimalDual(Method):
         centres = self._newton.seconds + _step_seconds(self._cone) < CENTRING_SECONDS
         self._monitor = Monitor(state, self._judge, self._accuracy, centres)
         self._scaling = Scaling(self._cone, state.R, state.spectrum)
-        self._layout = compact.Layout.of(self._cone) if is_compact(self._cone, workspace.settings) else None
+        self._layout = Layout.of(self._cone) if is_compact(self._cone, workspace.settings) else None
 
     def step(self) -> Progress:
         self._monitor.check()
@@ -94,7 +95,7 @@ class PrimalDual(Method):
         self._newton.release()
         return self._advance(move, step_length(move.gamma, reach))
 
-    def _compact_step(self, layout: compact.Layout, lag: float) -> float:
+    def _compact_step(self, layout: Layout, lag: float) -> float:
         state = self.state
         cone = self._cone
         iterate = (state.x, float(state.r), float(state.kappa), state.R, state.spectrum)
