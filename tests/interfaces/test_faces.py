@@ -134,13 +134,14 @@ def test_the_csdp_summary_says_what_a_face_decided(problem, code, line, tmp_path
     assert capfd.readouterr().out.splitlines()[-1].startswith(line)
 
 
-def test_a_decay_rate_just_out_of_reach_is_never_called_nearly_optimal():
-    random = np.random.default_rng(3)
-    A = random.normal(size=(6, 6))
-    A -= (np.linalg.eigvals(A).real.max() + 1) * np.eye(6)
-    P = cp.Variable((6, 6), symmetric=True)
+@pytest.mark.parametrize(("seed", "shape"), [(3, np.ones((6, 6))), (4, 3 * np.triu(np.ones((7, 7))))])
+def test_a_decay_rate_just_out_of_reach_is_never_called_nearly_optimal(seed, shape):
+    n = len(shape)
+    A = np.random.default_rng(seed).normal(size=(n, n)) * shape
+    A -= (np.linalg.eigvals(A).real.max() + 1) * np.eye(n)
+    P = cp.Variable((n, n), symmetric=True)
     decay = A.T @ P + P @ A + 2 * (1 + 1e-6) * P
-    problem = cp.Problem(cp.Minimize(0), [P >> np.eye(6), decay << 0])
+    problem = cp.Problem(cp.Minimize(0), [P >> np.eye(n), decay << 0])
     with suppress(cp.SolverError):
         problem.solve(solver=SparseSDP())
     assert problem.status in (None, "infeasible")

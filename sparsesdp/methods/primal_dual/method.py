@@ -71,7 +71,9 @@ class PrimalDual(Method):
         alpha = self._compact_step(self._layout, lag) if self._layout else self._general_step(gap, lag)
         progress, suspicion = self._monitor.record(self._scaling, alpha, r_before)
         # Rounding errors can wreck an iterate that was near a certificate, which clears no suspicion.
-        if not (self.suspicion and state.ray_milestone == nearest < state.best_error):
+        # They can also make it look like a solution, so the judge's error counts where there is one.
+        error = state.judged if state.judged < math.inf else state.best_error
+        if not (self.suspicion and state.ray_milestone == nearest < error):
             self.suspicion = suspicion
         if not is_centring:  # a centring step does not mean to lower μ
             self._make_room(mu)
