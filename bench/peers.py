@@ -7,6 +7,7 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
+from bench.batch import is_light
 from bench.folders import Case, cases_in
 from bench.options import parser_for, store_for
 from bench.ours import flags, run_warm, run_whole
@@ -27,6 +28,8 @@ SDPLIB_SETS = {
 
 def chosen_cases(arguments: Namespace) -> list[Case]:
     cases = cases_in(arguments.folder, arguments.only, arguments.skip)
+    if arguments.set == "light":
+        return list(filter(is_light, cases))
     set_of = {name: title for title, names in SDPLIB_SETS.items() for name in names}
     return [
         case
@@ -62,7 +65,9 @@ def main() -> None:
     task.add_argument("folder", nargs="?", type=Path)
     task.add_argument("--report", nargs="+", metavar="LABEL", help="run nothing; join these labels' runs")
     parser.add_argument(
-        "--set", default="all", help="heavy, largest, other, or a `set` of the folder's reference.tsv"
+        "--set",
+        default="all",
+        help="heavy, largest, other, light (CSDP needs under 1 s), or a `set` of the folder's reference.tsv",
     )
     parser.add_argument("--only", nargs="+", default=(), metavar="NAME")
     parser.add_argument("--skip", nargs="+", default=(), metavar="NAME")

@@ -19,7 +19,7 @@ from sparsesdp.formats.scanner import scan_entries
 from sparsesdp.formats.solution import write_solution
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.model.problem import Problem
-from sparsesdp.solving.solver import solve
+from sparsesdp.solving.solver import solve_once
 
 
 def load_libraries() -> None:
@@ -50,7 +50,7 @@ def _solve(task: Task, stop: threading.Event) -> None:
     _set_aside_if_unusable(task, problem)
     settings = replace(task.settings, checkpoint=checkpoint, verbose=1)
     began = time.process_time()
-    result = solve(problem, stop=stop, **asdict(settings))
+    result = solve_once(problem, stop=stop, **asdict(settings))
     cpu_seconds = time.process_time() - began
     write_report(result, task.folder / REPORT)
     if task.keeps_solution:

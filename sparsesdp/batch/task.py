@@ -29,6 +29,7 @@ FIGURES = ("objective", "bound", "dimacs", "iterations", "seconds", "resumed_fro
 DETAILS = ("m", "n", "finished_by", "cpu_seconds", "peak_bytes", "started_by", "b_factorisations")
 
 # These say how a solve is run, not what is asked of it: changing one keeps results and checkpoints.
+# `barrier_first` is compared apart, since rows from earlier releases lack it.
 INCIDENTAL = (
     "barrier_first",
     "time_limit",
@@ -56,6 +57,8 @@ class Task:
         """The status recorded for this version of the file and these settings; None if there is none."""
         row = read_row(self.folder)
         if row is None or row["sha256"] != self.sha256:
+            return None
+        if row.get("barrier_first", self.settings.barrier_first) != self.settings.barrier_first:
             return None
         return row["status"] if settings_of(row) == self._asked else None
 

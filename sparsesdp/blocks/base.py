@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
+from sparsesdp.blocks.stacks import Stacks
 from sparsesdp.linalg.arrays import Floats, Ints, owners, starts_of
 from sparsesdp.model.lmi import Lmi
 
@@ -110,6 +111,7 @@ class Squares(Block):
         self.rows = first_row + (np.arange(self.n) if order is None else order)
         self.span = slice(*np.searchsorted(lmi.row, [first_row, first_row + self.n]))
         self.A: sparse.csr_array = lmi.A if self.n == lmi.n else lmi.A[:, self.span]
+        self.stacks = Stacks(orders)
         self.corners = starts_of(orders**2)
         self.size = int(self.corners[-1])
 

@@ -28,6 +28,7 @@ from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.factored import Factor, FactoredMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
+from sparsesdp.runtime.analyses import analysed
 from sparsesdp.runtime.ledger import Ledger, timed
 from sparsesdp.runtime.threads import share_jobs
 
@@ -49,12 +50,16 @@ class Cone:
         small = lmi.sizes[: _tiny_count(lmi, lmi.sizes)]
         orders = np.repeat(np.maximum(small, 1), np.maximum(-small, 1))
         self.squares: list[Squares] = [TinyBlocks(lmi, 0, orders)] if len(small) else []
-        self.squares += [_large_block(lmi, k, backend) for k in range(len(small), len(lmi.sizes))]
+        if large := range(len(small), len(lmi.sizes)):
+            data = (lmi.sizes, lmi.row, lmi.col, lmi.A.indptr, lmi.A.indices, lmi.A.data)
+            self.squares += analysed(
+                lambda: [_large_block(lmi, k, backend) for k in large], backend, large, *data
+            )
         self.vectors = [VectorBlock(lmi, part) for part in lmi.parts]
         self.blocks: list[Block] = [*self.squares, *self.vectors]
         self.orders = np.concatenate([orders[:0], *(block.orders for block in self.squares)])
         self.scalars = int(np.sum(self.orders == 1))
-        self.stacks = Stacks(self.orders)
+        self.stacks = self.squares[0].stacks if len(self.squares) == 1 else Stacks(self.orders)
 
         # The squares come first in every array, and their part is the same in each.
         self._elements = slices_of(np.array([block.size for block in self.blocks]))
@@ -78,7 +83,7 @@ class Cone:
         self.bytes = sum(8 * block.size * block.matrices_held for block in self.blocks)
 
         # Predict the time on one core of a matrix-free product with Δ, and of an iteration's other work on B.
-        self._products = [Stacks(block.orders).product_seconds for block in self.squares]
+        self._products = [block.stacks.product_seconds for block in self.squares]
         self._products += [block.sandwich_seconds for block in self.vectors]
         calls = 20 * rates.CALL_SECONDS * len(self.blocks)
         passes = (8 * lmi.A.nnz + 10 * len(lmi.c)) / rates.LOOP_FLOPS + calls

@@ -14,6 +14,7 @@ from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.linalg.ldl import Ldl
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
+from sparsesdp.runtime.analyses import analysed
 from sparsesdp.runtime.ledger import safe_point
 
 SPARSE_ORDER = 200  # For m < 200, LAPACK factors Δ in less time than a sparse analysis takes.
@@ -48,7 +49,12 @@ def largest_clique(lmi: Lmi) -> int:
 
 def coupling_pattern(lmi: Lmi) -> sparse.csr_array | None:
     """Δ's upper triangle with its whole diagonal; None where it is plainly too full for sparse storage."""
-    meets = _meetings(lmi.A, _units(lmi))
+    unit = _units(lmi)
+    return analysed(lambda: _coupled(lmi, unit), "coupling", lmi.A.indptr, unit[lmi.A.indices])
+
+
+def _coupled(lmi: Lmi, unit: Ints) -> sparse.csr_array | None:
+    meets = _meetings(lmi.A, unit)
     pairs = np.bincount(meets.indices, minlength=1) ** 2.0
     if pairs.max() > SPARSE_SHARE * lmi.m**2 or pairs.sum() > min(4.0 * lmi.m**2, MOST_PAIRS):
         return None

@@ -18,6 +18,7 @@ from sparsesdp.linalg.lanczos import least_eigenvalue_estimate
 from sparsesdp.model.completion import BothTriangles
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
+from sparsesdp.runtime.analyses import analysed
 
 LANCZOS_ORDER = 100  # From order 100, Lanczos finds λmin sooner than a full reduction to tridiagonal form.
 
@@ -117,7 +118,9 @@ class DenseBlock(Squares):
         return out
 
     def dense_assembler(self, row_starts: Ints) -> Assembler:
-        return large_assembler(self, row_starts, np.arange(len(row_starts)))
+        return analysed(
+            lambda: large_assembler(self, row_starts, np.arange(len(row_starts))), self, row_starts
+        )
 
     def sparse_assembler(self, pattern: sparse.csr_array) -> Assembler:
-        return ScatteredAssembler(self, pattern)
+        return analysed(lambda: ScatteredAssembler(self, pattern), self, pattern.indptr, pattern.indices)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks.base import Assembler, Squares
-from sparsesdp.blocks.stacks import Stacks, congruence
+from sparsesdp.blocks.stacks import congruence
 from sparsesdp.blocks.tiny_hessian import TinyAssembler
 from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats, Ints
@@ -34,11 +34,10 @@ class TinyBlocks(Squares):
     def __init__(self, lmi: Lmi, first_row: int, orders: Ints) -> None:
         super().__init__(lmi, first_row, orders)
         self._diagonal = self.place[self.i == self.j]
-        self._stacks = Stacks(orders)
         self._scratch_size = int(orders.max()) ** 2
         self.factor_seconds = rates.tiny_seconds(orders) / 4
         self.invert_seconds = rates.tiny_seconds(orders) / 2
-        self.sandwich_seconds = 2 * self._stacks.product_seconds
+        self.sandwich_seconds = 2 * self.stacks.product_seconds
 
     def factor(self, B: Floats) -> Floats | None:
         M = self.scatter(B)
@@ -65,10 +64,10 @@ class TinyBlocks(Squares):
         out += self.congruence(W, H)
 
     def congruence(self, R: Floats, H: Floats) -> Floats:
-        return self._stacks.map(congruence, R, self.scatter(H), products=2)
+        return self.stacks.map(congruence, R, self.scatter(H), products=2)
 
     def sample(self, F: Floats, K: Floats) -> Floats:
-        return self._stacks.map(lambda F, K: dense.matmul(F, K.mT), F, K)[self.place]
+        return self.stacks.map(lambda F, K: dense.matmul(F, K.mT), F, K)[self.place]
 
     def dense_assembler(self, row_starts: Ints) -> Assembler:
         return TinyAssembler(self, row_starts, np.zeros(0, np.int64))

@@ -3,6 +3,9 @@
 For row i, F = W Aᵢ W is formed on each square that Aᵢ touches, and ⟨Aⱼ, F⟩ is added to Δᵢⱼ for j ≥ i.
 """
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from sparsesdp.blocks.base import Squares
@@ -19,16 +22,9 @@ class TinyAssembler:
     def __init__(self, block: Squares, row_starts: Ints, columns: Ints) -> None:
         """`row_starts` and `columns` are a sparse Δ's CSR pattern. For a dense Δ, `columns` is empty."""
         A = block.A
-        by_position = block.A.tocsc()
-        first_position = np.searchsorted(block.square, np.arange(len(block.orders) + 1))
+        self._block = block
+        self._places = row_starts, columns
         self._largest = int(block.orders.max())
-        self._arguments = (
-            (block.orders, block.corners, first_position, block.square, block.i, block.j),
-            (A.indptr.astype(np.int64), A.indices.astype(np.int64), A.data),
-            (by_position.indptr.astype(np.int64), by_position.indices.astype(np.int64), by_position.data),
-            row_starts,
-            columns,
-        )
         self.formulas: dict[str, int] = {}
         touched = block.square[A.indices]
         visits = touched[np.diff(touched, prepend=-1) != 0]
@@ -36,6 +32,17 @@ class TinyAssembler:
         self.seconds = (
             float(np.sum(entries[visits] + VISIT_FLOPS * block.orders[visits] ** 2)) / rates.LOOP_FLOPS
         )
+
+    @cached_property
+    def _arguments(self) -> tuple[Any, ...]:
+        block = self._block
+        first_position = np.searchsorted(block.square, np.arange(len(block.orders) + 1))
+        squares = (block.orders, block.corners, first_position, block.square, block.i, block.j)
+        both = [
+            (A.indptr.astype(np.int64), A.indices.astype(np.int64), A.data)
+            for A in (block.A, block.A.tocsc())
+        ]
+        return squares, *both, *self._places
 
     def add(self, W: Floats, out: np.ndarray) -> None:
         in_parts(_add_rows, self.seconds, *self._arguments, W, out, self._largest)

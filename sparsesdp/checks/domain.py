@@ -22,7 +22,7 @@ def moved_inside(lmi: Lmi, x: Floats) -> Floats | None:
         return None
     is_curved = ~(lmi.is_scalar | lmi.is_equality)
     B = lmi.slack(x)
-    terms = lmi.absolute.T @ np.abs(x)
+    terms = lmi.combine_absolute(np.abs(x))
     is_signed = is_curved & lmi.is_nonnegative & (lmi.absolute.sum(axis=0)[lmi.diagonal] > 0)
     clearance = CLEARANCE * terms[is_curved[lmi.row]].max(initial=0)
     lowered = shifted(lmi, B, np.where(is_curved, -clearance * is_signed, np.abs(B[lmi.diagonal])))

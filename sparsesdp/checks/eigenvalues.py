@@ -81,6 +81,8 @@ def sparse_violation(n: int, row: Ints, col: Ints, value: Floats, room: float = 
     """
     if not np.isfinite(value).all():
         return Violation(math.inf)
+    if n <= SPARSE_ORDER:
+        return Violation(violation(CliqueMatrix.from_entries(n, row, col, value)))
     label = components(n, row, col)
     orders = np.bincount(label)
     mostly_empty = np.bincount(label, np.bincount(row, minlength=n)) < SPARSE_SHARE * orders**2.0

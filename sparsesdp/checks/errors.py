@@ -18,7 +18,7 @@ from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import Noise, find_noise
-from sparsesdp.model.units import RELATIVE_SLACK, Units, natural_units
+from sparsesdp.model.units import RELATIVE_SLACK, Units
 
 UNIT_ROUNDOFF = 2.0**-53
 NEAR_ZERO = 1e-2  # An objective that cancels is measured as if it were at least 0.01 × the sum of its terms.
@@ -80,9 +80,9 @@ class Examiner:
     def noise(self) -> Noise:
         return find_noise(self.lmi)
 
-    @cached_property
+    @property
     def units(self) -> Units:
-        return natural_units(self.noise.for_units)
+        return self.noise.units
 
     def gap_scale(self, objective: float, terms: float = 0.0) -> float:
         """The factor that turns a relative tolerance into an absolute duality gap, near this bᵀx."""
@@ -109,10 +109,11 @@ class Examiner:
         on_pattern = self.lmi.on_pattern(Y)
         objective = float(lmi.b @ x)
         bound = lmi.inner(lmi.c, on_pattern)
-        of_B = outside(lmi, _less_rounding(lmi, x), room := self._room(Y))
+        B = lmi.slack(x)
+        of_B = outside(lmi, _less_rounding(lmi, x, B), room := self._room(Y))
         errors = dimacs(lmi, x, Y, on_pattern, of_B.size)
         gap = worst_of(*errors[4:]) * (1 + abs(objective) + abs(bound))
-        gap += worth_of_shortfall(lmi, lmi.slack(x), on_pattern) if of_B.size else 0.0
+        gap += worth_of_shortfall(lmi, B, on_pattern) if of_B.size else 0.0
         size = min(abs(objective + shift) + abs(bound + shift) for shift in (0.0, self.constant))
         terms = min(float(np.abs(lmi.b) @ np.abs(x)), lmi.inner(np.abs(lmi.c), np.abs(on_pattern)))
         relative = (
@@ -153,7 +154,8 @@ class Examiner:
         """
         lmi = self.noise.signal
         units = self.units
-        is_zero = (np.abs(lmi.c) + lmi.absolute.sum(axis=0))[lmi.diagonal] == 0
+        if not (is_zero := ~lmi.is_used[lmi.diagonal]).any():
+            return 0.0
         terms = lmi.slack_terms(x)
         terms += (units.c or math.inf) / (units.d[lmi.row] * units.d[lmi.col])
         relative = np.abs(lmi.slack(x)) / terms
@@ -178,7 +180,7 @@ def dimacs(lmi: Lmi, x: Floats, Y: DualPoint, on_pattern: Floats, of_B: float) -
     return tuple(map(float, errors))
 
 
-def _less_rounding(lmi: Lmi, x: Floats) -> Floats:
+def _less_rounding(lmi: Lmi, x: Floats, B: Floats) -> Floats:
     """B with each connected component's diagonal lowered by the rounding error of its largest entry.
 
     Where x is huge, rounding decides the sign of a small eigenvalue, and another program might find it
@@ -186,5 +188,5 @@ def _less_rounding(lmi: Lmi, x: Floats) -> Floats:
     """
     label = lmi.components
     largest = np.zeros(lmi.n)
-    np.fmax.at(largest, label[lmi.row], lmi.absolute.T @ np.abs(x))
-    return shifted(lmi, lmi.slack(x), -UNIT_ROUNDOFF * largest[label])
+    np.fmax.at(largest, label[lmi.row], lmi.combine_absolute(np.abs(x)))
+    return shifted(lmi, B, -UNIT_ROUNDOFF * largest[label])

@@ -63,7 +63,7 @@ def outside_dual(lmi: Lmi, Y: DualPoint, floors: Floats | None = None) -> float:
 
 
 def _largest(*sizes: float) -> float:
-    return float(np.nan_to_num(np.max(sizes), nan=math.inf, posinf=math.inf))
+    return math.inf if any(map(math.isnan, sizes)) else float(max(sizes))
 
 
 def worth_of_shortfall(lmi: Lmi, B: Floats, Y: Floats) -> float:

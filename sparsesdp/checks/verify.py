@@ -17,6 +17,7 @@ from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.face_chain import FaceChain
 from sparsesdp.model.factored import FactoredMatrix
 from sparsesdp.model.problem import Problem
+from sparsesdp.runtime.jit import interpreting_if_small
 from sparsesdp.runtime.machine import available_memory
 from sparsesdp.status import Status
 
@@ -34,7 +35,11 @@ class Verdict:
 
 
 def verify(problem: Problem, x: Floats, Y: DualPoint, tol: float, chain: FaceChain | None = None) -> Verdict:
-    examiner = Examiner(problem.lmi, problem.constant)
+    with interpreting_if_small(problem.lmi.A.nnz):
+        return _verdict(Examiner(problem.lmi, problem.constant), x, Y, tol, chain)
+
+
+def _verdict(examiner: Examiner, x: Floats, Y: DualPoint, tol: float, chain: FaceChain | None) -> Verdict:
     measured = examiner.measure(x, Y)
     figures = (measured.objective, measured.bound, measured.dimacs, measured.relative)
     if chain and (found := chain_certificate(examiner, chain, x, Y)) and found.holds(tol):

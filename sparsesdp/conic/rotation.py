@@ -12,8 +12,8 @@ from sparsesdp.linalg.arrays import Bools, Ints, starts_of
 
 def rotation(
     data: sparse.csr_array, first: int, lengths: Ints, rotated: Bools
-) -> tuple[Bools, sparse.csr_array, sparse.csr_array]:
-    """Which cones are rotated; the data in their coordinates; and the orthogonal matrix that leads there.
+) -> tuple[Bools, sparse.csr_array, sparse.csr_array | None]:
+    """Which cones are rotated; the data in their coordinates; and any orthogonal matrix that leads there.
 
     `data` has a row for each coordinate, and the constants in column 0. The cones begin at row `first`. One
     is taken as rotated if s₀ + s₁ or s₀ − s₁ has fewer variables than s₀.
@@ -27,7 +27,7 @@ def rotation(
         combined = sparse.csr_array(head + sign * data[heads + 1][:, 1:])
         signs[np.diff(combined.indptr) < np.diff(head.indptr)] = sign
     if not signs.any():
-        return rotated, data, sparse.eye_array(rows, format="csr")
+        return rotated, data, None
     rotated = rotated.copy()
     rotated[plain[signs != 0]] = True
     heads = heads[signs != 0]

@@ -5,7 +5,7 @@ minimise cᵀx  subject to  s = Gx + h ∈ K          maximise −hᵀz  subject
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,7 @@ from sparsesdp.cones.power import PowerCones
 from sparsesdp.cones.second_order import SecondOrderCones
 from sparsesdp.cones.zero import ZeroCones
 from sparsesdp.conic.rotation import rotation
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, ranges, starts_of, triangle_positions
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, starts_of, triangle_positions
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import BlockView
 from sparsesdp.model.dual_point import DualPoint
@@ -52,15 +52,34 @@ class Cones:
         return slice(first, first + count)
 
 
+class Selection(NamedTuple):
+    """The linear map whose coordinate k is factors[k] times the given coordinate sources[k]."""
+
+    sources: Ints
+    factors: Floats
+
+    def of(self, v: Floats) -> Floats:
+        return self.factors * v[self.sources]
+
+    def adjoint(self, v: Floats, count: int) -> Floats:
+        return np.bincount(self.sources, self.factors * v, count).astype(float)
+
+    def entries(self, M: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and values of its product with M."""
+        lengths = np.diff(M.indptr)[self.sources]
+        rows = owners(lengths)
+        chosen = ranges(M.indptr[self.sources], lengths)
+        return rows, M.indices[chosen], self.factors[rows] * M.data[chosen]
+
+
 class StandardForm:
     def __init__(self, c: Floats, G: sparse.csr_array, h: Floats, cones: Cones, constant: float) -> None:
         self.cones = cones
         self.constant = constant
         first = cones.equalities + cones.nonnegative
-        data = sparse.hstack((sparse.csr_array(-h[:, None]), G), format="csr")
-        self.data = data  # [−h G]
+        self.data = data = _with_constants(G, -h)
         self._rotated, data, self._turn = rotation(data, first, cones.second_order, cones.rotated)
-        second_order, to_second_order = _second_order(cones.second_order, self._rotated)
+        second_order, sources, factors = _second_order(cones.second_order, self._rotated)
         others = ExponentialCones.of(cones.exponential), PowerCones.of(cones.powers)
         batches = (second_order, *others, ZeroCones.of(cones.equalities))
         # SDPA files need a block, and 0 ≥ 0 constrains nothing.
@@ -68,17 +87,18 @@ class StandardForm:
         sizes = np.append(np.array([-self._scalars] if self._scalars else [], np.int64), cones.semidefinite)
         self._row, self._col = self._places()
 
-        each = sparse.eye_array(len(h), format="csr")
-        in_blocks = np.r_[cones.equalities : first, cones.matrices]
-        factors = np.where(self._row == self._col, 1, 0.5**0.5)
-        self._to_blocks = sparse.diags_array(factors, format="csr") @ each[in_blocks]
-        to_cones = (to_second_order @ each[first : cones.matrices.start], each[cones.matrices.stop :])
-        self._to_cones = sparse.vstack((*to_cones, each[: cones.equalities]), format="csr")
-        entries = sparse.coo_array(self._to_blocks @ data)
-        blocks = Lmi.from_entries(
-            sizes, c, entries.col, self._row[entries.row], self._col[entries.row], entries.data
-        )
-        self.lmi = blocks.with_cones(batches, sparse.csr_array((self._to_cones @ data).T))
+        each = np.arange(len(h))
+        in_blocks = np.append(each[cones.equalities : first], each[cones.matrices])
+        self._to_blocks = Selection(in_blocks, np.where(self._row == self._col, 1, 0.5**0.5))
+        plain = np.append(each[cones.matrices.stop :], each[: cones.equalities])
+        self._to_cones = Selection(np.append(first + sources, plain), np.append(factors, np.ones(len(plain))))
+        at, matrix, values = self._to_blocks.entries(data)
+        self.lmi = Lmi.from_entries(sizes, c, matrix, self._row[at], self._col[at], values)
+        if count := len(self._to_cones.sources):
+            at, matrix, values = self._to_cones.entries(data)
+            self.lmi = self.lmi.with_cones(
+                batches, sparse.csr_array((values, (matrix, at)), (1 + len(c), count))
+            )
 
     def _places(self) -> tuple[Ints, Ints]:
         """The row and the column of each coordinate that goes into a block."""
@@ -104,13 +124,15 @@ class StandardForm:
             entries = Y.blocks.at(row, col)
         else:
             entries = BlockView(Y.blocks, lmi.sizes).completed(everything=True).at(row, col)
-        z = self._to_blocks.T @ (np.where(row == col, 1, 2) * entries)
-        return self._turn.T @ (z + self._to_cones.T @ (lmi.weight[lmi.cut :] * Y.vector))
+        count = self.data.shape[0]
+        z = self._to_blocks.adjoint(np.where(row == col, 1, 2) * entries, count)
+        z += self._to_cones.adjoint(lmi.weight[lmi.cut :] * Y.vector, count)
+        return z if self._turn is None else self._turn.T @ z
 
     def dual_point(self, z: Floats, squares: Floats) -> DualPoint:
         """The inverse of `multipliers`, given also the whole semidefinite blocks, one after another."""
         lmi, cones = self.lmi, self.cones
-        vector = self._to_cones @ (self._turn @ z)
+        vector = self._to_cones.of(z if self._turn is None else self._turn @ z)
         vector[: np.sum(cones.second_order + ~self._rotated)] /= 2
         scalars = z[cones.equalities :][: cones.nonnegative]
         blocks = CliqueMatrix.diagonal(lmi.order, np.arange(len(scalars)), scalars)
@@ -118,14 +140,25 @@ class StandardForm:
         return DualPoint(blocks.join(matrices), vector)
 
 
-def _second_order(lengths: Ints, rotated: Bools) -> tuple[SecondOrderCones, sparse.csr_array]:
-    """And the map to their coordinates. They have p = q = s₀, or p = √2·s₀ and q = √2·s₁ if rotated."""
+def _second_order(lengths: Ints, rotated: Bools) -> tuple[SecondOrderCones, Ints, Floats]:
+    """And the `Selection` of their coordinates. They have p = q = s₀, or p = √2·s₀ and q = √2·s₁ if rotated."""
     cones = SecondOrderCones(lengths + ~rotated)
+    if not cones.count:
+        return cones, lengths, np.zeros(0)
     row, col = cones.pattern
     is_rotated = rotated[cones.owner]
     place = ranges(np.zeros_like(lengths), cones.dimensions)
     source = starts_of(lengths)[cones.owner] + np.where(
         row == col, is_rotated & (place > 0), place + is_rotated
     )
-    values = np.where((row == col) & is_rotated, math.sqrt(2), 1.0)
-    return cones, sparse.csr_array((values, (np.arange(cones.size), source)), (cones.size, lengths.sum()))
+    return cones, source, np.where((row == col) & is_rotated, math.sqrt(2), 1.0)
+
+
+def _with_constants(G: sparse.csr_array, constants: Floats) -> sparse.csr_array:
+    """[constants G]."""
+    rows = np.flatnonzero(constants)
+    values = np.insert(G.data.astype(float), G.indptr[rows], constants[rows])
+    columns = np.insert(G.indices + 1, G.indptr[rows], 0)
+    return sparse.csr_array(
+        (values, columns, G.indptr + starts_of(constants != 0)), (len(constants), 1 + G.shape[1])
+    )

@@ -14,6 +14,23 @@ from sparsesdp.linalg.null_space import CANCELLED
 
 def hermitian_basis(orders: Ints, data: sparse.csr_array) -> sparse.csr_array:
     """`symmetric_basis` for the triangles of matrices of these orders."""
+    return symmetric_basis(*_hermitian_reflection(orders), data)
+
+
+def made_hermitian(orders: Ints, data: sparse.csr_array, first: int, z: Floats) -> Floats:
+    """The projection on that basis of z's triangles. They begin at row `first` of z and of `data`."""
+    cone, twin, signs = _hermitian_reflection(orders)
+    own = slice(first, first + len(cone))
+    # One combination of the columns shows cheaply that most real matrices lack the symmetry.
+    probe = (data @ np.cos(np.arange(data.shape[1])))[own]
+    is_odd = np.abs(signs * probe[twin] - probe) > 2 * CANCELLED * np.abs(data.data).sum()
+    if np.all((np.bincount(cone, is_odd, len(orders)) > 0) | (orders % 2 == 1)):
+        return z
+    basis = symmetric_basis(cone, twin, signs, data[own])
+    return np.concatenate((z[:first], basis @ (basis.T @ z[own]), z[own.stop :]))
+
+
+def _hermitian_reflection(orders: Ints) -> tuple[Ints, Ints, Floats]:
     block, i, j = triangle_positions(orders)
     order = orders[block]
     half = order // 2
@@ -23,7 +40,7 @@ def hermitian_basis(orders: Ints, data: sparse.csr_array) -> sparse.csr_array:
     twin_j = np.where(is_corner, i + half, j + shift)
     twin = starts_of(orders * (orders + 1) // 2)[block] + twin_i * (2 * order - twin_i - 1) // 2 + twin_j
     twin = np.where(order % 2, np.arange(len(block)), twin)
-    return symmetric_basis(block, twin, np.where(is_corner, -1.0, 1.0), data)
+    return block, twin, np.where(is_corner, -1.0, 1.0)
 
 
 def symmetric_basis(cone: Ints, twin: Ints, signs: Floats, data: sparse.csr_array) -> sparse.csr_array:

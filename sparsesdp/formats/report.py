@@ -50,7 +50,7 @@ def report(result: Result) -> dict[str, Any]:
             "settings": asdict(result.settings),
             "plan": asdict(result.plan),
             "versions": _versions(result.plan.backend),
-            "history": [asdict(iteration) for iteration in result.history],
+            "history": [vars(iteration) for iteration in result.history],
         }
     )
 

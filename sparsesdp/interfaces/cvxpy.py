@@ -144,7 +144,9 @@ def _standard_form(data: Any) -> tuple[StandardForm, Bools]:
         exponential=dims.exp,
         powers=np.array(dims.p3d, float),
     )
-    G = sparse.csr_array(-data[keys.A])[kept]
+    G = sparse.csr_array(data[keys.A], copy=True)
+    G = G if kept.all() else G[kept]
+    G.data *= -1
     G.eliminate_zeros()
     constant = float(data[keys.OFFSET]) if np.isfinite(data[keys.OFFSET]) else 0.0
     return StandardForm(data[keys.C], G, h[kept], cones, constant), kept

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sparsesdp.conic.standard import StandardForm
-from sparsesdp.conic.symmetry import hermitian_basis
+from sparsesdp.conic.symmetry import made_hermitian
 from sparsesdp.errors import InputWarning
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.problem import Problem
@@ -52,10 +52,7 @@ class Answer:
         """The multipliers. Those of a Hermitian matrix get its symmetry, by which the tools read them."""
         standard = self.standard
         z = standard.multipliers(self.outcome.result.dual_point)
-        matrices = standard.cones.matrices
-        basis = hermitian_basis(standard.cones.semidefinite, standard.data[matrices])
-        z[matrices] = basis @ (basis.T @ z[matrices])
-        return z
+        return made_hermitian(standard.cones.semidefinite, standard.data, standard.cones.matrices.start, z)
 
     @property
     def stats(self) -> dict[str, Any]:

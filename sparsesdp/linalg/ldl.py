@@ -18,6 +18,7 @@ from sparsesdp.linalg.fortran import entry_points
 from sparsesdp.linalg.supernodes import WIDEST, Supernodes, column_seconds
 from sparsesdp.linalg.symbolic import EliminationTree
 from sparsesdp.runtime import rates
+from sparsesdp.runtime.analyses import analysed
 from sparsesdp.runtime.jit import Primitive, index, kernel
 from sparsesdp.runtime.ledger import safe_point
 from sparsesdp.runtime.threads import in_turns
@@ -43,14 +44,17 @@ class Ldl:
     @classmethod
     def ordered_by(cls, backend: type[SparseCholesky], n: int, row: Ints, col: Ints) -> Self:
         """In the back end's minimum-degree order."""
-        pattern = sparse.csr_array((np.ones(len(row), bool), (row, col)), shape=(n, n))
-        analysis = backend(n, owners(np.diff(pattern.indptr)), pattern.indices.astype(np.int64))
-        return cls(row, col, analysis.tree)
+
+        def tree() -> EliminationTree:
+            pattern = sparse.csr_array((np.ones(len(row), bool), (row, col)), shape=(n, n))
+            return backend(n, owners(np.diff(pattern.indptr)), pattern.indices.astype(np.int64)).tree
+
+        return cls(row, col, analysed(tree, backend, n, row, col))
 
     @cached_property
     def _nodes(self) -> Supernodes:
         safe_point()
-        return Supernodes(self._tree)
+        return analysed(lambda: Supernodes(self._tree), self._tree)
 
     @cached_property
     def _layout(self) -> tuple[Ints, Ints, Ints, Ints]:

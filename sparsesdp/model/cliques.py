@@ -121,7 +121,7 @@ class CliqueMatrix:
 
     def stacks(self) -> Iterator[tuple[Ints, Floats]]:
         """The cliques of each order together: rows as (count, order), entries as (count, order, order)."""
-        for order in np.unique(self.orders):
+        for order in np.flatnonzero(np.bincount(self.orders)):
             chosen = np.flatnonzero(self.orders == order)
             if len(chosen) == 1:  # a view, since a lone clique may fill much of the memory
                 rows, square = self.clique(chosen[0])
@@ -135,6 +135,8 @@ class CliqueMatrix:
         if not len(self.rows):
             return np.full(len(row), -1)
         owner = owners(self.orders)
+        if not self.overlapping:
+            return self._locate_apart(owner, row, col)
         home = np.full(self.n, len(self.orders) - 1)
         np.minimum.at(home, self.rows, owner)
         clique = np.maximum(home[row], home[col])
@@ -146,14 +148,21 @@ class CliqueMatrix:
         found = (keys[slot] == wanted).all(axis=0)
         return np.where(found, self.value_starts[clique] + i * self.orders[clique] + j, -1)
 
+    def _locate_apart(self, owner: Ints, row: Ints, col: Ints) -> Ints:
+        home = np.full(self.n, -1)
+        home[self.rows] = owner
+        local = np.zeros(self.n, np.int64)
+        local[self.rows] = np.arange(len(owner)) - self.row_starts[owner]
+        first = self.value_starts[home] + local * self.orders[home]
+        clique = home[row]
+        return np.where((clique == home[col]) & (clique >= 0), first[row] + local[col], -1)
+
     def at(self, row: Ints, col: Ints) -> Floats:
         """The entries at the given positions; 0 outside the cliques."""
         if not len(self.rows):
             return np.zeros(len(row))
         place = self.locate(row, col)
-        entries = np.zeros(len(place))
-        entries[place >= 0] = self.values[place[place >= 0]]
-        return entries
+        return np.where(place >= 0, self.values[place], 0.0)
 
 
 @kernel(exact=True)

@@ -101,6 +101,8 @@ class BlockView:
     def completed(self, everything: bool = False) -> CliqueMatrix:
         """Y with every block completed, but the partial ones only with `everything`."""
         blocks = np.flatnonzero(self.overlaps & (everything | ~self.partial)).tolist()
+        if not (blocks or self.factors):
+            return self._Y
         return self.replacing({block: self.full(block) for block in blocks})
 
 

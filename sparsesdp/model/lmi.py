@@ -19,6 +19,9 @@ from sparsesdp.model.rank_one import RankOneTerms
 if TYPE_CHECKING:
     from sparsesdp.linalg.subspace import Subspace
 
+TABLE_SHARE = 8  # A table of all n² positions serves if it has at most 8 cells for each entry.
+DENSE_CELLS = 5000  # Up to this size, a dense product takes less time than SciPy's checks of a sparse one.
+
 
 class Part(NamedTuple):
     """A batch of cones, and where it lies in a problem."""
@@ -58,24 +61,20 @@ class Lmi:
         n = int(np.abs(sizes).sum())
         i = np.concatenate((np.minimum(row, col), np.arange(n))).astype(np.int64, copy=False)
         j = np.concatenate((np.maximum(row, col), np.arange(n))).astype(np.int64, copy=False)
-        # SciPy buckets the entries by row, which is much faster than sorting them all.
-        pattern = sparse.csr_array((np.ones(len(i), bool), (i, j)), shape=(n, n))
-        pattern.data = np.arange(pattern.nnz)
-        position = pattern[i, j][: len(value)] if n else i
-        stacked = sparse.csr_array(
-            (value, (matrix, position)), shape=(len(b) + 1, pattern.nnz), dtype=np.float64
-        )
+        row, col, position = _distinct(n, i, j)
+        position = position[: len(value)]
+        stacked = sparse.csr_array((value, (matrix, position)), (len(b) + 1, len(row)), np.float64)
         stacked.eliminate_zeros()
-        row = np.repeat(np.arange(n), np.diff(pattern.indptr))
-        col = pattern.indices.astype(np.int64)
         used = row == col
         used[stacked.indices] = True
-        if not used.all():
-            stacked = stacked[:, used]
-            row = row[used]
-            col = col[used]
-        c = stacked[[0]].toarray().ravel()
-        return cls(sizes, row, col, stacked[1:], c, np.asarray(b, dtype=np.float64), offset)
+        position = (np.cumsum(used, dtype=stacked.indices.dtype) - 1)[stacked.indices]
+        first = stacked.indptr[1]
+        c = np.zeros(np.count_nonzero(used))
+        c[position[:first]] = stacked.data[:first]
+        A = sparse.csr_array(
+            (stacked.data[first:], position[first:], stacked.indptr[1:] - first), (len(b), len(c))
+        )
+        return cls(sizes, row[used], col[used], A, c, np.asarray(b, dtype=np.float64), offset)
 
     def with_cones(self, cones: Sequence[ConeBatch], data: sparse.csr_array | None = None) -> "Lmi":
         """The same blocks, followed by these cones. `data` has their columns of `self.data`."""
@@ -123,7 +122,10 @@ class Lmi:
     @property
     def data(self) -> sparse.csr_array:
         """Row 0 is C on the pattern, and row i + 1 is Aᵢ."""
-        return sparse.vstack((sparse.csr_array(self.c[None]), self.A), format="csr")
+        in_c = np.flatnonzero(self.c)
+        values = np.append(self.c[in_c], self.A.data)
+        starts = np.append(0, len(in_c) + self.A.indptr.astype(np.int64))
+        return sparse.csr_array((values, np.append(in_c, self.A.indices), starts), (self.m + 1, len(self.c)))
 
     def entries(self) -> tuple[Ints, Ints, Ints, Floats]:
         """The nonzeros as (matrix, row, col, value), sorted in that order; matrix 0 is C."""
@@ -264,14 +266,11 @@ class Lmi:
         return self.rank_one or RankOneTerms.none(self.n)
 
     @cached_property
-    def _by_matrix(self) -> sparse.csr_array:
-        """A with 32-bit indices where they fit, since memory traffic limits its products."""
-        narrow = np.int32 if max(self.A.nnz, *self.A.shape) < 2**31 else np.int64
-        indices, starts = (part.astype(narrow, copy=False) for part in (self.A.indices, self.A.indptr))
-        return sparse.csr_array((self.A.data, indices, starts), self.A.shape)
+    def _by_matrix(self) -> sparse.csr_array | Floats:
+        return _for_products(self.A)
 
     @cached_property
-    def _by_position(self) -> sparse.csc_array:
+    def _by_position(self) -> sparse.csc_array | Floats:
         return self._by_matrix.T
 
     @cached_property
@@ -291,7 +290,15 @@ class Lmi:
 
     def slack_terms(self, x: Floats) -> Floats:
         """For each entry of B(x), the sum of its terms' absolute values."""
-        return np.abs(self.c) + self.absolute.T @ np.abs(x)
+        return np.abs(self.c) + self.combine_absolute(np.abs(x))
+
+    def combine_absolute(self, x: Floats) -> Floats:
+        """Σ xᵢ|Aᵢ| on the pattern."""
+        return self._absolute_by_position @ x
+
+    @cached_property
+    def _absolute_by_position(self) -> sparse.csc_array | Floats:
+        return _for_products(self.absolute).T
 
     def traces(self, Y: Floats) -> Floats:
         """⟨Aᵢ, Y⟩ for every i, from Y on the pattern."""
@@ -327,3 +334,24 @@ class Lmi:
             for field in fields(batch):
                 digest.update(getattr(batch, field.name).astype("<f8").tobytes())
         return digest.hexdigest()
+
+
+def _distinct(n: int, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints]:
+    """The rows and columns of the distinct positions (i, j), sorted, and the number of each given one."""
+    if n * n <= TABLE_SHARE * len(i):
+        is_given = np.zeros(n * n, bool)
+        is_given[i * n + j] = True
+        return *np.divmod(np.flatnonzero(is_given), max(n, 1)), (np.cumsum(is_given) - 1)[i * n + j]
+    # SciPy buckets the entries by row, which is much faster than sorting them all.
+    pattern = sparse.csr_array((np.ones(len(i), bool), (i, j)), shape=(n, n))
+    pattern.data = np.arange(pattern.nnz)
+    return owners(np.diff(pattern.indptr)), pattern.indices.astype(np.int64), pattern[i, j]
+
+
+def _for_products(A: sparse.csr_array) -> sparse.csr_array | Floats:
+    """Dense if it is small. Else it gets 32-bit indices where they fit, since memory traffic is the limit."""
+    if A.shape[0] * A.shape[1] <= DENSE_CELLS:
+        return A.toarray()
+    narrow = np.int32 if max(A.nnz, *A.shape) < 2**31 else np.int64
+    indices, starts = (part.astype(narrow, copy=False) for part in (A.indices, A.indptr))
+    return sparse.csr_array((A.data, indices, starts), A.shape)

@@ -27,7 +27,11 @@ def is_laid_out_alike(old: Lmi, new: Lmi) -> bool:
 def has_same_pattern(old: Lmi, new: Lmi) -> bool:
     """Whether b, C and each Aᵢ have their zeros in the same places in both."""
     before, after = ((it.row, it.col, it.A.indptr, it.A.indices, it.c != 0, it.b != 0) for it in (old, new))
-    return is_laid_out_alike(old, new) and all(map(np.array_equal, before, after))
+    return is_laid_out_alike(old, new) and all(map(_is_equal, before, after))
+
+
+def _is_equal(old: np.ndarray, new: np.ndarray) -> bool:
+    return old is new or (old.shape == new.shape and bool((old == new).all()))
 
 
 class _Constraints(NamedTuple):

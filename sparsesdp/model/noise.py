@@ -14,13 +14,14 @@ depend on them. A *cap* is a bound such as x ≤ 1e9, which may be far larger th
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners, ratio, starts_of
 from sparsesdp.model.lmi import Lmi
-from sparsesdp.model.units import capped_rows, capped_variables, slack_entries
+from sparsesdp.model.units import Units, capped_rows, capped_variables, natural_units, slack_entries
 
 NOISE = 2.0**-47  # A number below 2⁻⁴⁷ × its neighbours (64 rounding errors) is taken for noise.
 DOUBTFUL = 2.0**-41  # A row below 2⁻⁴¹ × its neighbours is kept, but reported as possible noise.
@@ -42,6 +43,15 @@ class Noise:
     doubtful_variables: Ints
     c_error: Floats  # how far rounding may have moved each entry of C
     b_error: Floats  # the same for b
+
+    @cached_property
+    def units(self) -> Units:
+        return natural_units(self.for_units)
+
+    def of(self, lmi: Lmi) -> "Noise":
+        """The noise of a problem that presolve made from this one. It is known already if nothing changed."""
+        is_same = lmi is self.signal and not (len(self.rows) or len(self.variables))
+        return self if is_same else find_noise(lmi)
 
 
 @np.errstate(all="ignore")

@@ -11,14 +11,12 @@ it says only how large the solution can be at most.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.unit_kernels import merged_edges, ruiz, solve_normal
 
 # Errors in natural units may reach 10 × tol, so that the DIMACS errors decide for a well scaled problem.
 RELATIVE_SLACK = 10.0
@@ -30,9 +28,6 @@ ORDINARY = 4.0
 CONSTANT_WEIGHT = 2.0**-4  # In the fit, an entry of C or b has the weight 2⁻⁴, and one of an Aᵢ up to 1.
 CAP_WEIGHT = 2.0**-12  # A cap has the weight 2⁻¹², since it may be loose by any factor.
 FIT_ITERATIONS = 60  # CG stops after 60 iterations, which also limits the growth of units along a chain.
-DENSE_ENTRIES = (
-    50_000  # Up to this size, a dense normal matrix costs less than SciPy's checks of a sparse one.
-)
 PASSES = 4  # Ruiz's iteration makes 4 passes. Each halves the imbalance in the exponents.
 LOOSE = 2.0**6  # A cap counts as loose if it exceeds 64 × the typical scaled entry of C, or of b.
 
@@ -130,22 +125,33 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     variable, row, col = lmi.places()
     n = lmi.n
     b_row = np.full(len(in_b), lmi.n)
-    unknowns = (
-        np.concatenate((row, lmi.row[in_c], b_row)),
-        np.concatenate((col, lmi.col[in_c], b_row)),
-        n + 1 + np.concatenate((variable, np.full(len(in_c), lmi.m), in_b)),
-    )
+    i = np.concatenate((row, lmi.row[in_c], b_row))
+    j = np.concatenate((col, lmi.col[in_c], b_row))
+    matrix = n + 1 + np.concatenate((variable, np.full(len(in_c), lmi.m), in_b))
     is_cap = np.concatenate((row_caps[lmi.row[in_c]], variable_caps[in_b]))
     size = lmi.absolute.data
     in_row = largest_in(lmi.n, lmi.absolute.data, row, col)
     beside = np.minimum.reduce((largest_in(lmi.m, size, variable)[variable], in_row[row], in_row[col]))
     # An entry that is small both in its row and in its Aᵢ gets a small weight, since no units explain it.
     weights = np.concatenate((size / beside, np.where(is_cap, CAP_WEIGHT, CONSTANT_WEIGHT)))
-    centred = np.concatenate([level - np.median(level) for level in map(np.log2, parts)])
+    centred = np.concatenate([level - _median(level) for level in map(np.log2, parts)])
+
+    # The fit minimises Σ weight (u[i] + u[j] + u[matrix] + level)². Its normal matrix is summed by edges.
+    count = n + lmi.m + 2
+    position = np.concatenate((lmi.A.indices, in_c, np.full(len(in_b), len(lmi.c))))
+    of_rows = np.append(lmi.row, n), np.append(lmi.col, n), np.bincount(position, weights, len(lmi.c) + 1)
+    edges = list(map(np.append, of_rows, merged_edges(matrix, i, j, weights, count)))
+
+    def at_ends(values: Floats) -> Floats:
+        return (
+            np.bincount(i, values, count) + np.bincount(j, values, count) + np.bincount(matrix, values, count)
+        )
+
+    own = at_ends(weights)
 
     def fit(levels: Floats) -> Floats:
-        exponents = _least_squares(unknowns, weights, -levels, n + lmi.m + 2)[:n]
-        return exponents - np.median(exponents)
+        exponents = solve_normal(*edges, own, at_ends(-weights * levels), CAP_WEIGHT, FIT_ITERATIONS)[:n]
+        return exponents - _median(exponents)
 
     cautious = fit(centred - np.clip(centred, -ORDINARY, ORDINARY))
     if 2 * np.abs(cautious).max() <= ORDINARY:
@@ -154,69 +160,15 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     return np.exp2(np.where(2 * np.abs(exponents) > TRUSTED, exponents, 0.0))
 
 
-def _least_squares(unknowns: tuple[Ints, ...], weights: Floats, targets: Floats, size: int) -> Floats:
-    """The u that minimises Σₖ weightsₖ (u[iₖ] + u[jₖ] + u[lₖ] − targetsₖ)², for `unknowns` = (i, j, l).
-
-    It is found by Jacobi-preconditioned CG on the normal equations.
-    """
-    count = len(weights)
-    ends = np.column_stack(unknowns)
-    residual = np.bincount(ends.ravel(), np.repeat(weights * targets, 3), size).astype(float)
-    normal: Any
-    if size * size + 9 * count <= DENSE_ENTRIES:
-        places = (size * ends[:, :, None] + ends[:, None, :]).ravel()
-        normal = np.bincount(places, np.repeat(weights, 9), size * size).reshape(size, size)
-    else:
-        J = sparse.csr_array(
-            (np.repeat(np.sqrt(weights), 3), ends.ravel(), 3 * np.arange(count + 1)), (count, size)
-        )
-        normal = sparse.csr_array(J.T @ J)
-    diagonal = np.maximum(normal.diagonal(), CAP_WEIGHT)
-    u = np.zeros(size)
-    p = np.zeros(size)
-    previous = 1.0
-    for _ in range(FIT_ITERATIONS):
-        z = residual / diagonal
-        if (energy := float(residual @ z)) < CAP_WEIGHT**2:
-            break
-        p = z + energy / previous * p
-        image = normal @ p
-        length = energy / float(p @ image)
-        previous = energy
-        u = u + length * p
-        residual = residual - length * image
-    return u
+def _median(values: Floats) -> float:
+    """NumPy's own spends far longer on its checks than on a short array."""
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return float(np.partition(values, middle)[middle].sum()) / 2
 
 
 def _equilibrated(lmi: Lmi, d: Floats, row_floor: Floats, variable_floor: Floats) -> tuple[Floats, Floats]:
     """Ruiz's iteration from d. Each floor counts as one more entry of its row's diagonal, or of its Aᵢ."""
-    A = lmi.absolute
-    filled = np.flatnonzero(np.diff(A.indptr))
-    on_diagonal = np.flatnonzero((lmi.row == lmi.col)[A.indices])
-    diagonal_owners = np.searchsorted(A.indptr, on_diagonal, side="right") - 1
-    places = cache(lmi.places)
-
-    def scaled_by(d: Floats) -> tuple[Floats, Floats]:
-        """The entries with their rows scaled, and the variables' units that go with them."""
-        scaled = A.data if np.all(d == 1) else A.data * d[places()[1]] * d[places()[2]]
-        largest = np.zeros(lmi.m)
-        largest[filled] = np.maximum.reduceat(scaled, A.indptr[filled])
-        return scaled, 1 / _or_one(np.maximum(largest, variable_floor))
-
-    for _ in range(PASSES):
-        scaled, s = scaled_by(d)
-        in_row = largest_in(lmi.n, scaled[on_diagonal] * s[diagonal_owners], lmi.row[A.indices[on_diagonal]])
-        # No scaled entry exceeds 1, so the others matter only if a diagonal falls short of that.
-        if np.any(in_row != 1):
-            variable, row, col = places()
-            in_row = largest_in(lmi.n, scaled * s[variable], row, col)
-        imbalance = _or_one(np.maximum(in_row, row_floor * d * d))
-        if np.all(imbalance == 1):
-            break
-        d = d / np.sqrt(imbalance)
+    entries = lmi.A.indptr.astype(np.int64), *lmi.places()[1:], lmi.absolute.data
+    ruiz(*entries, d, row_floor, variable_floor, PASSES)
     d = np.exp2(np.round(np.log2(d)))
-    return d, np.exp2(np.round(np.log2(scaled_by(d)[1])))
-
-
-def _or_one(sizes: Floats) -> Floats:
-    return np.where(sizes > 0, sizes, 1.0)
+    return d, np.exp2(np.round(np.log2(ruiz(*entries, d, row_floor, variable_floor, 0))))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsesdp.model.lmi import Lmi
-from sparsesdp.model.noise import Noise, find_noise
+from sparsesdp.model.noise import Noise
 from sparsesdp.presolve.base import Reduction, RowSelection, VariableSelection, count, select_rows
 
 
@@ -18,12 +18,12 @@ def drop_noise_variables(lmi: Lmi, noise: Noise) -> Reduction | None:
     return VariableSelection(lmi, kept, summary) if len(noise.variables) else None
 
 
-def drop_negligible(lmi: Lmi) -> Reduction | None:
+def drop_negligible(lmi: Lmi, noise: Noise) -> Reduction | None:
     """Set to zero the single entries that `model.noise` takes for rounding errors.
 
     Otherwise eliminating x₁ = 1 would turn x₁ + 1e-17·x₂ ≤ 1 into x₂ ≤ 0.
     """
-    clean = find_noise(lmi).clean
+    clean = noise.of(lmi).clean
     if not (zeroed := _entries(lmi) - _entries(clean)):
         return None
     step = Reduction()

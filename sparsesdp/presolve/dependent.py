@@ -53,8 +53,7 @@ def drop_dependent(lmi: Lmi) -> Reduction | None:
     core = _core(lmi.A)
     if len(core) > LARGEST_CORE:
         core = np.flatnonzero(np.diff(lmi.A.indptr) == 0)
-    A = lmi.A[core]
-    if not len(core) or _clearly_independent(A):
+    if not len(core) or _clearly_independent(A := lmi.A if len(core) == lmi.m else lmi.A[core]):
         return None
     null = null_space(sparse.csr_array(A.T))
     if not len(null.free):
@@ -88,8 +87,9 @@ def _core(A: sparse.csr_array) -> Ints:
 def _clearly_independent(A: sparse.csr_array) -> bool:
     if not np.diff(A.indptr).all():
         return False
-    A = sparse.csr_array(A / abs(A).max(axis=1).toarray().reshape(-1, 1))
-    if A.nnz > 0.05 * np.prod(A.shape):
+    largest = np.maximum.reduceat(np.abs(A.data), A.indptr[:-1])
+    A = sparse.csr_array((A.data / largest.repeat(np.diff(A.indptr)), A.indices, A.indptr), A.shape)
+    if A.nnz > 0.05 * A.shape[0] * A.shape[1]:
         full = A.toarray()
         gram = dense.matmul(full, full.T)
     else:

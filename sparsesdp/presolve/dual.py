@@ -22,7 +22,6 @@ from sparsesdp.model.completion import BlockView
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import find_noise
-from sparsesdp.model.units import natural_units
 from sparsesdp.presolve.base import Reduction
 from sparsesdp.runtime.limits import require_room
 
@@ -95,7 +94,7 @@ class Dualised(Reduction):
         lmi = coordinates.lmi
         self._G = G = coordinates.data[:, 1:]
         self._h = h = -coordinates.data[:, [0]].toarray().ravel()
-        is_loose = natural_units(find_noise(lmi).for_units).loose_rows
+        is_loose = find_noise(lmi).units.loose_rows
         loose = abs(coordinates.basis).T @ (is_loose[coordinates.row] | is_loose[coordinates.col]) > 0
         self._rows, self._columns, self._pivots = rows, columns, pivots = _pivots(G, lmi.equalities, loose)
         self._free = np.delete(np.arange(lmi.m), columns)

@@ -4,13 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.cones.zero import ZeroCones
-from sparsesdp.linalg.arrays import Floats, Ints, owners
+from sparsesdp.linalg.arrays import Floats, Ints, owners, ratio
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.base import Reduction, RowSelection
 
 PROPORTIONAL = 1e-14  # Rows g and h count as proportional if |gᵢ − t·hᵢ| ≤ 1e-14 |gᵢ| for all i.
+NEARLY_OPPOSITE = 1e-9  # This is far above the rounding error of a sum, relative to its terms.
 
 
 class Pairs(Reduction):
@@ -44,7 +45,7 @@ class Pairs(Reduction):
 def recognise_pairs(lmi: Lmi) -> Pairs | None:
     """Find the scalar inequalities that are opposite. A row is in two pairs if its equality is repeated."""
     rows = np.flatnonzero(lmi.is_scalar)
-    if len(rows) < 2:
+    if len(rows) < 2 or not _may_be_opposite(lmi, lmi.diagonal[rows]):
         return None
     G = sparse.csr_array(lmi.A[:, lmi.diagonal[rows]].T)
     touched = np.diff(G.indptr) > 0
@@ -71,3 +72,11 @@ def recognise_pairs(lmi: Lmi) -> Pairs | None:
         return None
     pairs = np.where(scales[first] > 0, (first, second), (second, first))[:, alike]
     return Pairs(lmi, G[pairs[0]], h[pairs[0]], rows[pairs], scales[pairs])
+
+
+def _may_be_opposite(lmi: Lmi, positions: Ints) -> bool:
+    """At any x, opposite rows have opposite values in proportion to their terms. Most problems show none."""
+    x = 2 + np.cos(np.arange(lmi.m))
+    shares = np.sort(ratio(lmi.slack(x)[positions], lmi.slack_terms(x)[positions]))
+    nearest = np.searchsorted(shares, -shares - NEARLY_OPPOSITE).clip(max=len(shares) - 1)
+    return bool(np.any(np.abs(shares[nearest] + shares) <= NEARLY_OPPOSITE)) or not np.isfinite(shares).all()

@@ -96,7 +96,7 @@ class Pipeline:
         presolved.apply(lambda lmi: drop_noise_rows(lmi, noise))
         presolved.apply(lambda lmi: drop_noise_variables(lmi, noise))
         if self.settings.presolve:
-            presolved.apply(drop_negligible, Step.NEGLIGIBLE)
+            presolved.apply(lambda lmi: drop_negligible(lmi, noise), Step.NEGLIGIBLE)
 
     def _recognise_pairs(self, presolved: Presolved) -> None:
         if self.settings.presolve and Step.EQUALITIES not in presolved.omitted:
@@ -114,7 +114,7 @@ class Pipeline:
         if not presolved.lmi.n:  # No method can work without a constraint, and any variable left is unused.
             presolved.apply(drop_dependent)
         presolved.apply(sort_blocks)
-        if presolved.apply(equilibrate) and not settings.presolve:
+        if presolved.apply(lambda lmi: equilibrate(lmi, self._noise)) and not settings.presolve:
             presolved.steps[-1].summary = ""
         presolved.apply(_heaviest_first)
 

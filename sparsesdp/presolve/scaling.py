@@ -13,8 +13,8 @@ from scipy.sparse.linalg import spsolve
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
-from sparsesdp.model.noise import find_noise
-from sparsesdp.model.units import TRUSTED, natural_units
+from sparsesdp.model.noise import Noise, find_noise
+from sparsesdp.model.units import TRUSTED
 from sparsesdp.presolve.base import Reduction
 
 
@@ -61,9 +61,9 @@ class Scaling(Reduction):
 
 
 @np.errstate(all="ignore")
-def equilibrate(lmi: Lmi) -> Reduction | None:
+def equilibrate(lmi: Lmi, known: Noise | None = None) -> Reduction | None:
     """Scale the Aᵢ and C to order 1, unless that overflows. The objective keeps the user's units."""
-    units = natural_units(find_noise(lmi).for_units)
+    units = (known.of(lmi) if known else find_noise(lmi)).units
     exponent = np.trunc(np.log2(units.usual_c or 1.0) / 2)
     root = np.exp2(exponent) if 2 * abs(exponent) > TRUSTED else 1.0
     d = units.d / root

@@ -2,7 +2,9 @@
 
 import math
 import os
+import time
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 PROC = Path("/proc")
@@ -19,7 +21,7 @@ ASSUMED_MEMORY = 16 * 2**30  # a laptop's memory, assumed where the system does 
 def granted_threads() -> int:
     """The least of the CPU affinity, the cgroups' CPU quotas and Slurm's CPUs for the task."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *_cpu_quotas(), *_slurm("SLURM_CPUS_PER_TASK")])
+    return min([cores, *_from_files()[0], *_slurm("SLURM_CPUS_PER_TASK")])
 
 
 def thread_limits() -> list[int]:
@@ -35,7 +37,17 @@ def available_memory() -> int:
 
 def memory_pools() -> dict[str, int]:
     """Each limit on this process's memory. Processes on one node that have the same name share that limit."""
-    return dict([("the machine", _machine_memory()), *_cgroup_memory(), *_slurm_memory(), *_address_space()])
+    return dict([*_from_files()[1], *_slurm_memory(), *_address_space()])
+
+
+def _from_files() -> tuple[list[int], list[tuple[str, int]]]:
+    """The CPU quotas and memory pools. Reading them can outlast a small solve, so it is done once a second."""
+    return _read_limits(PROC, CGROUPS, int(time.monotonic()))
+
+
+@lru_cache(maxsize=1)
+def _read_limits(*_key: object) -> tuple[list[int], list[tuple[str, int]]]:
+    return list(_cpu_quotas()), [("the machine", _machine_memory()), *_cgroup_memory()]
 
 
 def _cpu_quotas() -> Iterator[int]:

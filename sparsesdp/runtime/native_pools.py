@@ -6,8 +6,9 @@ which is ruinous on busy cores, so while any solve runs they are held to one thr
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -22,12 +23,17 @@ def _is_per_thread(pool: Any) -> bool:
 
 
 def _resize(pool: Any, count: int) -> None:
-    """Set a pool's size. OpenBLAS is told directly: threadpoolctl 3.8 obeys only the first thread to ask."""
+    _setter(pool)(count)
+
+
+@cache
+def _setter(pool: Any) -> Callable[[int], object]:
+    """OpenBLAS is told directly, since threadpoolctl 3.8 obeys only the first thread to ask."""
     direct = pool.internal_api == "openblas" and not _is_per_thread(pool)
     setters = [
         getattr(pool.dynlib, name) for name in OPENBLAS_SETTERS if direct and hasattr(pool.dynlib, name)
     ]
-    (setters[0] if setters else pool.set_num_threads)(count)
+    return setters[0] if setters else pool.set_num_threads
 
 
 class _Pools:

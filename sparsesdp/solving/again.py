@@ -16,7 +16,7 @@ class Solver:
     """Solves a problem again as its data change.
 
     It takes the settings of `solve`, and `callback`, `stop` and `comm`. It keeps the last usable x and Y, the
-    form and the steps of presolve. Every result is checked on the present data, as that of `solve` is.
+    form, the steps of presolve and the symbolic work. Every result is checked on the present data.
     """
 
     def __init__(self, problem: Problem, **settings: Any) -> None:

@@ -20,12 +20,13 @@ UNKNOWN_ERROR = 1e-2  # A checkpoint's x is taken to be this far from optimal wh
 
 
 class Checkpointer:
-    def __init__(self, problem: Problem, planner: Planner) -> None:
+    def __init__(self, problem: Problem, planner: Planner, saves_the_end: bool) -> None:
         """It is made before any work, so that a file that cannot be used or written is refused at once."""
         self.ledger = planner.judge.ledger
         self._settings = planner.settings
         self._problem = problem
         self._saved_at = 0.0
+        self.saves_the_end = saves_the_end  # of a solve that no time limit or signal stopped
         self.found: Checkpoint | None = None
         if (path := self._settings.checkpoint) is not None:
             if os.path.exists(path):

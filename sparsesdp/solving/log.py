@@ -1,7 +1,9 @@
 """The log that a person reads: plain lines, flushed one by one."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Iteration, Plan, Result
@@ -57,6 +59,11 @@ class Log:
                 with suppress(OSError):
                     warn(f"the log cannot be written, and the solve goes on without it: {error.strerror}")
 
+    def describe(self, describe: Callable[[Any], str], subject: Any) -> None:
+        """The text is made only if it is wanted, since a small solve would notice its cost."""
+        if self._verbose:
+            self.line(describe(subject))
+
     def note(self, text: str) -> None:
         self.line(f"note        {text}")
 
@@ -64,6 +71,8 @@ class Log:
         def cell(value: float | None, width: int, digits: int) -> str:
             return f"{'-':>{width}}" if value is None else f"{value:{width}.{digits}e}"
 
+        if not self._verbose:
+            return
         if record.phase != self._phase:
             self._phase = record.phase
             self.line(f"\n{record.phase}\n{HEADING}")
@@ -83,4 +92,4 @@ class Log:
                 ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())
             )
             self.line(f"{result.serial_share:.0%} of the work is serial")
-        self.line(f"\n{result!r}")
+        self.describe("\n{!r}".format, result)

@@ -1,5 +1,6 @@
-"""What one solve leaves for the next: its x and Y, its form, and its steps of presolve."""
+"""What one solve leaves for the next: its x and Y, its form, its steps of presolve and its analyses."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from sparsesdp.model.matching import carried_over, has_same_pattern
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
 from sparsesdp.presolve.chain import Presolved
+from sparsesdp.runtime.analyses import Analyses
 from sparsesdp.settings import Settings
 from sparsesdp.solving.planner import Planner
 from sparsesdp.solving.planning import Planned
@@ -30,10 +32,16 @@ class Choices:
 class Memory:
     """Its parts are replaced and never changed, so a shallow copy is independent of it."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_kept: bool = True) -> None:
+        """Without `is_kept` no solve follows, so the analyses are freed as soon as they have served."""
+        self._analyses = Analyses() if is_kept else None
         self._pair: tuple[Lmi, Start] | None = None
         self._choices: Choices | None = None
         self._repeated: Presolved | None = None  # the latest that was made by repeating those choices
+
+    def keeping_analyses(self) -> AbstractContextManager[None]:
+        self._analyses = self._analyses and Analyses(self._analyses)
+        return self._analyses.in_use() if self._analyses else nullcontext()
 
     def keep_pair(self, result: Result) -> None:
         self._pair = result.problem.lmi, Start(result.x.copy(), result.dual_point)
@@ -52,6 +60,8 @@ class Memory:
             return None
         old, start = self._pair
         assert start.Y
+        if has_same_pattern(old, problem.lmi) and _is_near(old, problem.lmi):
+            return start
         return Start(*carried_over(old, start.x, start.Y, problem.lmi))
 
     def plan(self, planner: Planner) -> Planned:

@@ -59,10 +59,10 @@ class Search:
             stop = halt.status
         except KeyboardInterrupt:
             stop = Status.INTERRUPTED
-        if stop in (Status.TIME_LIMIT, Status.INTERRUPTED):
+        if is_cut_short := stop in (Status.TIME_LIMIT, Status.INTERRUPTED):
             self._ledger.wind_up(self._attempt.step_seconds if self._attempt else 0.0)
         self._ledger.winding_up = True  # The report is all that is left, and no stop may cost it.
-        self._finish()
+        self._finish(is_cut_short or self._checkpointer.saves_the_end)
         return stop
 
     def _first_strategy(self) -> Strategy:
@@ -114,7 +114,7 @@ class Search:
         goal.forms.add(presolved.form)
         if self._has_objective(goal):
             self.plan = planned.plan
-        self._log.line(describe_plan(planned.plan))
+        self._log.describe(describe_plan, planned.plan)
         for name in planned.too_large:
             self._ledger.note(f"the {name} method would not fit in memory")
 
@@ -145,10 +145,11 @@ class Search:
                 self._checkpointer.save_if_due(self._latest)
             self._observe(iteration)
 
-    def _finish(self) -> None:
+    def _finish(self, saves: bool) -> None:
         if self._attempt:
             self._attempt.release()
-        self._checkpointer.save(self._latest)
+        if saves:
+            self._checkpointer.save(self._latest)
         self.optimum.finish()
         if self.judge.verdict == Status.OPTIMAL and self._first.attempt:
             self._memory.keep_plan(self._first.attempt.planned, self._settings)

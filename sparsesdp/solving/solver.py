@@ -55,10 +55,17 @@ def solve(
     settings    tol, time_limit, max_iterations, threads, verbose and the rest of `Settings`
     """
     given = {"x0": x0, "warm_start": warm_start, "callback": callback, "stop": stop, "comm": comm}
-    return solve_with(Memory(), problem, False, given | settings).result
+    return solve_with(Memory(is_kept=False), problem, False, given | settings).result
 
 
-def solve_with(memory: Memory, problem: Problem, is_model: bool, options: dict[str, Any]) -> Outcome:
+def solve_once(problem: Problem, **options: Any) -> Result:
+    """`solve` for a batch, which never goes on from a finished solve. So only a stop leaves a last checkpoint."""
+    return solve_with(Memory(is_kept=False), problem, False, options, saves_the_end=False).result
+
+
+def solve_with(
+    memory: Memory, problem: Problem, is_model: bool, options: dict[str, Any], saves_the_end: bool = True
+) -> Outcome:
     """`options` are the keywords of `solve`. The memory gives the start if they do not, and is updated."""
     settings = dict(options)
     x0, warm_start, callback, stop, comm = (settings.pop(name, None) for name in ARGUMENTS)
@@ -71,7 +78,7 @@ def solve_with(memory: Memory, problem: Problem, is_model: bool, options: dict[s
         start = given_start(problem, x0, warm_start) or memory.start_for(problem)
         if isinstance(warm_start, Result):
             memory.keep_form(warm_start)
-        outcome = _lead(problem, is_model, chosen, start, memory, stop, ranks)
+        outcome = _lead(problem, is_model, chosen, start, memory, stop, ranks, saves_the_end)
         if outcome.is_usable and outcome.result.certificate_error is None:
             memory.keep_pair(outcome.result)
         return outcome
@@ -111,6 +118,7 @@ def _lead(
     memory: Memory,
     stop: threading.Event | None,
     ranks: Ranks,
+    saves_the_end: bool,
 ) -> Outcome:
     log = Log(settings.verbose)
     statement = problem.statement
@@ -129,17 +137,18 @@ def _lead(
 
     choose_backend(settings.backend)  # This loads its libraries before their threads are set.
     ledger = Ledger(log.note, reason_to_halt)
-    log.line(describe_problem(problem))
+    log.describe(describe_problem, problem)
     # Overflow needs no warning: it shows where it matters, as a matrix that does not factor.
     with (
         np.errstate(all="ignore"),
         announcing_compilation(log.note),
+        memory.keeping_analyses(),
         interpreting_if_small(problem.lmi.work),
         using_threads(settings.threads or ranks.resources[0]) as work,
     ):
         judge = Judge(problem, settings.tol, ledger, settings.memory_limit)
         planner = Planner(judge, settings, ranks, is_model, problem.sides)
-        checkpointer = Checkpointer(problem, planner)
+        checkpointer = Checkpointer(problem, planner, saves_the_end)
         _voice_doubts(problem, judge, is_model)
         search = Search(planner, checkpointer, start, memory, log, observe)
         with ledger.in_charge():

@@ -52,6 +52,13 @@ def test_a_folder_of_version_1_opens_though_it_lacks_later_settings(tmp_path):
         assert float(summary(folder)[0]["worst_dimacs"]) == 1e-8
 
 
+def test_a_row_of_the_default_route_does_not_pass_for_one_that_began_with_the_barrier(tmp_path):
+    default = Task("/p/a.dat-s", "abc", tmp_path, Settings.named(), False, False)
+    default.record("optimal", "")
+    assert default.is_finished
+    assert not Task("/p/a.dat-s", "abc", tmp_path, Settings.named(step="sharpened"), False, False).is_finished
+
+
 @pytest.mark.parametrize(
     ("name", "content", "complaint"),
     [

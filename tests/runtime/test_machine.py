@@ -1,5 +1,6 @@
 import os
 import resource
+from types import SimpleNamespace
 
 import pytest
 
@@ -16,7 +17,10 @@ def system(tmp_path, monkeypatch):
         for name, text in files.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text + "\n")
+        now[0] += 1  # The files are read once a second.
 
+    now = [0]
+    monkeypatch.setattr(machine, "time", SimpleNamespace(monotonic=lambda: now[0]))
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
     monkeypatch.setattr(machine, "PROC", tmp_path / "proc")

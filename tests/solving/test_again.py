@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from sparsesdp import InputError, Problem, Solver, families, solve
+from sparsesdp.blocks import cone as cone_module
+from sparsesdp.linalg import ldl
 from sparsesdp.presolve import pipeline
 
 CUT = families.max_cut(30, 90)
@@ -105,7 +107,7 @@ def test_presolve_is_repeated_only_for_nearby_values(monkeypatch):
     solver.solve()
     searches = []
     equilibrate = pipeline.equilibrate
-    monkeypatch.setattr(pipeline, "equilibrate", lambda lmi: searches.append(lmi) or equilibrate(lmi))
+    monkeypatch.setattr(pipeline, "equilibrate", lambda *it: searches.append(it) or equilibrate(*it))
     for expected in (0, 1):
         solver.update(b=1.5 * solver.problem.b)
         assert solver.solve().status == "optimal" and len(searches) == expected
@@ -151,3 +153,31 @@ def test_an_infeasible_problem_does_not_cost_the_last_solution():
     assert solver.solve().status == "infeasible"
     solver.update(C=-np.eye(2))
     assert agrees_with_a_cold_solve(solver)[0].iterations == 0
+
+
+@pytest.mark.parametrize(
+    ("problem", "analysis"),
+    [(families.max_cut(300, 400), cone_module), (families.cube(400, 0.5), ldl)],
+    ids=["blocks", "sparse Δ"],
+)
+def test_the_symbolic_work_is_done_once(problem, analysis, monkeypatch):
+    name = "_large_block" if analysis is cone_module else "Supernodes"
+    calls = []
+    original = getattr(analysis, name)
+    monkeypatch.setattr(analysis, name, lambda *given: calls.append(given) or original(*given))
+    settings = {"method": "barrier", "chordal": "off" if analysis is cone_module else "on"}
+    solver = Solver(problem, **settings)
+    solver.solve()
+    assert len(calls) == 1
+    solver.update(b=problem.b * 1.001)
+    again = solver.solve()
+    assert len(calls) == 1
+    assert again.objective == pytest.approx(solve(solver.problem, **settings).objective, rel=1e-6)
+
+
+def test_new_values_of_the_matrices_get_new_blocks():
+    problem = families.max_cut(60, 150)
+    solver = Solver(problem, method="barrier")
+    solver.solve()
+    solver.update(A={0: [1.3 * problem.A(0)[0]]})
+    agrees_with_a_cold_solve(solver)

@@ -33,6 +33,7 @@ from sparsesdp.methods.low_rank.projection import settle
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import Ledger
+from sparsesdp.runtime.threads import in_parts
 
 FIRST_RANK = 24  # R starts with at most 24 columns.
 TYPICAL_STEPS = 600  # A solve is predicted to take 600 steps.
@@ -119,7 +120,8 @@ class HeavyBall(OnBalls):
         count = general.count
         H = thin.times(general.pieces, R) if count else R[:0]
         step = Step(R, D, H, np.empty(len(R)), np.empty_like(R))
-        accelerate(particles, step, thin.times(self._C, R), x, pulls, beta)
+        seconds = thin.product_seconds(ROW_PASSES * len(R) / 2, R.shape[1])
+        in_parts(accelerate, seconds, particles, step, thin.times(self._C, R), x, pulls, beta)
 
         values = np.concatenate((-general.b[:count] / 2, np.zeros(pulls.size)))
         gram = np.zeros((len(values), len(values)))
@@ -141,7 +143,7 @@ class HeavyBall(OnBalls):
         change = y - before
         pull_change = change[count:].reshape(pulls.shape)
         pulls += pull_change
-        advance(particles, step, change[:count], pull_change)
+        in_parts(advance, seconds, particles, step, change[:count], pull_change)
 
     def _finite_high(self, pulls: Floats, allowed: Allowance) -> Floats:
         """The intervals' upper ends. At b = 0, a finite t leaves the gap ‖λ‖²/t and the residual ‖λ‖²/t²."""

@@ -37,14 +37,21 @@ class Step(NamedTuple):
 
 @kernel()
 def accelerate(
-    particles: Particles, step: Step, force: Floats, x: Floats, pulls: Floats, beta: float
+    part: int,
+    parts: int,
+    particles: Particles,
+    step: Step,
+    force: Floats,
+    x: Floats,
+    pulls: Floats,
+    beta: float,
 ) -> None:
     """Set the masses and normals, and update D. `force` is CR without C's diagonal, and is overwritten."""
     radii, is_bounded, diagonal, forces, starts, constraints, piece_forces, V = particles
     R, D, H, lightness, normals = step
     n, rank = R.shape
     lengths = np.sqrt(np.sum(pulls * pulls, axis=1))
-    for row in range(n):
+    for row in range(n * part // parts, n * (part + 1) // parts):
         most = forces[row]
         for piece in range(starts[row], starts[row + 1]):
             multiplier = x[constraints[piece]]
@@ -157,13 +164,15 @@ def _tangent_sum(N: Floats, weights: Floats, out: Floats) -> None:
 
 
 @kernel()
-def advance(particles: Particles, step: Step, x_change: Floats, pull_change: Floats) -> None:
+def advance(
+    part: int, parts: int, particles: Particles, step: Step, x_change: Floats, pull_change: Floats
+) -> None:
     """Correct D for the change of the multipliers, move R by it, and bring each row back to its ball."""
     radii, starts, constraints, V = particles.radii, particles.starts, particles.constraints, particles.V
     R, D, H, lightness, normals = step
     n, rank = R.shape
     new = np.empty(rank)
-    for row in range(n):
+    for row in range(n * part // parts, n * (part + 1) // parts):
         if radii[row] == 0:
             continue
         for k in range(rank):

@@ -13,7 +13,7 @@ from pathlib import Path
 if "sparsesdp.batch.worker" in sys.orig_argv:
     import sparsesdp.solving.solver
 
-    def braked(problem, *, stop, solve=sparsesdp.solving.solver.solve, **settings):
+    def braked(problem, *, stop, solve=sparsesdp.solving.solver.solve_once, **settings):
         folder = Path(settings["checkpoint"]).parent
         (folder.parent.parent.parent / f"{folder.name.partition('-')[0]}.worker").write_text(str(os.getpid()))
         if folder.name.startswith("greedy"):
@@ -30,4 +30,4 @@ if "sparsesdp.batch.worker" in sys.orig_argv:
 
         return solve(problem, stop=stop, callback=hold, **settings)
 
-    sparsesdp.solving.solver.solve = braked
+    sparsesdp.solving.solver.solve_once = braked
