@@ -141,7 +141,7 @@ class StandardForm:
 
 
 def _second_order(lengths: Ints, rotated: Bools) -> tuple[SecondOrderCones, Ints, Floats]:
-    """And the `Selection` of their coordinates. They have p = q = s₀, or p = √2·s₀ and q = √2·s₁ if rotated."""
+    """And their `Selection`. They have p = q = s₀, or p = √2·s₀ and q = √2·s₁ if rotated."""
     cones = SecondOrderCones(lengths + ~rotated)
     if not cones.count:
         return cones, lengths, np.zeros(0)

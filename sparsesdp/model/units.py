@@ -11,6 +11,7 @@ it says only how large the solution can be at most.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -140,7 +141,7 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     count = n + lmi.m + 2
     position = np.concatenate((lmi.A.indices, in_c, np.full(len(in_b), len(lmi.c))))
     of_rows = np.append(lmi.row, n), np.append(lmi.col, n), np.bincount(position, weights, len(lmi.c) + 1)
-    edges = list(map(np.append, of_rows, merged_edges(matrix, i, j, weights, count)))
+    edges: Any = list(map(np.append, of_rows, merged_edges(matrix, i, j, weights, count)))
 
     def at_ends(values: Floats) -> Floats:
         return (

@@ -41,7 +41,7 @@ def memory_pools() -> dict[str, int]:
 
 
 def _from_files() -> tuple[list[int], list[tuple[str, int]]]:
-    """The CPU quotas and memory pools. Reading them can outlast a small solve, so it is done once a second."""
+    """The CPU quotas and memory pools. They are read at most once a second, to spare small solves."""
     return _read_limits(PROC, CGROUPS, int(time.monotonic()))
 
 

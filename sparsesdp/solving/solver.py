@@ -59,7 +59,7 @@ def solve(
 
 
 def solve_once(problem: Problem, **options: Any) -> Result:
-    """`solve` for a batch, which never goes on from a finished solve. So only a stop leaves a last checkpoint."""
+    """`solve` for a batch, which has no use for the checkpoint of a finished solve."""
     return solve_with(Memory(is_kept=False), problem, False, options, saves_the_end=False).result
 
 
