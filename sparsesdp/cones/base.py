@@ -15,12 +15,17 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.cones.algebra import VectorAlgebra
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners, ratio
 
 CLEARLY = 1e-12  # A shortfall below this, relative to the point, may be only rounding error.
 JUST_INSIDE = 1.05  # A point lies this many times its shortfall further in, where its gradient is taken.
 
 Cliques = tuple[Ints, Ints, Floats]  # the orders, rows and values of a `CliqueMatrix`
+
+
+def positive_slopes(first: Floats, second: Floats) -> Floats:
+    """The divided differences of max(·, 0). They scale the entries in the derivative of a matrix's projection."""
+    return ratio(first.clip(0) + second.clip(0), np.abs(first) + np.abs(second))
 
 
 class Lifting(NamedTuple):
@@ -53,6 +58,14 @@ class ConeBatch(ABC):
     @abstractmethod
     def shortfall(self, s: Floats) -> Floats:
         """For each cone, the least r for which s + r·identity is in it. Inside the cone, that is ≤ 0."""
+
+    @abstractmethod
+    def nearest(self, s: Floats) -> Floats:
+        """The projection onto the cones."""
+
+    @abstractmethod
+    def nearest_derivative(self, s: Floats) -> Callable[[Floats], Floats]:
+        """Its derivative at s. Where there is none, this is a mean of those nearby."""
 
     @abstractmethod
     def as_blocks(self) -> Lifting:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sparsesdp.cones.base import Lifting
 from sparsesdp.cones.nonsymmetric import NonsymmetricCones
+from sparsesdp.cones.triple_kernels import nearest_exponential
 from sparsesdp.linalg.arrays import Bools, Floats, Ints
 
 IDENTITY = (-0.8278383990656786, 0.8051020015847954, 1.2909277098569580)
@@ -38,6 +39,9 @@ class ExponentialCones(NonsymmetricCones):
     def contains(self, s: Floats) -> Bools:
         a, y, z = s
         return (y > 0) & (y * np.log(z / y) > a)
+
+    def nearest(self, s: Floats) -> Floats:
+        return nearest_exponential(np.ascontiguousarray(s).reshape(-1, 3)).ravel()
 
     def barrier(self, s: Floats) -> Floats:
         a, y, z = s

@@ -26,6 +26,7 @@ SHORTEST_STEP = 1e-12  # and no nearer than this.
 TRIALS = 256  # It tests about this many points in one call, since fewer would take as long.
 CENTRAL = 1e-10  # Below this ⟨s − μs̃, z − μz̃⟩/μ, the BFGS update would rest on rounding errors.
 COMPLEX_STEP = 1e-30  # The derivative of f along u is Im f(s + ihu)/h for a tiny h, with no cancellation.
+DIFFERENCE = 1e-7  # A difference quotient is most accurate with a relative step near √ε.
 CALLS = 10  # A product costs this many calls into NumPy,
 FLOPS = 30  # and this many flops for each coordinate.
 
@@ -54,6 +55,16 @@ class NonsymmetricCones(ConeBatch):
     @cached_property
     def _algebra(self) -> "NonsymmetricAlgebra":
         return NonsymmetricAlgebra(self)
+
+    def nearest_derivative(self, s: Floats) -> Callable[[Floats], Floats]:
+        """By differences, with its eigenvalues put back between 0 and 1."""
+        points = s.reshape(-1, 3)
+        steps = DIFFERENCE * np.abs(points).max(axis=1, keepdims=True).clip(np.finfo(float).tiny / DIFFERENCE)
+        columns = [self.nearest((points + steps * unit).ravel()) - self.nearest(s) for unit in np.eye(3)]
+        J = np.stack(columns, axis=1).reshape(-1, 3, 3) / steps[:, :, None]
+        values, Q = np.linalg.eigh(J + J.mT)
+        J = (Q * (values[:, None, :] / 2).clip(0, 1)) @ Q.mT
+        return lambda d: np.einsum("kij,kj->ki", J, d.reshape(-1, 3)).ravel()
 
     def as_shown(self) -> Lifting:
         """The coordinates themselves, as one diagonal block."""

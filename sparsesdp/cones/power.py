@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.cones.nonsymmetric import NonsymmetricCones
+from sparsesdp.cones.triple_kernels import nearest_power
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Bools, Floats
 
@@ -40,6 +41,9 @@ class PowerCones(NonsymmetricCones):
     def contains(self, s: Floats) -> Bools:
         x, y, z = s
         return (x > 0) & (y > 0) & (self._mean(x, y) > np.abs(z))
+
+    def nearest(self, s: Floats) -> Floats:
+        return nearest_power(np.ascontiguousarray(s).reshape(-1, 3), self.alpha.astype(float)).ravel()
 
     def barrier(self, s: Floats) -> Floats:
         x, y, z = s
@@ -92,6 +96,5 @@ class PowerCones(NonsymmetricCones):
 
     def as_blocks(self) -> NoReturn:
         raise InputError(
-            "power cones cannot be written as semidefinite blocks, which SDPA files, the opening methods "
-            "and the spectral split need"
+            "power cones cannot be written as semidefinite blocks, which SDPA files and the low-rank method need"
         )

@@ -19,7 +19,7 @@ from scipy import sparse
 
 from sparsesdp.cones import spin_kernels
 from sparsesdp.cones.algebra import Function, SymmetricAlgebra, VectorAlgebra
-from sparsesdp.cones.base import Cliques, ConeBatch, Lifting
+from sparsesdp.cones.base import Cliques, ConeBatch, Lifting, positive_slopes
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, ratio, starts_of
 from sparsesdp.runtime import rates
 
@@ -46,6 +46,17 @@ class SecondOrderCones(ConeBatch):
 
     def shortfall(self, s: Floats) -> Floats:
         return -self.algebra().eigenvalues(s)[1]
+
+    def nearest(self, s: Floats) -> Floats:
+        spin = self.algebra()
+        spectrum = np.column_stack(spin.eigenvalues(s)).ravel()
+        return spin.turned(spin.eigenvectors(s), spin.diagonal(spectrum.clip(0)), back=True)
+
+    def nearest_derivative(self, s: Floats) -> Callable[[Floats], Floats]:
+        spin = self.algebra()
+        rotation = spin.eigenvectors(s)
+        slopes = spin.pairs(positive_slopes, np.column_stack(spin.eigenvalues(s)).ravel())
+        return lambda d: spin.turned(rotation, slopes * spin.turned(rotation, d), back=True)
 
     @property
     def reflection(self) -> Ints:

@@ -1,5 +1,6 @@
 """Equalities, which confine a coordinate to the cone {0}. Its multiplier is free."""
 
+from collections.abc import Callable
 from typing import NoReturn, Self
 
 import numpy as np
@@ -20,6 +21,12 @@ class ZeroCones(ConeBatch):
 
     def shortfall(self, s: Floats) -> Floats:
         return np.abs(s)
+
+    def nearest(self, s: Floats) -> Floats:
+        return np.zeros(self.size)
+
+    def nearest_derivative(self, s: Floats) -> Callable[[Floats], Floats]:
+        return self.nearest
 
     def shifted(self, s: Floats, by: Floats) -> Floats:
         return np.maximum(np.abs(s) - by, 0.0)

@@ -7,6 +7,7 @@ is a round of many, and after each the time still needed is forecast from the la
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from sparsesdp.newton.base import Stalled
 TRIAL = 0.03
 PROMISE = 0.4
 BUDGET = 0.4
-# Past OVERRUN = 10× the predicted work, stop unless the last half of the run cut the error to GAIN = 80 %.
+# Past OVERRUN = 10× the predicted work, stop unless the `window` of the run cut the error to GAIN = 80 %.
 OVERRUN = 10.0
 GAIN = 0.8
 LARGE_ERROR = 0.1  # If the error stayed above 0.1 in the last half of the rounds, there may be no solution.
@@ -57,6 +58,7 @@ class Round:
 class Opening(Method):
     opens = True
     needs_interior = False
+    window: ClassVar[float] = 0.5  # the share of the run in which the error must have fallen
     state: OpeningState
 
     def __init__(self, workspace: Workspace, state: OpeningState) -> None:
@@ -152,7 +154,8 @@ class Opening(Method):
         now = float(state.errors.min())
         if not now > 0:
             return "its errors are too small to see, but too large for the judge"
-        if spent > OVERRUN * self._expected and now > GAIN * before:
+        earlier = state.errors[state.work <= (1 - self.window) * spent].min()
+        if spent > OVERRUN * self._expected and now > GAIN * earlier:
             return "its error has stopped falling"
         rate = math.log(before / now) / (spent - state.work[half])
         is_slow = math.log(now / (state.goal * self._accuracy.tol)) > rate * PROMISE * self._fallback

@@ -23,8 +23,10 @@ class Retreat:
         )
         along[[] if held is None else held] = 0.0
         rise = float(lmi.combine(along)[diagonal].min(initial=np.inf))
-        self._along = along / rise if rise > 0 else None
-        self._room = 0.0 if lmi.c[~on_diagonal].any() else -float(lmi.c[diagonal].max(initial=-np.inf))
+        self._along = along / rise if rise > 0 and not lmi.cones else None
+        self._room = (
+            0.0 if lmi.c[~on_diagonal].any() or lmi.cones else -float(lmi.c[diagonal].max(initial=-np.inf))
+        )
 
     @property
     def exists(self) -> bool:

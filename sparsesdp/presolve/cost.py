@@ -4,12 +4,19 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.blocks.coupling import assembly_seconds, dense_seconds, factoring_seconds, largest_clique
+from sparsesdp.linalg.arrays import owners
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.units import slack_entries
+from sparsesdp.presolve.dual import count_coordinates
 from sparsesdp.runtime import rates
 
 LOOK_SECONDS = 3e-3  # Building the Y form and predicting its cost is charged to each step as 3 ms.
 ENTRY_SECONDS = 1e-7  # Each entry of the Y form adds 0.1 µs to that charge.
+FILLED_SHARE = 0.2  # Variables fill a block if there is one for every 5 entries of its triangle.
+TYPICAL_STEPS = 20  # An interior-point method takes about 20 steps on such a problem.
+ENTRY_FLOPS = 4  # Each entry of Δ then costs about 4 flops to assemble,
+STEP_SPECTRA = 5  # and the rest of a step as much as 5 eigendecompositions.
 
 
 def working_form(lmi: Lmi) -> tuple[Lmi, sparse.csr_array | None]:
@@ -55,3 +62,32 @@ def dual_floor(variables: int, largest_block: float, entries: int) -> float:
     Each variable fixes at most one of a block's coordinates, and the rest of those meet in Δ.
     """
     return dense_seconds(max(largest_block - variables, 0)) + LOOK_SECONDS + ENTRY_SECONDS * entries
+
+
+def dense_solve_seconds(lmi: Lmi, form: str) -> float:
+    """The predicted time of an interior-point solve in this form, or in the better one for "auto".
+
+    It is 0 unless the variables fill a good part of the largest block in that form. Only then is it clear
+    before presolve that Δ is dense, and that neither chordal conversion nor a low rank will help.
+    """
+    coordinates, largest = count_coordinates(lmi)
+    if lmi.m < FILLED_SHARE * largest or largest <= rates.TINY_ORDER**2 / 2:
+        return 0.0
+    free = free_variables(lmi)
+    variables = {
+        "x": min(free, largest_clique(working_form(lmi)[0])),
+        "y": coordinates - lmi.equalities - free,
+    }
+    fewest = variables.get(form, min(variables.values()))
+    if fewest < FILLED_SHARE * largest:
+        return 0.0
+    assembly = ENTRY_FLOPS * fewest**2 / rates.LOOP_FLOPS
+    return TYPICAL_STEPS * (dense_seconds(fewest) + assembly + STEP_SPECTRA * rates.eigen_seconds(lmi.sizes))
+
+
+def has_bounds_on_Y(lmi: Lmi) -> bool:
+    """Whether there are many, and the Y form leaves fewer other constraints that couple two variables."""
+    is_slack = slack_entries(lmi)
+    others = np.bincount(owners(np.diff(lmi.A.indptr))[~is_slack], minlength=lmi.m)
+    coupling = np.count_nonzero(np.bincount(lmi.A.indices) > 1)
+    return bool(is_slack.sum() > lmi.sizes.max(initial=0) and np.count_nonzero(others > 1) < coupling)

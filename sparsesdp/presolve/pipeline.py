@@ -36,7 +36,6 @@ class Pipeline:
     """Presolves one problem in either form. The first steps are shared by all, and are taken only once."""
 
     def __init__(self, noise: Noise, settings: Settings, has_delta: bool, ledger: Ledger) -> None:
-        """Without `has_delta`, every cone is written as blocks, since the methods without Δ need that."""
         self.settings = settings
         self.has_delta = has_delta
         self.ledger = ledger
@@ -77,7 +76,7 @@ class Pipeline:
         begun = (self.dualised if form == "y" else self.recognised)(omitted & FIRST_STEPS)
         settings = self.settings
         presolved = replace(begun, omitted=omitted)
-        if not self.has_delta or settings.preconditioner == "split":
+        if settings.method == "low-rank" or settings.preconditioner == "split":
             presolved.apply(lambda lmi: as_blocks(lmi, ~lmi.is_equality))
         elif settings.chordal == "on":
             presolved.apply(lambda lmi: as_blocks(lmi, lmi.is_matrix_row))

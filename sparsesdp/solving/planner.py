@@ -12,11 +12,20 @@ from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.thin import product_seconds
+from sparsesdp.methods.admm.method import Admm
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.problem import Problem
 from sparsesdp.presolve.chain import Presolved, Step
-from sparsesdp.presolve.cost import LOOK_SECONDS, dual_floor, free_variables, least_seconds, predicted_seconds
+from sparsesdp.presolve.cost import (
+    LOOK_SECONDS,
+    dense_solve_seconds,
+    dual_floor,
+    free_variables,
+    has_bounds_on_Y,
+    least_seconds,
+    predicted_seconds,
+)
 from sparsesdp.presolve.dual import count_coordinates
 from sparsesdp.presolve.faces.face import Face
 from sparsesdp.presolve.faces.search import checked_levels, find_chain, shows_a_face
@@ -41,6 +50,8 @@ EQUALITIES_SHARE = 0.25  # In a dense Δ, eliminating over m/4 equalities can co
 SURE_WIN = 0.1  # An opening on the whole blocks must promise this share of the predicted time on cliques.
 DENSE_STEPS = 40  # On a dense block, an interior-point method takes about 40 steps of 3n³ operations.
 FEWEST_PRODUCTS = 2000  # No opening is predicted to cost less than this many products of B with a vector.
+FEWEST_PROJECTIONS = 200  # ADMM is predicted to cost at least this many eigendecompositions.
+ONLY_FOR_DELTA = frozenset(Step) - {Step.NEGLIGIBLE}
 
 
 class Planner:
@@ -105,6 +116,8 @@ class Planner:
 
     def plan(self, form: str = "auto", omitted: frozenset[Step] | None = None) -> Planned:
         """The best plan in this form, or in either. Any `omitted` steps are exactly those left out."""
+        if omitted is None and (planned := self._for_admm(form)):
+            return planned
         if form != "auto":
             return self._in_form(form, omitted)
         planned = self._in_form(self._likely_form, omitted)
@@ -190,6 +203,29 @@ class Planner:
             return None
         deferred = Deferred(converted.seconds, "going on with chordal conversion") if converted.fits else None
         return whole.opening_alone(opening, deferred)
+
+    def _for_admm(self, form: str) -> Planned | None:
+        """Where Δ is large in both forms, ADMM goes first, with no step of presolve that only serves Δ.
+
+        An elimination would also spoil the bounds on a matrix's entries, which ADMM keeps as they are.
+        """
+        settings = self.settings
+        if Admm.name not in settings.methods:
+            return None
+        lmi = self._pipeline.recognised().lmi
+        rival = dense_solve_seconds(lmi, form) if has_delta(settings) else math.inf
+        most = opening_allowance(settings, rival) if has_delta(settings) else math.inf
+        if not most > FEWEST_PROJECTIONS * rates.eigen_seconds(lmi.sizes):
+            return None
+        if form == "auto":
+            form = "y" if settings.presolve and has_bounds_on_Y(lmi) else "x"
+        omitted = ONLY_FOR_DELTA - {Step.CHORDAL} if settings.chordal == "on" else ONLY_FOR_DELTA
+        planned = self._planned(self._pipeline.presolved(form, omitted), replace(settings, method=Admm.name))
+        if not has_delta(settings):
+            return planned
+        if not (planned.newton and planned.seconds <= most and Admm.suits(planned.newton.cone)):
+            return None
+        return replace(planned, deferred=Deferred(rival, "going on with an interior-point method", True))
 
     def _with_rank_one_terms(self, form: str) -> Planned | None:
         """Presolve's change of basis for a dense vvᵀ spoils the constraints on Y's diagonal.

@@ -47,6 +47,7 @@ class Deferred(NamedTuple):
 
     seconds: float  # predicted for its whole solve
     why: str  # a note for the user
+    is_form_open: bool = False  # whether that plan may be in another form
 
 
 @dataclass(frozen=True)
@@ -162,7 +163,7 @@ def opening_allowance(settings: Settings, rival_seconds: float) -> float:
 def _openings(cone: Cone, settings: Settings, memory: float, rival_seconds: float) -> list[PlannedMethod]:
     """Those that are worth trying, the cheapest first."""
     most = opening_allowance(settings, rival_seconds)
-    if most <= 0 or cone.vectors or cone.lmi.subspace:
+    if most <= 0 or cone.lmi.subspace:
         return []
     kinds = [METHODS[name] for name in settings.methods]
     suited = [PlannedMethod(kind, kind.cost(cone)) for kind in kinds if kind.opens and kind.suits(cone)]

@@ -72,7 +72,12 @@ def _cold(goal: Goal, last: Attempt, position: int) -> Strategy | None:
 
 def deferred_presolve(goal: Goal, last: Attempt) -> Strategy | None:
     deferred = last.planned.deferred
-    return _if_it_fits(goal, last.planned.plan.form, frozenset(), deferred.why) if deferred else None
+    if not deferred:
+        return None
+    if not deferred.is_form_open:
+        return _if_it_fits(goal, last.planned.plan.form, frozenset(), deferred.why)
+    goal.forms.clear()
+    return _if_it_fits(goal, goal.planner.settings.form, frozenset(), deferred.why)
 
 
 def without_a_step(goal: Goal, last: Attempt) -> Strategy | None:

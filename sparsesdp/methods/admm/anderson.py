@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsesdp.linalg.arrays import Floats
 
-MEMORY = 10  # An extrapolation combines the last 10 differences of iterates.
+MEMORY = 15  # An extrapolation combines the last 15 differences of iterates.
 # Add 1e-7 × each difference's squared norm to the Gram matrix, or a steady drift is extrapolated without end.
 RIDGE = 1e-7
 SETBACK = 2.0  # Undo an extrapolation, and restart, if it more than doubles ‖g‖.

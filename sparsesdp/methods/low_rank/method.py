@@ -164,6 +164,8 @@ class LowRank(Opening):
     def suits(cls, cone: Cone) -> bool:
         """Burer and Monteiro's theory needs a bound on tr Y, which a truss's constraints do not show."""
         lmi = cone.lmi
+        if lmi.cones:
+            return False
         if find_balls(lmi):
             return True
         is_sparse = 2 * len(lmi.c) <= SPARSE_BLOCK_DENSITY * cone.size
