@@ -24,7 +24,7 @@ Cliques = tuple[Ints, Ints, Floats]  # the orders, rows and values of a `CliqueM
 
 
 def positive_slopes(first: Floats, second: Floats) -> Floats:
-    """The divided differences of max(·, 0). They scale the entries in the derivative of a matrix's projection."""
+    """The divided differences of max(·, 0). The derivative of a matrix's projection is made of them."""
     return ratio(first.clip(0) + second.clip(0), np.abs(first) + np.abs(second))
 
 

@@ -96,5 +96,6 @@ class PowerCones(NonsymmetricCones):
 
     def as_blocks(self) -> NoReturn:
         raise InputError(
-            "power cones cannot be written as semidefinite blocks, which SDPA files and the low-rank method need"
+            "power cones cannot be written as semidefinite blocks, which SDPA files "
+            "and the low-rank method need"
         )

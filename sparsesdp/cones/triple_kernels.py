@@ -47,7 +47,7 @@ def nearest_exponential(points: Floats) -> Floats:
 
 @kernel()
 def _ray_of(a: float, y: float, z: float) -> float:
-    """The ρ for which the point is a positive combination of that ray and its outer normal (after Friberg)."""
+    """The ρ whose ray and outer normal have the point as a positive combination (after Friberg)."""
     low = 1 - y / a if a > 0 else -STEEPEST
     high = a / y if y > 0 else STEEPEST
     low = min(max(low, -STEEPEST), STEEPEST)

@@ -19,11 +19,9 @@ from sparsesdp.methods.retreat import Retreat
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.newton.base import Stalled
 
-# Let T be the predicted time of the interior-point method that would take over. Give up after TRIAL × T if
-# the time still needed is forecast at over PROMISE × T. Give up after BUDGET × T in any case.
+# Let T be the predicted time of the interior-point method that would take over. After TRIAL × T, give up as
+# soon as the whole run is forecast to take more than the method's `budget` × T.
 TRIAL = 0.03
-PROMISE = 0.4
-BUDGET = 0.4
 # Past OVERRUN = 10× the predicted work, stop unless the `window` of the run cut the error to GAIN = 80 %.
 OVERRUN = 10.0
 GAIN = 0.8
@@ -58,6 +56,7 @@ class Round:
 class Opening(Method):
     opens = True
     needs_interior = False
+    least_rounds: ClassVar[int] = 2  # No forecast is made from fewer rounds.
     window: ClassVar[float] = 0.5  # the share of the run in which the error must have fallen
     state: OpeningState
 
@@ -158,7 +157,8 @@ class Opening(Method):
         if spent > OVERRUN * self._expected and now > GAIN * earlier:
             return "its error has stopped falling"
         rate = math.log(before / now) / (spent - state.work[half])
-        is_slow = math.log(now / (state.goal * self._accuracy.tol)) > rate * PROMISE * self._fallback
-        if spent > (TRIAL if is_slow else BUDGET) * self._fallback:
+        left = self.budget * self._fallback - spent
+        has_tried = spent > TRIAL * self._fallback and len(state.work) > self.least_rounds
+        if left < 0 or (has_tried and math.log(now / (state.goal * self._accuracy.tol)) > rate * left):
             return "it converges too slowly"
         return None

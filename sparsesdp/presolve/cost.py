@@ -3,7 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.blocks.coupling import assembly_seconds, dense_seconds, factoring_seconds, largest_clique
+from sparsesdp.blocks.coupling import (
+    SPARSE_ORDER,
+    assembly_seconds,
+    dense_seconds,
+    factoring_seconds,
+    largest_clique,
+)
 from sparsesdp.linalg.arrays import owners
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.lmi import Lmi
@@ -15,8 +21,9 @@ LOOK_SECONDS = 3e-3  # Building the Y form and predicting its cost is charged to
 ENTRY_SECONDS = 1e-7  # Each entry of the Y form adds 0.1 µs to that charge.
 FILLED_SHARE = 0.2  # Variables fill a block if there is one for every 5 entries of its triangle.
 TYPICAL_STEPS = 20  # An interior-point method takes about 20 steps on such a problem.
-ENTRY_FLOPS = 4  # Each entry of Δ then costs about 4 flops to assemble,
-STEP_SPECTRA = 5  # and the rest of a step as much as 5 eigendecompositions.
+ENTRY_FLOPS = 2  # Each entry of Δ then costs about 2 flops to assemble,
+STEP_SPECTRA = 5  # and the rest of a step as much as 5 eigendecompositions
+STEP_CALLS = 600  # and 600 calls.
 
 
 def working_form(lmi: Lmi) -> tuple[Lmi, sparse.csr_array | None]:
@@ -70,8 +77,10 @@ def dense_solve_seconds(lmi: Lmi, form: str) -> float:
     It is 0 unless the variables fill a good part of the largest block in that form. Only then is it clear
     before presolve that Δ is dense, and that neither chordal conversion nor a low rank will help.
     """
+    if lmi.m < SPARSE_ORDER:
+        return 0.0
     coordinates, largest = count_coordinates(lmi)
-    if lmi.m < FILLED_SHARE * largest or largest <= rates.TINY_ORDER**2 / 2:
+    if not 0 < FILLED_SHARE * largest <= lmi.m:
         return 0.0
     free = free_variables(lmi)
     variables = {
@@ -82,7 +91,8 @@ def dense_solve_seconds(lmi: Lmi, form: str) -> float:
     if fewest < FILLED_SHARE * largest:
         return 0.0
     assembly = ENTRY_FLOPS * fewest**2 / rates.LOOP_FLOPS
-    return TYPICAL_STEPS * (dense_seconds(fewest) + assembly + STEP_SPECTRA * rates.eigen_seconds(lmi.sizes))
+    rest = STEP_SPECTRA * rates.eigen_seconds(lmi.sizes) + STEP_CALLS * rates.CALL_SECONDS
+    return TYPICAL_STEPS * (dense_seconds(fewest) + assembly + rest)
 
 
 def has_bounds_on_Y(lmi: Lmi) -> bool:

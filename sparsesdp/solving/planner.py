@@ -50,7 +50,7 @@ EQUALITIES_SHARE = 0.25  # In a dense Δ, eliminating over m/4 equalities can co
 SURE_WIN = 0.1  # An opening on the whole blocks must promise this share of the predicted time on cliques.
 DENSE_STEPS = 40  # On a dense block, an interior-point method takes about 40 steps of 3n³ operations.
 FEWEST_PRODUCTS = 2000  # No opening is predicted to cost less than this many products of B with a vector.
-FEWEST_PROJECTIONS = 200  # ADMM is predicted to cost at least this many eigendecompositions.
+FEWEST_PROJECTIONS = 150  # ADMM is predicted to cost at least this many eigendecompositions.
 ONLY_FOR_DELTA = frozenset(Step) - {Step.NEGLIGIBLE}
 
 
@@ -214,7 +214,7 @@ class Planner:
             return None
         lmi = self._pipeline.recognised().lmi
         rival = dense_solve_seconds(lmi, form) if has_delta(settings) else math.inf
-        most = opening_allowance(settings, rival) if has_delta(settings) else math.inf
+        most = opening_allowance(Admm, settings, rival) if has_delta(settings) else math.inf
         if not most > FEWEST_PROJECTIONS * rates.eigen_seconds(lmi.sizes):
             return None
         if form == "auto":
@@ -239,7 +239,7 @@ class Planner:
         begun = self._pipeline.dualised() if form == "y" else self._pipeline.recognised()
         order = float(begun.lmi.sizes.max(initial=0))
         rival = DENSE_STEPS * rates.dense_seconds(order, 3 * order**3)
-        most = opening_allowance(settings, rival) if has_delta(settings) else math.inf
+        most = opening_allowance(openings[0], settings, rival) if has_delta(settings) else math.inf
         with self.judge.ledger.timing("presolve"):
             presolved = with_rank_one_terms(begun) if most > 0 else None
         if not presolved or not (takers := [kind for kind in openings if kind.takes_terms(presolved.lmi)]):

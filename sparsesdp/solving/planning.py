@@ -21,8 +21,7 @@ from sparsesdp.settings import Settings
 PROCESS_BYTES = 190e6  # Python takes this much with NumPy, SciPy and numba loaded.
 BYTES_PER_NONZERO = 160  # Presolve and the kernels keep copies of the data.
 PARALLEL_EFFICIENCY = 0.8
-OPENING_SHARE = 0.4  # An opening is tried if it is predicted to take at most 0.4 × an interior-point method,
-OPENING_SECONDS = 0.08  # counting this much for loading its kernels and judging its point.
+OPENING_SECONDS = 0.02  # An opening is charged this much for its setting up, and for judging its point.
 
 
 @dataclass(frozen=True)
@@ -153,22 +152,22 @@ def _route(cone: Cone, settings: Settings, memory: float, ranks: Ranks) -> tuple
     return (alone, no_newton(cone)) if alone else (route, choice)
 
 
-def opening_allowance(settings: Settings, rival_seconds: float) -> float:
+def opening_allowance(kind: type[Method], settings: Settings, rival_seconds: float) -> float:
     """An opening is worth trying if it is predicted to take no more seconds than this."""
     # Whoever says how Δ is to be solved, or gives the barrier a start, means to use it.
     wants_delta = settings.barrier_first or settings.newton != "auto" or settings.preconditioner != "auto"
-    return 0.0 if wants_delta else OPENING_SHARE * rival_seconds - OPENING_SECONDS
+    return 0.0 if wants_delta else kind.budget * rival_seconds - OPENING_SECONDS
 
 
 def _openings(cone: Cone, settings: Settings, memory: float, rival_seconds: float) -> list[PlannedMethod]:
     """Those that are worth trying, the cheapest first."""
-    most = opening_allowance(settings, rival_seconds)
-    if most <= 0 or cone.lmi.subspace:
-        return []
-    kinds = [METHODS[name] for name in settings.methods]
-    suited = [PlannedMethod(kind, kind.cost(cone)) for kind in kinds if kind.opens and kind.suits(cone)]
+    kinds = [METHODS[name] for name in settings.methods if METHODS[name].opens and not cone.lmi.subspace]
+    most = {kind: opening_allowance(kind, settings, rival_seconds) for kind in kinds}
+    suited = [PlannedMethod(kind, kind.cost(cone)) for kind in kinds if most[kind] > 0 and kind.suits(cone)]
     suited.sort(key=lambda method: method.seconds)
-    return [method for method in suited if method.seconds <= most and method.cost.bytes <= memory]
+    return [
+        method for method in suited if method.seconds <= most[method.kind] and method.cost.bytes <= memory
+    ]
 
 
 def no_plan(lmi: Lmi, settings: Settings, ranks: Ranks) -> Plan:

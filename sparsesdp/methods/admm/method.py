@@ -45,6 +45,8 @@ class Admm(Opening):
     name = "admm"
     State = AdmmState
     state: AdmmState
+    budget = 0.6
+    least_rounds = 6  # The error hardly falls until σ has settled.
     window = 0.75  # It has to span both phases.
 
     def __init__(self, workspace: Workspace, state: AdmmState) -> None:
@@ -93,7 +95,7 @@ class Admm(Opening):
         return self._cone.dual_point(self._full_Y())
 
     def _sensitivity(self, Y: Floats) -> float:
-        """The pair solves a nearby problem exactly, so the gap and ⟨B,Y⟩ already show the objective's error."""
+        """The pair solves a nearby problem exactly, so the gap and ⟨B,Y⟩ show the objective's error."""
         return super()._sensitivity(Y) if self._retreat.exists else 1 / self._accuracy.c_scale
 
     def _seek_certificate(self) -> None:

@@ -1,7 +1,7 @@
 """The problem as ADMM sees it:  minimise bᵀx  subject to  Gx + h ∈ K  and  lower ≤ x ≤ upper.
 
-K is a product of `Part`s, in orthonormal coordinates. The scalar inequalities come last, as intervals. Each is
-scaled to weigh as much as the cones do on its variables, and an equality weighs more.
+K is a product of `Part`s, in orthonormal coordinates. The scalar inequalities come last, as intervals. Each
+is scaled to weigh as much as the cones do on its variables, and an equality weighs more.
 """
 
 from collections.abc import Callable
@@ -168,7 +168,7 @@ class Program:
         return rows.full(y[:count], rows.intervals.spread(np.append(of_bounds, self._weights * y[count:])))
 
     def into_dual(self, y: Floats) -> Floats:
-        """The nearest multiplier in the dual cone. On an interval, `multipliers` drops a wrong sign itself."""
+        """The nearest multiplier in the dual cone. On an interval, `multipliers` drops a wrong sign."""
         count = len(self.rows.h)
         return np.append((y + self.project(-y).point)[:count], y[count:])
 

@@ -4,8 +4,8 @@ A vector holds the upper triangles by rows, with each entry off the diagonal tim
 that of the matrices.
 
 For V = Q diag(λ) Qᵀ, the derivative of the negative part is H ↦ Q (Ω ∘ QᵀHQ) Qᵀ. Here Ω is 1 where both
-eigenvalues are negative, 0 where neither is, and λᵢ/(λᵢ − λⱼ) for λᵢ < 0 ≤ λⱼ. With r eigenvalues of the rarer
-sign, a product therefore takes about 8rn² operations (Zhao, Sun and Toh).
+eigenvalues are negative, 0 where neither is, and λᵢ/(λᵢ − λⱼ) for λᵢ < 0 ≤ λⱼ. With r eigenvalues of the
+rarer sign, a product therefore takes about 8rn² operations (Zhao, Sun and Toh).
 """
 
 import math

@@ -5,8 +5,8 @@ With v = Gx + h − y/σ, that is the minimum over x of
     φ(x) = bᵀx + (σ/2) ‖v − Π(v)‖²,     whose gradient is b − Gᵀy⁺  for  y⁺ = σ (Π(v) − v).
 
 φ is convex and its gradient is semismooth, so Newton's method applies, with σ Gᵀ(I − Π′(v))G for the Hessian
-(Zhao, Sun and Toh). CG solves with that, and is preconditioned by GᵀG with the likely diagonal of I − Π′. Then
-y⁺ replaces y. Unlike the splitting, this converges ever faster as σ grows.
+(Zhao, Sun and Toh). CG solves with that, and is preconditioned by GᵀG with the likely diagonal of I − Π′.
+Then y⁺ replaces y. Unlike the splitting, this converges ever faster as σ grows.
 """
 
 from typing import NamedTuple
