@@ -38,7 +38,7 @@ def largest_in(length: int, values: Floats, *groupings: Ints) -> Floats:
     return largest
 
 
-def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
+def ratio(top: Floats | np.floating | float, bottom: Floats | np.floating | float) -> Floats:
     """top / bottom without warnings, where 0/0 is 0 and anything else over 0 is infinite."""
     with np.errstate(all="ignore"):
         return np.where(top == 0, 0.0, np.divide(top, bottom))

@@ -11,7 +11,6 @@ it says only how large the solution can be at most.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -141,7 +140,9 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     count = n + lmi.m + 2
     position = np.concatenate((lmi.A.indices, in_c, np.full(len(in_b), len(lmi.c))))
     of_rows = np.append(lmi.row, n), np.append(lmi.col, n), np.bincount(position, weights, len(lmi.c) + 1)
-    edges: Any = list(map(np.append, of_rows, merged_edges(matrix, i, j, weights, count)))
+    left, right, sums = (
+        np.append(*both) for both in zip(of_rows, merged_edges(matrix, i, j, weights, count), strict=True)
+    )
 
     def at_ends(values: Floats) -> Floats:
         return (
@@ -151,7 +152,9 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     own = at_ends(weights)
 
     def fit(levels: Floats) -> Floats:
-        exponents = solve_normal(*edges, own, at_ends(-weights * levels), CAP_WEIGHT, FIT_ITERATIONS)[:n]
+        exponents = solve_normal(
+            left, right, sums, own, at_ends(-weights * levels), CAP_WEIGHT, FIT_ITERATIONS
+        )[:n]
         return exponents - _median(exponents)
 
     cautious = fit(centred - np.clip(centred, -ORDINARY, ORDINARY))

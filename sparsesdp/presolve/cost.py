@@ -10,7 +10,7 @@ from sparsesdp.blocks.coupling import (
     factoring_seconds,
     largest_clique,
 )
-from sparsesdp.linalg.arrays import owners
+from sparsesdp.linalg.arrays import owners, ranges
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.units import slack_entries
@@ -85,7 +85,7 @@ def dense_solve_seconds(lmi: Lmi, form: str) -> float:
     free = free_variables(lmi)
     variables = {
         "x": min(free, largest_clique(working_form(lmi)[0])),
-        "y": coordinates - lmi.equalities - free,
+        "y": coordinates - _twins(lmi) - lmi.equalities - free,
     }
     fewest = variables.get(form, min(variables.values()))
     if fewest < FILLED_SHARE * largest:
@@ -93,6 +93,16 @@ def dense_solve_seconds(lmi: Lmi, form: str) -> float:
     assembly = ENTRY_FLOPS * fewest**2 / rates.LOOP_FLOPS
     rest = STEP_SPECTRA * rates.eigen_seconds(lmi.sizes) + STEP_CALLS * rates.CALL_SECONDS
     return TYPICAL_STEPS * (dense_seconds(fewest) + assembly + rest)
+
+
+def _twins(lmi: Lmi) -> int:
+    """About how many coordinates Y saves in Hermitian matrices, whose diagonal has two equal halves."""
+    diagonal = lmi.combine(np.cos(np.arange(lmi.m)))[lmi.diagonal]
+    is_even = (lmi.sizes > 2) & (lmi.sizes % 2 == 0)
+    halves = lmi.sizes[is_even] // 2
+    rows = ranges(lmi.starts[:-1][is_even], halves)
+    is_twin = (diagonal[rows] == diagonal[rows + halves.repeat(halves)]) & (diagonal[rows] != 0)
+    return int((halves * (halves + 1)) @ (np.bincount(owners(halves), is_twin, len(halves)) == halves))
 
 
 def has_bounds_on_Y(lmi: Lmi) -> bool:

@@ -12,7 +12,6 @@ from sparsesdp.checks.judge import Judge
 from sparsesdp.errors import TooLargeError
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.linalg.thin import product_seconds
-from sparsesdp.methods.admm.method import Admm
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.problem import Problem
@@ -210,20 +209,21 @@ class Planner:
         An elimination would also spoil the bounds on a matrix's entries, which ADMM keeps as they are.
         """
         settings = self.settings
-        if Admm.name not in settings.methods:
+        admm = METHODS["admm"]
+        if admm.name not in settings.methods:
             return None
         lmi = self._pipeline.recognised().lmi
         rival = dense_solve_seconds(lmi, form) if has_delta(settings) else math.inf
-        most = opening_allowance(Admm, settings, rival) if has_delta(settings) else math.inf
+        most = opening_allowance(admm, settings, rival) if has_delta(settings) else math.inf
         if not most > FEWEST_PROJECTIONS * rates.eigen_seconds(lmi.sizes):
             return None
         if form == "auto":
             form = "y" if settings.presolve and has_bounds_on_Y(lmi) else "x"
         omitted = ONLY_FOR_DELTA - {Step.CHORDAL} if settings.chordal == "on" else ONLY_FOR_DELTA
-        planned = self._planned(self._pipeline.presolved(form, omitted), replace(settings, method=Admm.name))
+        planned = self._planned(self._pipeline.presolved(form, omitted), replace(settings, method=admm.name))
         if not has_delta(settings):
             return planned
-        if not (planned.newton and planned.seconds <= most and Admm.suits(planned.newton.cone)):
+        if not (planned.newton and planned.seconds <= most and admm.suits(planned.newton.cone)):
             return None
         return replace(planned, deferred=Deferred(rival, "going on with an interior-point method", True))
 

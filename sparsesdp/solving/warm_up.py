@@ -6,6 +6,8 @@ import numpy as np
 
 from sparsesdp import families
 from sparsesdp.blocks.cone import Cone
+from sparsesdp.cones.exponential import ExponentialCones
+from sparsesdp.cones.power import PowerCones
 from sparsesdp.formats.scanner import scan_entries, scan_numbers
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.model.problem import Problem
@@ -28,6 +30,8 @@ def compile_kernels() -> list[Any]:
     solve(families.bisection(60, 150), method="low-rank")
     solve(families.max_cut(100, 150), method="primal-dual", chordal="off", max_iterations=2)
     solve(families.theta(5, 5), method="primal-dual")  # It takes the compact step.
+    for cones in (ExponentialCones.of(1), PowerCones.of(np.full(1, 0.5))):
+        cones.nearest(np.ones(3))
     _solve_with_a_border()
     _solve_with_outliers()
     _assemble_in_both_precisions()

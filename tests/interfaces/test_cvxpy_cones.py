@@ -139,10 +139,10 @@ def test_an_unbounded_logarithm_has_no_ray_and_meets_no_limit_of_the_users():
         cp.Problem(cp.Maximize(cp.log(cp.Variable()))).solve(solver=SparseSDP())
 
 
-def test_an_opening_method_gets_an_approximation_by_blocks():
+def test_the_low_rank_method_gets_an_approximation_by_blocks():
     x = cp.Variable()
     problem = cp.Problem(cp.Maximize(cp.log(x)), [x <= 2])
-    assert problem.solve(solver=SparseSDP(method="admm", tol=1e-4)) == pytest.approx(np.log(2), abs=1e-3)
+    assert problem.solve(solver=SparseSDP(method="low-rank", tol=1e-4)) == pytest.approx(np.log(2), abs=1e-3)
     assert any("approximated" in line for line in result_of(problem).plan.presolve)
 
 

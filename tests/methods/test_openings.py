@@ -23,7 +23,7 @@ suited = pytest.mark.parametrize(("method", "problem"), SUITED.values(), ids=SUI
 @pytest.fixture
 def eager(monkeypatch):
     """Openings are tried on problems that are small enough for a test."""
-    monkeypatch.setattr(planning, "OPENING_SHARE", 1e6)
+    monkeypatch.setattr(planning, "OPENING_SECONDS", -1e6)
 
 
 @pytest.mark.parametrize("method", OPENINGS)

@@ -7,16 +7,17 @@ So a million bounds cost a few passes over x, and never enter a matrix.
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from sparsesdp.linalg.arrays import Bools, Floats
+from sparsesdp.linalg.arrays import ROUNDING, Floats
 from sparsesdp.methods.admm.gram import Gram, WoodburyGram, choose_gram
 from sparsesdp.methods.admm.program import Program, Rows
 from sparsesdp.runtime import rates
 
 MOST_STEPS = 20  # Newton's method for λ takes at most 20 steps. The next iteration goes on from there.
-SHORTEST = 1e-6  # A step is halved down to this length, while it passes the maximum along its line.
+SHORTEST = 1e-6  # A step that loses is shortened, down to this length.
 SMALL_SYSTEM = 40 * rates.CALL_SECONDS  # Woodbury's form may always take this long to factor.
 
 
@@ -41,13 +42,21 @@ class FreeFit(Fit):
         return x + self.gram.solve(program.Gt @ (t - program.G @ x) - q)
 
 
+class Trial(NamedTuple):
+    shift: Floats  # λ
+    x: Floats
+    sides: np.ndarray  # 1 where x is held at its lower bound, −1 at its upper, and 0 where it is free
+    value: float
+    gradient: Floats
+
+
 class BoundedFit(Fit):
     gram: WoodburyGram
 
     def __init__(self, program: Program, gram: WoodburyGram) -> None:
         super().__init__(program, gram)
         self._shift = np.zeros(len(gram.coupling))  # λ
-        self._factored_for: Bools | None = None
+        self._factored_for = np.zeros(0, np.int8)
 
     def __call__(self, x: Floats, t: Floats, q: Floats) -> Floats:
         gram = self.gram
@@ -56,31 +65,40 @@ class BoundedFit(Fit):
         t[gram.coupling] = 0.0
         pull = program.Gt @ t - q
 
-        def at(shift: Floats) -> tuple[Floats, Bools, Floats]:
-            """x, which of its entries are free, and the gradient in λ."""
+        def at(shift: Floats) -> Trial:
             self.seconds += gram.solve_seconds
-            unbounded = (pull + gram.Ct @ shift) / gram.D
+            force = pull + gram.Ct @ shift
+            unbounded = force / gram.D
             x = np.minimum(np.maximum(unbounded, program.lower), program.upper)
-            return x, x == unbounded, wanted - gram.C @ x - shift
+            value = x @ (gram.D * x / 2 - force) + shift @ (wanted - shift / 2)
+            sides = (x > unbounded).view(np.int8) - (x < unbounded).view(np.int8)
+            return Trial(shift, x, sides, float(value), wanted - gram.C @ x - shift)
 
-        x, is_free, gradient = at(self._shift)
+        point = at(self._shift)
         for _ in range(MOST_STEPS if len(wanted) else 0):
-            if self._factored_for is None or not np.array_equal(is_free, self._factored_for):
-                gram.factor(np.where(is_free, gram.D, np.inf))
+            if not np.array_equal(point.sides, self._factored_for):
+                gram.factor(np.where(point.sides, np.inf, gram.D))
                 self.seconds += gram.factor_seconds
-                self._factored_for = is_free
-            step = gram.solve_coupling(gradient)
-            slope = float(gradient @ step)
-            length = 1.0
-            x, is_free, gradient = at(self._shift + step)
-            is_exact = np.array_equal(is_free, self._factored_for)
-            while not is_exact and length > SHORTEST and (after := float(gradient @ step)) < -slope / 2:
-                length *= max(slope / (slope - after), 0.1)
-                x, is_free, gradient = at(self._shift + length * step)
-            self._shift = self._shift + length * step
-            if is_exact or not slope > 1e-28 * (wanted @ wanted):
+                self._factored_for = point.sides
+            step = gram.solve_coupling(point.gradient)
+            trial = at(point.shift + step)
+            if np.array_equal(trial.sides, point.sides):
+                point = trial
                 break
-        return x
+            slope = float(point.gradient @ step)
+            length = 1.0
+            while (
+                length > SHORTEST
+                and trial.value < point.value
+                and (after := float(trial.gradient @ step)) < 0
+            ):
+                length *= min(max(slope / (slope - after), 0.1), 0.7)
+                trial = at(point.shift + length * step)
+            point = trial
+            if slope <= ROUNDING**2 * (wanted @ wanted):
+                break
+        self._shift = point.shift
+        return point.x
 
 
 def choose_fit(rows: Rows, with_bounds: bool = True) -> Fit:

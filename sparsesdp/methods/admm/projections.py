@@ -73,7 +73,7 @@ class Box(Part):
 
     def project(self, v: Floats, for_newton: bool) -> Projected:
         def derivative() -> Derivative:
-            is_outside = 1.0 * ((v <= self.lower) | (v >= self.upper))
+            is_outside = ((v <= self.lower) | (v >= self.upper)).astype(float)
             return Derivative(is_outside.__mul__, is_outside, self.seconds)
 
         return Projected(np.minimum(np.maximum(v, self.lower), self.upper), self.seconds, derivative)

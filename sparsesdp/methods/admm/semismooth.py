@@ -108,6 +108,7 @@ class Semismooth:
 
     def _is_minimal(self, point: Trial) -> bool:
         """Whether y's equations are met as well as those of x, whose residual is the change of y/σ."""
+        assert self._state.centre is not None
         residual = np.linalg.norm(point.y - self._state.centre) / self.sigma
         return self._relative_gradient(point) <= float(
             ratio(residual, np.linalg.norm(point.projection.point))

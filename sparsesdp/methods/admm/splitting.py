@@ -65,7 +65,7 @@ class Splitting:
         state.y = program.vector(Y)
         S = np.zeros(len(state.y)) if x is None else program.project(program.G @ x + program.h).point
         if not state.sigma:
-            least_y = abs(program.b @ self._fit.gram.solve(program.b)) ** 0.5
+            least_y = abs(float(program.b @ self._fit.gram.solve(program.b))) ** 0.5
             state.sigma = program.size_ratio(state.y, S) or (least_y or 1.0) / (program.rows.size or 1.0)
         state.v = S - state.y / state.sigma
 
