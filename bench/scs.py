@@ -11,7 +11,7 @@ from sparsesdp import Problem
 from sparsesdp.checks.errors import Examiner
 from sparsesdp.conic.standard import Cones, StandardForm
 from sparsesdp.linalg.arrays import Floats, starts_of, triangle_positions
-from sparsesdp.methods.admm.projections import Triangles
+from sparsesdp.methods.admm.triangles import Triangles
 from sparsesdp.model.dual_point import DualPoint
 
 TOLERANCES = 10.0 ** -np.arange(5, 13)

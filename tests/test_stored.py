@@ -18,14 +18,14 @@ THETA = Path(__file__).resolve().parent.parent / "data" / "theta30.dat-s"
 CHECKPOINTS = {"v1": 8, "v1-primal-dual": 13, "v2": 8, "v2-primal-dual": 4, "v2-dual": 4}
 CHECKPOINTS |= {"v2-low-rank": 3, "v2-admm": 3}
 CHECKPOINTS |= {"v3": 8, "v3-primal-dual": 4, "v3-dual": 4, "v3-low-rank": 3, "v3-admm": 3}
+CHECKPOINTS |= {"v3-splitting": 3}
+METHODS = {"low-rank": "low-rank", "admm": "admm", "splitting": "admm"}
 
 
 @pytest.mark.parametrize(("name", "steps"), CHECKPOINTS.items())
 def test_a_checkpoint_resumes_where_it_stopped(name, steps, tmp_path):
     path = shutil.copy(STORED / f"theta30-{name}.checkpoint", tmp_path)
-    result = solve(
-        read_sdpa(THETA), checkpoint=path, method=name[3:] if name[3:] in ("low-rank", "admm") else "auto"
-    )
+    result = solve(read_sdpa(THETA), checkpoint=path, method=METHODS.get(name[3:], "auto"))
     assert (result.status, result.resumed_from) == ("optimal", steps)
     assert result.objective == pytest.approx(10.60018)
     assert result.history[steps].phase == result.history[steps - 1].phase

@@ -14,6 +14,7 @@ from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.completion import symmetric
 from sparsesdp.model.entries import Entries
+from sparsesdp.model.exact import ExactLmi, Written
 from sparsesdp.model.hermitian import as_real, complex_matrix
 from sparsesdp.model.lifted import AS_SHOWN, Lifted
 from sparsesdp.model.lmi import Lmi
@@ -44,6 +45,7 @@ class Problem:
     statement: Any = None  # A SeDuMi or CBF file has a `conic.statement.Statement` here.
     cones_at: int | None = None  # The cones are shown before this block of `lmi`, or else after all.
     complex_blocks: frozenset[int] = frozenset()  # These stand for Hermitian matrices of half their order.
+    written: Written | None = None  # None if the floats of `lmi` are exactly the user's numbers.
 
     def __init__(
         self,
@@ -156,6 +158,11 @@ class Problem:
     def sdpa(self) -> Lifted:
         """The problem as an SDPA file states it."""
         return Lifted(self.lmi, at=self.cones_at)
+
+    @cached_property
+    def exact(self) -> ExactLmi:
+        """`shown`, with the numbers that the user wrote."""
+        return (self.written.exact if self.written else ExactLmi.of)(self.shown.lmi, self.constant)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields alone. The cached forms hold closures, which cannot be pickled."""

@@ -13,6 +13,7 @@ from sparsesdp.model import second_order
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import BlockView, symmetric
 from sparsesdp.model.dual_point import DualPoint
+from sparsesdp.model.exact import Digits
 from sparsesdp.model.face_chain import FaceChain
 from sparsesdp.model.hermitian import complex_factor, complex_matrix, complex_multipliers
 from sparsesdp.model.problem import Problem
@@ -127,6 +128,9 @@ class Result:
     dual_point: DualPoint  # Y, in the terms of `problem.lmi`
     chain: FaceChain | None = None  # If there is one, the certificate holds on the face that it leads to.
     exact_side: str | None = None  # "x" or "y", if only that part of an `inaccurate` result is optimal
+    precision: str = "double"  # the arithmetic in which the errors were found
+    digits: Digits | None = None  # x, Y and the objectives in full, if that is wider than float64
+    survives_rounding: bool = True  # whether the floats here are still a solution, or only `digits` is
 
     @cached_property
     def B(self) -> Sequence[Any]:

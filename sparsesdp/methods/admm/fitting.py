@@ -16,7 +16,7 @@ from sparsesdp.methods.admm.gram import Gram, WoodburyGram, choose_gram
 from sparsesdp.methods.admm.program import Program, Rows
 from sparsesdp.runtime import rates
 
-MOST_STEPS = 20  # Newton's method for λ takes at most 20 steps. The next iteration goes on from there.
+MOST_STEPS = 40  # Newton's method for λ takes at most 40 steps. The next iteration goes on from there.
 SHORTEST = 1e-6  # A step that loses is shortened, down to this length.
 SMALL_SYSTEM = 40 * rates.CALL_SECONDS  # Woodbury's form may always take this long to factor.
 

@@ -22,8 +22,8 @@ from sparsesdp.methods.admm.projections import (
     LargeMatrix,
     Part,
     TinyMatrices,
-    Triangles,
 )
+from sparsesdp.methods.admm.triangles import Triangles
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import timed
 from sparsesdp.runtime.threads import share_jobs
@@ -63,8 +63,10 @@ class Rows:
         self.parts: list[Part] = [TinyMatrices(tiny)] if len(tiny) else []
         first = sum(part.size for part in self.parts)
         is_used = np.diff(self.G.indptr) > 0
+        sample = self.G @ np.random.default_rng(0).standard_normal(lmi.m) + self.h
         for n in orders[len(tiny) :].tolist():
-            self.parts.append(LargeMatrix(n, is_used[first : (first := first + n * (n + 1) // 2)]))
+            own = slice(first, first := first + n * (n + 1) // 2)
+            self.parts.append(LargeMatrix(n, is_used[own], sample[own]))
         self.parts += map(Batch, lmi.cones)
 
         squares = np.bincount(self.G.indices, self.G.data**2, lmi.m)

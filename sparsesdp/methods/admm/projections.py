@@ -1,8 +1,5 @@
 """The projection Π onto each part of the cone, and the derivative of v − Π(v).
 
-A vector holds the upper triangles by rows, with each entry off the diagonal times √2. So its inner product is
-that of the matrices.
-
 For V = Q diag(λ) Qᵀ, the derivative of the negative part is H ↦ Q (Ω ∘ QᵀHQ) Qᵀ. Here Ω is 1 where both
 eigenvalues are negative, 0 where neither is, and λᵢ/(λᵢ − λⱼ) for λᵢ < 0 ≤ λⱼ. With r eigenvalues of the
 rarer sign, a product therefore takes about 8rn² operations (Zhao, Sun and Toh).
@@ -15,15 +12,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from sparsesdp.blocks.algebra import SPECTRAL_PRODUCTS
 from sparsesdp.blocks.sandwich import DENSE_SHARE
 from sparsesdp.blocks.stacks import Stacks, into_basis, join, out_of_basis
 from sparsesdp.cones.base import ConeBatch, positive_slopes
 from sparsesdp.linalg import dense, thin
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, starts_of, triangle_positions
+from sparsesdp.linalg.arrays import Bools, Floats, Ints
 from sparsesdp.linalg.krylov import Operator
+from sparsesdp.methods.admm.triangles import HermitianForm, RealForm, Triangles
 from sparsesdp.model.completion import BothTriangles
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.threads import library_threads
@@ -104,24 +102,6 @@ class Batch(Part):
         return float(self._cones.shortfall(s / self._roots).max())
 
 
-class Triangles:
-    """Converts between full matrices and their vectors."""
-
-    def __init__(self, orders: Ints) -> None:
-        block, i, j = triangle_positions(orders)
-        corner = starts_of(orders**2)[block]
-        self.places = corner + i * orders[block] + j
-        self.roots = np.where(i == j, 1.0, math.sqrt(2))
-        self.sources = np.empty(np.sum(orders**2), np.int64)  # the coordinate of each entry
-        self.sources[self.places] = self.sources[corner + j * orders[block] + i] = np.arange(len(block))
-
-    def full(self, v: Floats) -> Floats:
-        return (v / self.roots)[self.sources]
-
-    def vector(self, M: Floats) -> Floats:
-        return M[self.places] * self.roots
-
-
 class TinyMatrices(Part):
     def __init__(self, orders: Ints) -> None:
         self._stacks = Stacks(orders)
@@ -155,37 +135,38 @@ class TinyMatrices(Part):
 class LargeMatrix(Part):
     """It works with the eigenvalues of the rarer sign, and expects about as many as the last time."""
 
-    def __init__(self, n: int, is_used: Bools) -> None:
+    def __init__(self, n: int, is_used: Bools, sample: Floats) -> None:
+        """`sample` is a random combination of the data, and shows whether they are Hermitian."""
         self._n = n
         self._triangles = Triangles(np.array([n]))
+        self._real = RealForm(n, self._triangles)
+        self._form = HermitianForm.of(n, self._triangles, sample) or self._real
         self.size = len(is_used)
-        self.seconds = rates.eigen_seconds(np.array([n]))
+        self.seconds = self._form.seconds
         self._is_sparse = is_used.mean() < DENSE_SHARE
         self._used = np.flatnonzero(is_used | (not self._is_sparse))
-        self._rank = n
+        self._rare_share = 1.0
         self._sign = 1.0
 
     @property
     def used(self) -> Ints:
         return self._used
 
-    def _lower(self, v: Floats) -> Floats:
-        return lapack.dtpttr(self._n, v / self._triangles.roots, uplo="L")[0]
-
     def project(self, v: Floats, for_newton: bool) -> Projected:
-        few = None if for_newton or self._rank > FEW * self._n else self._few_eigenpairs(v)
-        values, Q = few or dense.eigenpairs(self._lower(v))
+        form = self._real if for_newton else self._form
+        has_few = not for_newton and self._rare_share <= FEW
+        few = self._few_eigenpairs(v) if has_few else None
+        values, Q = few or dense.eigenpairs(form.lower(v))
         if not few:
-            self._sign = 1.0 if np.median(values) < 0 else -1.0
+            self._sign = 1.0 if values[len(values) // 2] < 0 else -1.0
         sign = self._sign
         is_rare = sign * values > 0
-        self._rank = rank = int(is_rare.sum())
+        self._rare_share = is_rare.sum() / len(Q)
         rare = np.zeros(self.size)
-        if rank:
-            with library_threads(rank * self._n**2 / rates.DENSE_FLOPS):
-                product = blas.dsyrk(1.0, Q[:, is_rare] * np.sqrt(sign * values[is_rare]), lower=1)
-            rare = lapack.dtrttp(product, uplo="L")[0] * self._triangles.roots
-        seconds = (REDUCTION_SHARE if few else 1.0) * self.seconds
+        if is_rare.any():
+            with library_threads(self._rare_share * self._n**3 / rates.DENSE_FLOPS):
+                rare = form.outer(Q[:, is_rare] * np.sqrt(sign * values[is_rare]))
+        seconds = (REDUCTION_SHARE if few else 1.0) * form.seconds
         return Projected(rare if sign > 0 else v + rare, seconds, lambda: self._derivative(values, Q, sign))
 
     def _few_eigenpairs(self, v: Floats) -> tuple[Floats, Floats] | None:
@@ -193,9 +174,11 @@ class LargeMatrix(Part):
         if not 0 < (bound := 2 * float(np.linalg.norm(v))) < math.inf:
             return None
         low, high = sorted((0.0, self._sign * bound))
+        M = self._form.lower(v)
+        routine = lapack.zheevr if np.iscomplexobj(M) else lapack.dsyevr
         with library_threads(REDUCTION_SHARE * self.seconds / 2):
-            values, Q, count, _, failed = lapack.dsyevr(
-                self._lower(v), range="V", vl=low, vu=high, lower=1, overwrite_a=1, lwork=64 * self._n
+            values, Q, count, _, failed = routine(
+                M, range="V", vl=low, vu=high, lower=1, overwrite_a=1, lwork=64 * len(M)
             )
         return None if failed else (values[:count], Q[:, :count])
 
@@ -239,4 +222,4 @@ class LargeMatrix(Part):
         return BothTriangles(self._n, *self._positions)
 
     def violation(self, s: Floats) -> float:
-        return -dense.least_eigenvalue(self._lower(s).T)
+        return -dense.least_eigenvalue(self._real.lower(s).T)

@@ -16,8 +16,8 @@ TRIPLES = {"exponential": ExponentialCones.of(300), "power": PowerCones.of(np.li
 PARTS = {
     "box": lambda: Box(np.array([0, -np.inf, -1, 0.3]), np.array([np.inf, 0, 1, 0.3]), np.arange(1.0, 5)),
     "tiny": lambda: TinyMatrices(np.array([2, 2, 5])),
-    "dense": lambda: LargeMatrix(N, np.ones(SIZE, bool)),
-    "sparse": lambda: LargeMatrix(N, np.arange(SIZE) % 17 == 0),
+    "dense": lambda: LargeMatrix(N, np.ones(SIZE, bool), np.arange(1.0, 1 + SIZE)),
+    "sparse": lambda: LargeMatrix(N, np.arange(SIZE) % 17 == 0, np.arange(1.0, 1 + SIZE)),
     "second-order": lambda: Batch(SecondOrderCones(np.array([3, 4, 4, 4, 7, 42]))),
 } | {name: lambda cones=cones: Batch(cones) for name, cones in TRIPLES.items()}
 
@@ -60,3 +60,15 @@ def test_a_few_eigenvectors_of_either_sign_give_the_same_point(positive):
     assert (second.seconds < first.seconds) == (positive != N // 2)
     for found in (first, second):
         assert_allclose(unpacked(found.point, N), Q * values.clip(0) @ Q.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("shift", [-11.0, 0.0, 11.0])
+def test_a_hermitian_matrix_is_split_at_half_its_order(shift):
+    H = np.random.default_rng(0).standard_normal((N // 2, N // 2, 2)) @ [1, 1j]
+    H = H + H.conj().T + shift * np.eye(N // 2)
+    v = packed(np.block([[H.real, -H.imag], [H.imag, H.real]]))
+    real = PARTS["dense"]()
+    part = LargeMatrix(N, np.ones(SIZE, bool), v)
+    assert part.seconds < real.seconds
+    for _ in range(2):
+        assert_allclose(part.project(v, False).point, real.project(v, False).point, atol=1e-12)
