@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -110,7 +110,7 @@ class Squares(Block):
         self.n = int(orders.sum())
         self.rows = first_row + (np.arange(self.n) if order is None else order)
         self.span = slice(*np.searchsorted(lmi.row, [first_row, first_row + self.n]))
-        self.A: sparse.csr_array = lmi.A if self.n == lmi.n else lmi.A[:, self.span]
+        self._whole = lmi.A
         self.stacks = Stacks(orders)
         self.corners = starts_of(orders**2)
         self.size = int(self.corners[-1])
@@ -124,6 +124,12 @@ class Squares(Block):
         self.j = local[col]
         self.place = self.corners[self.square] + self.i * orders[self.square] + self.j
         self.mirror = self.corners[self.square] + self.j * orders[self.square] + self.i
+
+    @cached_property
+    def A(self) -> sparse.csr_array:
+        """The block's columns. An opening method never asks for them."""
+        whole = self._whole
+        return whole if len(self.i) == whole.shape[1] else whole[:, self.span]
 
     def scatter(self, H: Floats) -> Floats:
         full = np.zeros(self.size)

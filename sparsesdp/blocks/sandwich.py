@@ -9,12 +9,14 @@ wanted entry is then a row of W times a column of T. That is O(n·nnz) in all, a
 products, which are used when H is full enough. Forming Y needs every entry: see `add_all`.
 """
 
+from functools import cached_property
+
 import numpy as np
-from scipy import sparse
 
 from sparsesdp.blocks.stacks import congruence
 from sparsesdp.linalg import dense, thin
-from sparsesdp.linalg.arrays import Floats, Ints, owners
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.completion import BothTriangles
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.jit import kernel
 from sparsesdp.runtime.threads import in_parts
@@ -31,34 +33,42 @@ class Sandwich:
         self._n = n
         self._i = i
         self._j = j
-        off = np.flatnonzero(i != j)
-        sources = np.concatenate((np.arange(len(i)), off))
-        where = (np.concatenate((i, j[off])), np.concatenate((j, i[off])))
-        self._H = sparse.csr_array((sources + 1.0, where), shape=(n, n))
-        self._sources = self._H.data.astype(np.int64) - 1
-        self._structure = (self._H.indptr.astype(np.int64), self._H.indices.astype(np.uint32))
-        self._own_places = i * n + j
-        self._places = owners(np.diff(self._H.indptr)) * n + self._H.indices
-        self._by_column = np.argsort(j, kind="stable")
-        self._wanted = (np.searchsorted(j[self._by_column], np.arange(n + 1)), i[self._by_column])
-
-        self.is_dense = len(sources) > DENSE_SHARE * n * n
-        by_kernel = 2.0 * n * (len(sources) + len(i)) / rates.VECTOR_FLOPS + rates.dense_seconds(n, 0)
+        entries = len(i) + np.count_nonzero(i != j)
+        self.is_dense = entries > DENSE_SHARE * n * n
+        by_kernel = 2.0 * n * (entries + len(i)) / rates.VECTOR_FLOPS + rates.dense_seconds(n, 0)
         if len(i) == n:
             by_kernel = 8.0 * n * n / rates.MEMORY_BYTES
         by_blas = rates.dense_seconds(n, 3.2 * n**3)
         self._use_blas = by_blas < by_kernel
         self.seconds = min(by_blas, by_kernel)
 
-    def matrix(self, H: Floats) -> sparse.csr_array:
-        """H with both triangles; valid until the next call."""
-        self._H.data = H[self._sources]
-        return self._H
+    @cached_property
+    def matrix(self) -> BothTriangles:
+        """Gives H as a sparse matrix. An opening method never asks for it."""
+        return BothTriangles(self._n, self._i, self._j)
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        return self._i * self._n + self._j, self._j * self._n + self._i
+
+    @cached_property
+    def _layout(self) -> tuple[Ints, np.ndarray, Ints, Ints, Ints]:
+        """The pattern of `matrix`, and the wanted entries by columns: their order, starts and rows."""
+        pattern = self.matrix(np.ones(len(self._i)))
+        order = np.argsort(self._j, kind="stable")
+        starts = np.searchsorted(self._j[order], np.arange(self._n + 1))
+        return (
+            pattern.indptr.astype(np.int64),
+            pattern.indices.astype(np.uint32),
+            order,
+            starts,
+            self._i[order],
+        )
 
     def _dense(self, H: Floats) -> Floats:
-        M = np.zeros((self._n, self._n))
-        M.ravel()[self._places] = H[self._sources]
-        return M
+        M = np.zeros(self._n**2)
+        M[self._places[0]] = M[self._places[1]] = H
+        return M.reshape(self._n, self._n)
 
     def entries(self, W: Floats, H: Floats) -> Floats:
         """W H W at H's own positions."""
@@ -70,17 +80,10 @@ class Sandwich:
             in_parts(_diagonal_of_product, self.seconds, W, diagonal, out)
             return out[self._i]
         sums, out = np.empty((2, len(H)))
-        in_parts(
-            _entries,
-            self.seconds,
-            W,
-            *self._structure,
-            H[self._sources],
-            *self._wanted,
-            sums,
-            COLUMNS_AT_ONCE,
-        )
-        out[self._by_column] = sums
+        starts, columns, order, *wanted = self._layout
+        values = H[self.matrix.sources]
+        in_parts(_entries, self.seconds, W, starts, columns, values, *wanted, sums, COLUMNS_AT_ONCE)
+        out[order] = sums
         return out
 
     def congruence(self, R: Floats, H: Floats) -> Floats:
@@ -92,7 +95,7 @@ class Sandwich:
     def sample(self, F: Floats, K: Floats) -> Floats:
         """The symmetric F Kᵀ at H's positions."""
         if self.is_dense:
-            return dense.symmetric_product(F, K.T).ravel()[self._own_places]
+            return dense.symmetric_product(F, K.T).ravel()[self._places[0]]
         out = np.empty(len(self._i))
         seconds = 2.0 * self._n * len(self._i) / rates.VECTOR_FLOPS
         in_parts(_dot_rows, seconds, F, self._i, K, self._j, out)

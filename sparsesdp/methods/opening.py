@@ -51,6 +51,8 @@ class Round:
     penalty: float
     step: float
     traces: Floats | None = None  # each ⟨Aᵢ, Y⟩, if Y on the pattern does not give them
+    Y_violation: float = 0.0  # max(0, −λmin(Y))
+    worth: float = 0.0  # what B's violation takes off the objective, if the gap may not show that
 
 
 class Opening(Method):
@@ -98,8 +100,9 @@ class Opening(Method):
         objective = accuracy.objective(x)
         bound = lmi.inner(lmi.c, done.Y) + lmi.offset
         complementarity = float(x @ traces) + lmi.offset - bound
-        gap = accuracy.relative(max(abs(objective - bound), abs(complementarity)), x)
-        residual = accuracy.tol * float(np.linalg.norm(traces - lmi.b)) / accuracy.allowed_residual
+        gap = accuracy.relative(max(abs(objective - bound), abs(complementarity), done.worth), x)
+        missed = float(np.linalg.norm(traces - lmi.b)) + done.Y_violation
+        residual = accuracy.tol * missed / accuracy.allowed_residual
         if not math.isfinite(error := gap + sensitivity * done.violation) or not math.isfinite(residual):
             raise FloatingPointError
         self.state.work = np.append(self.state.work, self.state.work[-1] + done.seconds)
@@ -108,7 +111,7 @@ class Opening(Method):
         self._submit(max(done.violation, (FILL * accuracy.tol - gap) / sensitivity), sensitivity)
         x_residual = done.violation / accuracy.c_scale
         eta = 1 / done.penalty
-        return Progress(objective, bound, x_residual, accuracy.y_residual(traces), eta, done.step, done.way)
+        return Progress(objective, bound, x_residual, missed / accuracy.b_scale, eta, done.step, done.way)
 
     def _submit(self, depth: float, sensitivity: float) -> None:
         """Keep the round's point if it is the best, and show it to the judge if it is likely to pass."""

@@ -118,11 +118,11 @@ class BothTriangles:
 
     def __init__(self, n: int, row: Ints, col: Ints) -> None:
         self._numbered = symmetric(n, row, col, np.arange(1.0, len(row) + 1))
-        self._sources = self._numbered.data.astype(np.int64) - 1
+        self.sources = self._numbered.data.astype(np.int64) - 1
 
     def __call__(self, values: Floats) -> sparse.csr_array:
         layout = self._numbered
-        return sparse.csr_array((values[self._sources], layout.indices, layout.indptr), layout.shape)
+        return sparse.csr_array((values[self.sources], layout.indices, layout.indptr), layout.shape)
 
 
 def upper_entries(Y: CliqueMatrix, sizes: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:

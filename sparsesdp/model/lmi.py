@@ -71,8 +71,10 @@ class Lmi:
         first = stacked.indptr[1]
         c = np.zeros(np.count_nonzero(used))
         c[position[:first]] = stacked.data[:first]
-        A = sparse.csr_array(
-            (stacked.data[first:], position[first:], stacked.indptr[1:] - first), (len(b), len(c))
+        A = narrowed(
+            sparse.csr_array(
+                (stacked.data[first:], position[first:], stacked.indptr[1:] - first), (len(b), len(c))
+            )
         )
         return cls(sizes, row[used], col[used], A, c, np.asarray(b, dtype=np.float64), offset)
 
@@ -91,7 +93,7 @@ class Lmi:
         A = self.A[:, own]
         c = self.c[own]
         if data is not None:
-            A = sparse.hstack((A, data[1:]), format="csr")
+            A = narrowed(sparse.hstack((A, data[1:]), format="csr"))
             A.eliminate_zeros()
             A.sort_indices()
             c = np.append(c, data[[0]].toarray())
@@ -349,9 +351,12 @@ def _distinct(n: int, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 def _for_products(A: sparse.csr_array) -> sparse.csr_array | Floats:
-    """Dense if it is small. Else it gets 32-bit indices where they fit, since memory traffic is the limit."""
-    if A.shape[0] * A.shape[1] <= DENSE_CELLS:
-        return A.toarray()
+    return A.toarray() if A.shape[0] * A.shape[1] <= DENSE_CELLS else narrowed(A)
+
+
+def narrowed(A: sparse.csr_array) -> sparse.csr_array:
+    """With 32-bit indices where they fit. That saves a quarter of its memory, and of its products' time."""
     narrow = np.int32 if max(A.nnz, *A.shape) < 2**31 else np.int64
-    indices, starts = (part.astype(narrow, copy=False) for part in (A.indices, A.indptr))
-    return sparse.csr_array((A.data, indices, starts), A.shape)
+    if A.indices.dtype == narrow:
+        return A
+    return sparse.csr_array((A.data, A.indices.astype(narrow), A.indptr.astype(narrow)), A.shape)

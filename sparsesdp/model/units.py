@@ -11,10 +11,11 @@ it says only how large the solution can be at most.
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.unit_kernels import merged_edges, ruiz, solve_normal
 
@@ -122,24 +123,20 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
     parts = [part for part in (lmi.absolute.data, np.abs(lmi.c[in_c]), np.abs(lmi.b[in_b])) if len(part)]
     if all(np.log2(part.max()) - np.log2(part.min()) <= TRUSTED for part in parts):
         return np.ones(lmi.n)
-    variable, row, col = lmi.places()
     n = lmi.n
-    b_row = np.full(len(in_b), lmi.n)
-    i = np.concatenate((row, lmi.row[in_c], b_row))
-    j = np.concatenate((col, lmi.col[in_c], b_row))
-    matrix = n + 1 + np.concatenate((variable, np.full(len(in_c), lmi.m), in_b))
+    position = np.concatenate((lmi.A.indices, in_c, np.full(len(in_b), len(lmi.c))))
+    of_positions = np.append(lmi.row, n), np.append(lmi.col, n)
+    i, j = (ends[position] for ends in of_positions)
+    matrix = n + 1 + np.concatenate((owners(np.diff(lmi.A.indptr)), np.full(len(in_c), lmi.m), in_b))
+    count = n + lmi.m + 2
     is_cap = np.concatenate((row_caps[lmi.row[in_c]], variable_caps[in_b]))
-    size = lmi.absolute.data
-    in_row = largest_in(lmi.n, lmi.absolute.data, row, col)
-    beside = np.minimum.reduce((largest_in(lmi.m, size, variable)[variable], in_row[row], in_row[col]))
-    # An entry that is small both in its row and in its Aᵢ gets a small weight, since no units explain it.
-    weights = np.concatenate((size / beside, np.where(is_cap, CAP_WEIGHT, CONSTANT_WEIGHT)))
+    of_A = _entry_weights(lmi.absolute.data, count, *(ends[: lmi.A.nnz] for ends in (i, j, matrix)))
+    weights = np.concatenate((of_A, np.where(is_cap, CAP_WEIGHT, CONSTANT_WEIGHT)))
     centred = np.concatenate([level - _median(level) for level in map(np.log2, parts)])
 
     # The fit minimises Σ weight (u[i] + u[j] + u[matrix] + level)². Its normal matrix is summed by edges.
-    count = n + lmi.m + 2
-    position = np.concatenate((lmi.A.indices, in_c, np.full(len(in_b), len(lmi.c))))
-    of_rows = np.append(lmi.row, n), np.append(lmi.col, n), np.bincount(position, weights, len(lmi.c) + 1)
+    of_rows = *of_positions, np.bincount(position, weights, len(lmi.c) + 1)
+    del position, of_A  # On a large problem, this fit is the peak of the memory.
     left, right, sums = (
         np.append(*both) for both in zip(of_rows, merged_edges(matrix, i, j, weights, count), strict=True)
     )
@@ -162,6 +159,12 @@ def _fitted(lmi: Lmi, row_caps: Bools, variable_caps: Bools) -> Floats:
         return np.ones(n)
     exponents = np.clip(fit(centred), cautious - TRUSTED / 2, cautious + TRUSTED / 2)
     return np.exp2(np.where(2 * np.abs(exponents) > TRUSTED, exponents, 0.0))
+
+
+def _entry_weights(sizes: Floats, count: int, *groupings: Ints) -> Floats:
+    """An entry that is small both in its row and in its Aᵢ gets a small weight, since no units explain it."""
+    largest = largest_in(count, sizes, *groupings)
+    return sizes / reduce(np.minimum, (largest[group] for group in groupings))
 
 
 def _median(values: Floats) -> float:

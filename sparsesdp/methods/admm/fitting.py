@@ -2,7 +2,7 @@
 
 Without bounds that is one solve with GᵀG = D + CᵀC. With them, let λ be the residual of the coupling rows.
 Each xᵢ is then the clipped minimiser of a parabola, and λ maximises a concave function that is piecewise
-quadratic. Newton's method finds it exactly, in one step unless x touches other bounds than the last time.
+quadratic. Newton's method finds it in one step, unless x touches other bounds than the last time.
 So a million bounds cost a few passes over x, and never enter a matrix.
 """
 
@@ -17,6 +17,7 @@ from sparsesdp.methods.admm.program import Program, Rows
 from sparsesdp.runtime import rates
 
 MOST_STEPS = 40  # Newton's method for λ takes at most 40 steps. The next iteration goes on from there.
+ACCURACY = 1e-3  # It stops sooner once it has cut the error of the last iteration's λ to 0.1 %.
 SHORTEST = 1e-6  # A step that loses is shortened, down to this length.
 SMALL_SYSTEM = 40 * rates.CALL_SECONDS  # Woodbury's form may always take this long to factor.
 
@@ -75,7 +76,10 @@ class BoundedFit(Fit):
             return Trial(shift, x, sides, float(value), wanted - gram.C @ x - shift)
 
         point = at(self._shift)
+        first = 0.0
         for _ in range(MOST_STEPS if len(wanted) else 0):
+            if first and point.gradient @ gram.solve_coupling(point.gradient) <= ACCURACY**2 * first:
+                break
             if not np.array_equal(point.sides, self._factored_for):
                 gram.factor(np.where(point.sides, np.inf, gram.D))
                 self.seconds += gram.factor_seconds
@@ -86,6 +90,7 @@ class BoundedFit(Fit):
                 point = trial
                 break
             slope = float(point.gradient @ step)
+            first = first or slope
             length = 1.0
             while (
                 length > SHORTEST

@@ -4,17 +4,18 @@ A matrix variable's cone and the bounds on its entries are all in D, so C often 
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.blocks import vector_hessian
 from sparsesdp.linalg import dense
-from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.linalg.cholesky import SparseCholesky
 from sparsesdp.linalg.ldl import Ldl
 from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime import rates
+from sparsesdp.runtime.jit import kernel
 from sparsesdp.runtime.limits import require_memory
 
 RIDGE = 1e-9  # Raise the diagonal by a relative 1e-9, since the Aᵢ may be dependent.
@@ -57,23 +58,29 @@ class WoodburyGram(Gram):
         p, m = self.C.shape
         self.Ct = sparse.csr_array(self.C.T)
         pairs = float(np.sum(np.diff(self.Ct.indptr) ** 2.0))
-        self.bytes = 8.0 * p * p + BYTES_PER_NONZERO * self.C.nnz
+        self.bytes = 16.0 * p * p + BYTES_PER_NONZERO * self.C.nnz
         self.factor_seconds = (pairs + m) / rates.LOOP_FLOPS + rates.dense_seconds(p, p**3 / 3)
         passes = (4 * self.C.nnz + 4 * m) / rates.LOOP_FLOPS
         self.solve_seconds = passes + 8 * p * p / rates.MEMORY_BYTES + 4 * rates.CALL_SECONDS
-        self._assembler: vector_hessian.Gram | None = None
+        self._inverse = np.zeros(m)
 
     def factor(self, D: Floats) -> None:
-        p = self.C.shape[0]
+        """Few entries of D change from one call to the next, so the matrix is only corrected for those."""
+        before = self._inverse
         self._inverse = 1 / D
-        self._R = np.eye(p)
-        if p:
-            self._assembler = self._assembler or vector_hessian.Gram(
-                self.C, p * np.arange(p), np.zeros(0, np.int64)
-            )
-            self._assembler.add(self.C.data, self._inverse, self._R.ravel())
-            if not dense.cholesky_in_place(self._R):
-                raise Stalled("the Gram matrix of the Aᵢ does not factor")
+        if self.C.shape[0]:
+            _add_columns(*self._columns, self._inverse - before, self._matrix)
+        self._R = self._matrix.copy()
+        if len(self._R) and not dense.cholesky_in_place(self._R):
+            raise Stalled("the Gram matrix of the Aᵢ does not factor")
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return np.eye(self.C.shape[0])
+
+    @cached_property
+    def _columns(self) -> tuple[Ints, Ints, Floats]:
+        return self.Ct.indptr.astype(np.int64), self.Ct.indices.astype(np.int64), self.Ct.data
 
     def solve_coupling(self, rhs: Floats) -> Floats:
         return dense.cholesky_solve(self._R, rhs)
@@ -81,6 +88,17 @@ class WoodburyGram(Gram):
     def solve(self, rhs: Floats) -> Floats:
         d = self._inverse * rhs
         return d - self._inverse * (self.Ct @ self.solve_coupling(self.C @ d)) if len(self._R) else d
+
+
+@kernel(exact=True)
+def _add_columns(starts: Ints, rows: Ints, values: Floats, weights: Floats, M: Floats) -> None:
+    """Add C diag(weights) Cᵀ to M's upper triangle. C is given by columns, with their rows rising."""
+    for column in range(len(weights)):
+        if weights[column] != 0:
+            for first in range(starts[column], starts[column + 1]):
+                weighted = weights[column] * values[first]
+                for second in range(first, starts[column + 1]):
+                    M[rows[first], rows[second]] += weighted * values[second]
 
 
 class SparseGram(Gram):

@@ -5,6 +5,7 @@ It needs only projections onto the cones, and solves with the Gram matrix of the
 Y, and if those are slow too, the two take turns.
 """
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +32,7 @@ FIRST_REVIEW = (
 )
 # A phase is slow if such a doubling cuts the error less than 3-fold. An error of order 1/k falls only 2-fold.
 LEAST_GAIN = 3.0
-CHECK_SHARE = 0.4  # Finding λmin(B) costs 0.4 eigendecompositions.
+CHECK_SHARE = 0.6  # Finding λmin of B and of Y costs 0.6 eigendecompositions.
 MATRICES_HELD = (
     12 + MEMORY // 2
 )  # Full matrices at the peak, with Anderson's history of triangles in float32.
@@ -69,7 +70,9 @@ class Admm(Opening):
         phase = self._phase
         seconds = phase.round() + CHECK_SHARE * self._cone.algebra.eigen_seconds
         Y = self._full_Y()[self._cone.place]
-        return Round(Y, phase.program.violation(state.x), seconds, phase.way, phase.sigma, phase.step)
+        done = Round(Y, phase.program.violation(state.x), seconds, phase.way, phase.sigma, phase.step)
+        outside = phase.program.dual_violation(state.y) if len(phase.program.bounded) else 0.0
+        return replace(done, worth=phase.worth, Y_violation=outside)
 
     def _review(self) -> None:
         """Change the phase if it is slow. The splitting goes back to its own iterate if that was better."""

@@ -154,6 +154,12 @@ class Program:
         parts = zip(self._parts, self._spans, strict=True)
         return max((0.0, *(part.violation(s[span]) for part, span in parts)))
 
+    @timed("eigenvalue bounds")
+    def dual_violation(self, y: Floats) -> float:
+        """In the cones. `multipliers` sees to the signs on the intervals."""
+        parts = zip(self.rows.parts, self._spans, strict=False)
+        return max((0.0, *(part.dual_violation(y[span]) for part, span in parts)))
+
     def multipliers(self, y: Floats, x: Floats | None) -> Floats:
         """Y as a full matrix. The bounds that x touches take what they can of its residual.
 

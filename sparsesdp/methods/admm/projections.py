@@ -54,6 +54,10 @@ class Part(ABC):
     def violation(self, s: Floats) -> float:
         """The multiple of I that would bring s inside."""
 
+    def dual_violation(self, y: Floats) -> float:
+        """The same for the dual cone."""
+        return self.violation(y)
+
     @property
     def used(self) -> Ints:
         """The coordinates that a change of x can reach, or more."""
@@ -100,6 +104,9 @@ class Batch(Part):
 
     def violation(self, s: Floats) -> float:
         return float(self._cones.shortfall(s / self._roots).max())
+
+    def dual_violation(self, y: Floats) -> float:
+        return float(self._cones.shortfall(self._cones.from_dual @ (y / self._roots)).max())
 
 
 class TinyMatrices(Part):

@@ -43,6 +43,8 @@ class Trial(NamedTuple):
 
 
 class Semismooth:
+    worth = 0.0  # Here ⟨B, y⟩ itself shows the objective's error.
+
     def __init__(self, fit: Fit, state: AdmmState) -> None:
         """The fit's program must have its bounds as rows."""
         self.program = fit.program

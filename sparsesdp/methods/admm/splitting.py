@@ -6,6 +6,9 @@ An iteration takes
 
     x ← argmin bᵀx/σ + ½‖Gx + h − (2S − v)‖²,        v ← v + ω (Gx + h − S).
 
+Beside bounds, the multiplier that is offered is y − σ (Gx + h − S). It meets its equations, and misses its
+cone by the spectral norm of that residual. That is far less than the norm of y's own n²/2 residuals.
+
 The number of iterations is bounded by the distance σ‖S − S*‖² + ‖y − y*‖²/σ, which is least at
 σ = ‖y − y*‖/‖S − S*‖. So σ follows the ratio of the distances that y and S have lately moved (Applegate and
 others).
@@ -39,6 +42,7 @@ class Mark(NamedTuple):
 
 class Splitting:
     step = OMEGA
+    worth = 0.0  # |⟨y, Gx + h − S⟩|, which is the objective's error to first order
 
     def __init__(self, fit: Fit, state: AdmmState) -> None:
         self.program = fit.program
@@ -78,11 +82,13 @@ class Splitting:
             x, S, residual, spent = self._iterate(state.v)
             seconds += spent
             state.x = x
-            state.y = state.sigma * (S - state.v)
+            y = state.sigma * (S - state.v)
+            state.y = y - state.sigma * residual if len(self.program.bounded) else y
             state.v = self._anderson.next(state.v, OMEGA * residual)
             state.iterations += 1
         self.program.ledger.counts["admm_iterations"] += count
-        self._balance(S)
+        self.worth = abs(float(y @ residual))
+        self._balance(S, y)
         return seconds + self._fit.seconds
 
     def rays(self) -> tuple[Floats, Floats]:
@@ -99,20 +105,20 @@ class Splitting:
         x = self._fit(self._state.x, rest + (S - v), program.b / self._state.sigma)
         return x, S, program.G @ x - rest, seconds
 
-    def _balance(self, S: Floats) -> None:
+    def _balance(self, S: Floats, y: Floats) -> None:
         state = self._state
         mark = self._mark
         if mark and state.iterations < (1 + LATELY) * mark.iterations:
             return
-        self._mark = Mark(state.iterations, S, state.y)
+        self._mark = Mark(state.iterations, S, y)
         if mark:
-            wanted = float(ratio(np.linalg.norm(state.y - mark.y), np.linalg.norm(S - mark.S)))
+            wanted = float(ratio(np.linalg.norm(y - mark.y), np.linalg.norm(S - mark.S)))
         else:
-            wanted = self.program.size_ratio(state.y, S) or state.sigma
+            wanted = self.program.size_ratio(y, S) or state.sigma
         least, most = SIGMA_CHANGE
         # σ goes half of the way, in logarithms, since the distances themselves depend on it.
         factor = min(max((wanted / state.sigma) ** 0.5, 1 / most), most)
         if max(factor, 1 / factor) > least:
             state.sigma *= factor
-            state.v = S - state.y / state.sigma
+            state.v = S - y / state.sigma
             self._anderson.forget()

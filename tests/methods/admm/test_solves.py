@@ -94,7 +94,8 @@ def test_the_fit_is_a_least_squares_solution_within_the_bounds():
     G = fit.program.G.toarray()
     random = np.random.default_rng(0)
     for t in random.standard_normal((4, len(G))):
-        x = fit(np.zeros(G.shape[1]), t.copy(), np.ones(G.shape[1]))
+        for _ in range(4):  # Each call goes on from the last one's multipliers.
+            x = fit(np.zeros(G.shape[1]), t.copy(), np.ones(G.shape[1]))
         gradient = G.T @ (G @ x - t) + 1
         assert np.minimum(x, gradient) == pytest.approx(0 * x, abs=1e-9)
         assert 0 < np.count_nonzero(x) < len(x)
