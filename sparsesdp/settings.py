@@ -9,6 +9,8 @@ from typing import Any
 from sparsesdp.errors import InputError
 
 FIXED_SCHEDULE = ("eta0", "sigma", "rho", "epsilon")  # the settings that only that schedule reads
+LIMBS = {"double-double": 2, "quad-double": 4, "octo-double": 8}  # the floats that make a wide number
+FLOAT_REACH = 1e-12  # A tolerance below this asks for wide arithmetic.
 CHOICES = {
     "method": ("auto", "barrier", "primal-dual", "low-rank", "admm"),
     "step": ("sharpened", "majorant", "minorant", "two-log-majorant", "two-log-minorant", "armijo"),
@@ -17,6 +19,7 @@ CHOICES = {
     "preconditioner": ("auto", "diagonal", "low-rank", "split"),
     "form": ("auto", "x", "y"),
     "chordal": ("auto", "on", "off"),
+    "precision": ("auto", "double", *LIMBS),
     "backend": ("auto", "cholmod", "qdldl"),
 }
 
@@ -24,6 +27,7 @@ CHOICES = {
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     tol: float = 1e-7  # the bound on each of the six DIMACS errors
+    precision: str = "auto"  # the arithmetic; "auto" widens it as far as `tol` needs
     time_limit: float | None = None  # seconds
     max_iterations: int = 1000  # steps of all methods together
     threads: int | None = None  # None: what the scheduler granted
@@ -67,6 +71,10 @@ class Settings:
         for name in ("step", "schedule", "finish"):
             if self.method not in ("auto", "barrier") and getattr(self, name) != getattr(Settings, name):
                 raise InputError(f"{name} is a setting of the barrier, so method cannot be {self.method}")
+        if self.precision in LIMBS and "primal-dual" not in self.methods:
+            raise InputError(
+                f"only the primal-dual method runs in {self.precision}, and these settings rule it out"
+            )
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
 
     @classmethod

@@ -38,6 +38,10 @@ ONLY_UNITS = (
     "The answer is accurate beside the size of its terms, but in these units the DIMACS errors ask for more "
     "digits than it has. Rescale the problem so that its numbers are nearer to 1."
 )
+LOST_IN_ROUNDING = (
+    "That holds only with all their digits: rounded to float64, x and Y have an error of {:.0e}. "
+    "The solution file and `Result.digits` keep them."
+)
 ESTIMATED = (
     "B(x) is too large to factor in the memory or the time left, so its least eigenvalue is a Lanczos "
     "estimate, which no factorisation has confirmed"

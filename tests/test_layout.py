@@ -14,6 +14,7 @@ LAYERS = [
     "linalg",
     "cones",
     "model",
+    "wide",
     "families",
     "conic",
     "formats",

@@ -59,7 +59,7 @@ class LargeAssembler:
         starts = A.indptr.astype(np.int64)
         lengths = np.diff(A.indptr)
         owner = owners(lengths)
-        i, j = _cover_first(owner, block.i[A.indices], block.j[A.indices], block.n)
+        i, j = cover_first(owner, block.i[A.indices], block.j[A.indices], block.n)
         order = np.lexsort((i, owner))
         used, position = np.unique(A.indices[order], return_inverse=True)
         halved = (A.data * self._weight[A.indices] / 2)[order]  # so that Aᵢ = Σ value (eᵢeⱼᵀ + eⱼeᵢᵀ)
@@ -156,7 +156,7 @@ def _last_used_first(position: Ints, owner: Ints, count: int) -> tuple[Ints, Int
     return np.argsort(-band[last_user], kind="stable"), np.cumsum(in_band[::-1])[::-1][band]
 
 
-def _cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:
+def cover_first(owner: Ints, i: Ints, j: Ints, n: int) -> tuple[Ints, Ints]:
     """Swap each entry's indices so that the first is the one its matrix uses more, for a small cover."""
     ends = np.concatenate((i, j)) + np.tile(owner, 2) * n
     _, vertex, uses = np.unique(ends, return_inverse=True, return_counts=True)

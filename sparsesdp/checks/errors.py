@@ -87,9 +87,9 @@ class Examiner:
     def gap_scale(self, objective: float, terms: float = 0.0) -> float:
         """The factor that turns a relative tolerance into an absolute duality gap, near this bᵀx."""
         size = 2 * min(abs(objective), abs(objective + self.constant))
-        return min(1 + size, RELATIVE_SLACK * self._objective_size(size, terms))
+        return min(1 + size, RELATIVE_SLACK * self.objective_size(size, terms))
 
-    def _objective_size(self, size: float, terms: float) -> float:
+    def objective_size(self, size: float, terms: float) -> float:
         """The denominator of the relative gap.
 
         Where the objective and its terms all vanish, its natural unit stands in. If b or C is zero, there is
@@ -120,7 +120,7 @@ class Examiner:
             self._y_residual(on_pattern),
             errors[1] and outside_dual(lmi, Y, (self.units.b or math.inf) * self.units.d**2),
             errors[3] and max(self._b_violation(x, room), self._beside_zeros(x)),
-            float(ratio(gap, self._objective_size(size, terms))),
+            float(ratio(gap, self.objective_size(size, terms))),
         )
         worst = worst_of(*errors, gap / (1 + size), worst_of(*relative) / RELATIVE_SLACK)
         return Measured(

@@ -34,6 +34,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     """A flag for each field of `Settings` that has one. A flag that is not given parses as None."""
     group = parser.add_argument_group("accuracy and limits")
     _add(group, "tol", "bound on each of the six DIMACS errors", float, "T")
+    _add(group, "precision", "the arithmetic", metavar="KIND")
     _add(group, "time_limit", "stop after this long, with the best iterate", float, "SECONDS")
     _add(group, "max_iterations", "stop after this many steps, of all methods together", int, "N")
     _add(group, "threads", "threads to use (default: the cores granted)", int, "N")

@@ -27,6 +27,8 @@ COPIED = (
     "B_is_estimated",
     "certificate_error",
     "exact_side",
+    "precision",
+    "survives_rounding",
     "iterations",
     "seconds",
     "finished_by",
@@ -42,10 +44,12 @@ COPIED = (
 def report(result: Result) -> dict[str, Any]:
     """Strict JSON values: a number that is not finite becomes None."""
     problem = result.problem
+    digits = result.digits
     return _plain(
         {"format_version": FORMAT_VERSION}
         | {name: getattr(result, name) for name in COPIED}
         | {
+            "digits": digits and {"objective": str(digits.objective), "bound": str(digits.bound)},
             "problem": {"m": problem.m, "n": problem.n, "blocks": len(problem.block_sizes)},
             "settings": asdict(result.settings),
             "plan": asdict(result.plan),

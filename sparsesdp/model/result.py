@@ -210,13 +210,18 @@ class Result:
     def __repr__(self) -> str:
         lines = [f"status      {self.status}"]
         if self.certificate_error is None:
-            lines.append(f"objective   {self.objective:.10g}")
-            lines.append(f"bound       {self.bound:.10g}")
+            shown = self.digits or self
+            digits = max(3 - round(math.log10(self.settings.tol)), 10) if self.digits else 10
+            lines.append(f"objective   {shown.objective:.{digits}g}")
+            lines.append(f"bound       {shown.bound:.{digits}g}")
             lines.append("DIMACS      " + " ".join(f"{error:.1e}" for error in self.dimacs))
             lines.append("relative    " + " ".join(f"{error:.1e}" for error in self.relative_errors))
         else:
             lines.append(f"certificate checked, with error {self.certificate_error:.1e}")
         if self.B_is_estimated:
             lines.append(f"estimate    {ESTIMATED}")
-        lines.append(f"iterations  {self.iterations} in {self.seconds:.2f} s, finished by {self.finished_by}")
+        lines.append(
+            f"iterations  {self.iterations} in {self.seconds:.2f} s, finished by {self.finished_by}"
+            + (f" in {self.precision}" if self.digits else "")
+        )
         return "\n".join([*lines, self.message])

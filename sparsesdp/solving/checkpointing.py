@@ -3,12 +3,15 @@
 import hashlib
 import math
 import os
+from collections.abc import Sequence
+from typing import Any
 
 from sparsesdp.formats.atomic import require_writable
 from sparsesdp.formats.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from sparsesdp.methods.handover import StartPoint
 from sparsesdp.methods.registry import METHODS
 from sparsesdp.model.problem import Problem
+from sparsesdp.model.result import Iteration
 from sparsesdp.presolve.chain import Step
 from sparsesdp.runtime.ledger import timed
 from sparsesdp.solving.attempt import Attempt, Strategy
@@ -16,6 +19,7 @@ from sparsesdp.solving.goal import Goal
 from sparsesdp.solving.planner import Planner
 from sparsesdp.solving.planning import Planned
 
+WIDE = "wide"  # A checkpoint of wide arithmetic has this for its method and its layout.
 UNKNOWN_ERROR = 1e-2  # A checkpoint's x is taken to be this far from optimal when its gap is not known.
 
 
@@ -44,8 +48,12 @@ class Checkpointer:
         )
         return None if was_deferred else frozenset(map(Step, self.found.omitted))
 
+    @property
+    def is_due(self) -> bool:
+        return self.ledger.seconds - self._saved_at >= self._settings.checkpoint_every
+
     def save_if_due(self, goal: Goal) -> None:
-        if self.ledger.seconds - self._saved_at >= self._settings.checkpoint_every:
+        if self.is_due:
             self.save(goal)
 
     @timed("checkpoint")
@@ -72,6 +80,30 @@ class Checkpointer:
             faces=goal.depth,
             face_value=attempt.judge.face_value or (),
         )
+        self._write(checkpoint)
+
+    @timed("checkpoint")
+    def save_wide(self, state: dict[str, Any], history: Sequence[Iteration]) -> None:
+        ledger = self.ledger
+        if self._settings.checkpoint is not None:
+            account = tuple(history), dict(ledger.counts), tuple(ledger.notes)
+            self._write(Checkpoint(self._problem.lmi.digest, state["x"][0], WIDE, WIDE, state, *account))
+
+    def wide_state(self) -> dict[str, Any] | None:
+        """The saved state, if it is one of wide arithmetic. The solve then counts as resumed."""
+        if not (self.found and self.found.method == WIDE):
+            return None
+        self._take_up_account(self.found)
+        return self.found.state
+
+    def _take_up_account(self, saved: Checkpoint) -> None:
+        ledger = self.ledger
+        ledger.counts.update(saved.counts)
+        ledger.notes[:0] = [note for note in saved.notes if note not in ledger.notes]
+        ledger.note(f"resumed from iteration {len(saved.history)}")
+
+    def _write(self, checkpoint: Checkpoint) -> None:
+        assert self._settings.checkpoint is not None
         try:
             write_checkpoint(checkpoint, self._settings.checkpoint)
         except (OSError, ValueError) as error:  # A full disk must not cost the solve as well.
@@ -82,9 +114,7 @@ class Checkpointer:
         """With the saved state if it suits the plan. Otherwise the method has yet to start."""
         saved, ledger = self.found, self.ledger
         assert saved
-        ledger.counts.update(saved.counts)
-        ledger.notes[:0] = [note for note in saved.notes if note not in ledger.notes]
-        ledger.note(f"resumed from iteration {len(saved.history)}")
+        self._take_up_account(saved)
         if saved.layout == _layout(planned) and saved.method in planned.plan.route:
             attempt = Attempt(_as_saved(saved, planned), self._settings)
             attempt.handover.point = StartPoint(**saved.handover) if saved.handover else None

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,10 +27,14 @@ from sparsesdp.solving.memory import Memory
 from sparsesdp.solving.outcome import Outcome, outcome_of
 from sparsesdp.solving.planner import Planner
 from sparsesdp.solving.planning import no_plan
+from sparsesdp.solving.precision import Precision
 from sparsesdp.solving.search import Search
 from sparsesdp.solving.starts import Start, given_start
 from sparsesdp.solving.together import any_asks_to_stop, observer, solve_together
 from sparsesdp.status import Status
+
+if TYPE_CHECKING:
+    from sparsesdp.solving.widening import Widening
 
 ARGUMENTS = ("x0", "warm_start", "callback", "stop", "comm")  # the keywords of `solve` that are not settings
 
@@ -138,6 +142,8 @@ def _lead(
     choose_backend(settings.backend)  # This loads its libraries before their threads are set.
     ledger = Ledger(log.note, reason_to_halt)
     log.describe(describe_problem, problem)
+    precision = Precision(problem, settings, ranks)
+    narrow = precision.narrow_settings
     # Overflow needs no warning: it shows where it matters, as a matrix that does not factor.
     with (
         np.errstate(all="ignore"),
@@ -146,22 +152,33 @@ def _lead(
         interpreting_if_small(problem.lmi.work),
         using_threads(settings.threads or ranks.resources[0]) as work,
     ):
-        judge = Judge(problem, settings.tol, ledger, settings.memory_limit)
-        planner = Planner(judge, settings, ranks, is_model, problem.sides)
+        judge = Judge(problem, narrow.tol, ledger, settings.memory_limit)
+        planner = Planner(judge, narrow, ranks, is_model, problem.sides)
         checkpointer = Checkpointer(problem, planner, saves_the_end)
         _voice_doubts(problem, judge, is_model)
-        search = Search(planner, checkpointer, start, memory, log, observe)
+        search = Search(planner, precision, checkpointer, start, memory, log, observe)
         with ledger.in_charge():
             ending = search.run()
             if is_model and judge.verdict == Status.OPTIMAL:
                 _move_inside(judge)
+            widening = _widening(problem, precision, search, checkpointer, observe) if search.widens else None
+            wide_ending = widening.run() if widening else ending
             resumed_from = len(checkpointer.found.history) if checkpointer.found else None
             plan = search.plan or no_plan(problem.lmi, settings, ranks)
             outcome = outcome_of(search, ending, problem, plan, resumed_from)
-    result = replace(outcome.result, serial_share=work.serial_share)
+            if widening:
+                outcome = widening.outcome(outcome, wide_ending, is_model)
+    result = precision.held_to_tol(outcome.result, wide_ending)
+    result = replace(result, settings=settings, serial_share=work.serial_share)
     result = statement.result(result) if statement else result
     log.result(result)
     return replace(outcome, result=result)
+
+
+def _widening(*arguments: Any) -> "Widening":
+    from sparsesdp.solving.widening import Widening  # Few solves come here, and the others load none of it.
+
+    return Widening(*arguments)
 
 
 def _voice_doubts(problem: Problem, judge: Judge, is_model: bool) -> None:

@@ -207,7 +207,8 @@ TABLE: tuple[tuple[Status | None, bool, tuple[Rule, ...]], ...] = (
 )
 
 
-def next_strategy(optimum: Goal) -> Strategy | None:
+def next_strategy(optimum: Goal, can_widen: Callable[[], bool] = lambda: False) -> Strategy | None:
+    """With only the last digits at stake, nothing more is tried in float64 if wider arithmetic can follow."""
     judge = optimum.planner.judge
     point = optimum.point
     if strategy := _on_the_face(optimum) or (point and _on_the_face(point)):
@@ -218,6 +219,9 @@ def next_strategy(optimum: Goal) -> Strategy | None:
     # One attempt off the face is enough if that misleads, or if only the multipliers are at stake.
     if (judge.is_misled or judge.is_right(judge.side)) and not judge.verdict:
         return seek_a_face(optimum, optimum.attempt) if optimum.attempt else None
+    last = optimum.attempt
+    if last and last.has_stalled_near_the_end and can_widen():
+        return seek_a_face(optimum, last)
     for verdict, has_objective, rules in TABLE:
         goal = optimum if has_objective else point
         if verdict != judge.verdict or not (goal and goal.latest):

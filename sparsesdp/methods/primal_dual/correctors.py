@@ -9,7 +9,7 @@ of these use the step's one factorisation of Δ.
 import numpy as np
 
 from sparsesdp.linalg.arrays import Floats
-from sparsesdp.methods.primal_dual.embedding import Embedding, Move
+from sparsesdp.methods.primal_dual.embedding import Equations, Move
 
 LEAST_SIGMA = 1e-3  # A step aims at σμ with σ ≥ 0.001, since the correctors need a positive target.
 MOST_CORRECTORS = 6  # The first corrector saves a fifth of the steps, and the sixth next to none.
@@ -22,24 +22,24 @@ FAR_ENOUGH = 0.97  # None is needed once a step goes 97 % of the way to μ = 0.
 
 
 def corrected_move(
-    embedding: Embedding, dense_seconds: float, spent_before: float, y_lags: bool = False
+    embedding: Equations, dense_seconds: float, spent_before: float, y_lags: bool = False
 ) -> tuple[Move, float]:
     """The move and its reach. The step has `dense_seconds` of work beside that of the Newton solver.
 
     If Y's residual lags behind the gap, μ would have to fall further than Δ can bear. The move then aims to
     remove all of that residual, and not just its share.
     """
-    newton = embedding.newton
+    ledger = embedding.scaling.cone.ledger
     algebra = embedding.scaling.cone.algebra
     each = algebra.eigen_seconds + PRODUCTS * algebra.product_seconds
     move = _mehrotra(embedding, y_lags)
     reach = embedding.reach(move)
-    allowed = CORRECTORS_SHARE * (dense_seconds + newton.cone.ledger.work - spent_before)
+    allowed = CORRECTORS_SHARE * (dense_seconds + ledger.work - spent_before)
     for _ in range(MOST_CORRECTORS):
-        allowed -= each + newton.last_solve
+        allowed -= each + embedding.move_seconds
         if allowed < 0 or reach * move.gamma > FAR_ENOUGH:
             break
-        newton.cone.ledger.counts["correctors"] += 1
+        ledger.counts["correctors"] += 1
         corrector = _centrality_corrector(embedding, move, reach)
         before = reach
         for trial in [move.plus(weight, corrector) for weight in (1.0, 0.5)]:
@@ -51,7 +51,7 @@ def corrected_move(
     return move, reach
 
 
-def centring_move(embedding: Embedding) -> Move:
+def centring_move(embedding: Equations) -> Move:
     """Towards the path, at the present μ."""
     scaling = embedding.scaling
     kappa = embedding.kappa
@@ -73,7 +73,7 @@ def aimed_progress(progress: float) -> float:
     return min(1.5 * progress + 0.1, 1 - 0.2 * (1 - progress))
 
 
-def _mehrotra(embedding: Embedding, y_lags: bool) -> Move:
+def _mehrotra(embedding: Equations, y_lags: bool) -> Move:
     scaling = embedding.scaling
     predictor = embedding.predictor()
     sigma = max((1 - min(embedding.reach(predictor), 1.0)) ** 2, LEAST_SIGMA)
@@ -86,7 +86,7 @@ def _mehrotra(embedding: Embedding, y_lags: bool) -> Move:
     return embedding.move(X, k, 1 - sigma, extra=sigma * y_lags)
 
 
-def _centrality_corrector(embedding: Embedding, move: Move, reach: float) -> Move:
+def _centrality_corrector(embedding: Equations, move: Move, reach: float) -> Move:
     scaling = embedding.scaling
     progress = aimed_progress(reach * move.gamma)
     alpha = progress / move.gamma

@@ -16,6 +16,7 @@ S = B − rI and all matrices scaled, it reads  dκ + bᵀd + ⟨S,dY⟩ = −γ
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,9 +48,32 @@ class Move:
         return Move(*(mine + weight * theirs for mine, theirs in pairs))
 
 
-class Embedding:
-    """The equations at one iterate."""
+class Equations(ABC):
+    """The equations at one iterate, as the correctors need them."""
 
+    scaling: Scaling
+    kappa: float
+    mu: float
+
+    @abstractmethod
+    def predictor(self) -> Move:
+        """The move that aims at μ = 0."""
+
+    @abstractmethod
+    def move(self, X: Floats, k: float, gamma: float, extra: float = 0.0) -> Move: ...
+
+    @property
+    @abstractmethod
+    def move_seconds(self) -> float:
+        """Predicted for one more move, beside float64's work in the scaled space."""
+
+    def reach(self, move: Move) -> float:
+        """How far the move can go before B, Y, τ or κ leaves its cone."""
+        fall = max(self.scaling.fall(move.dB, move.dY), -move.t, -move.dkappa / self.kappa)
+        return 1 / fall if fall > 0 else math.inf
+
+
+class Embedding(Equations):
     def __init__(
         self, scaling: Scaling, r: float, kappa: float, newton: NewtonSolver, gap: float, allowed: float
     ) -> None:
@@ -79,7 +103,6 @@ class Embedding:
         )
 
     def predictor(self) -> Move:
-        """The move that aims at μ = 0."""
         scaling = self.scaling
         return self._solve(scaling.plus(-1.0, np.zeros(scaling.cone.size)), -scaling.Y, -self.kappa, 1.0, 0.0)
 
@@ -103,10 +126,9 @@ class Embedding:
         dB = scaling.plus(t, scaling.scaled(lmi.combine(d) - (t + gamma) * self._r * cone.identity))
         return Move(d, t, k - t * self.kappa, gamma, extra, dB, X - dB)
 
-    def reach(self, move: Move) -> float:
-        """How far the move can go before B, Y, τ or κ leaves its cone."""
-        fall = max(self.scaling.fall(move.dB, move.dY), -move.t, -move.dkappa / self.kappa)
-        return 1 / fall if fall > 0 else math.inf
+    @property
+    def move_seconds(self) -> float:
+        return self.newton.last_solve
 
     def refined(self, move: Move) -> Move:
         """The move with the error in its equation for Y's traces within the goal, as far as that can be had.

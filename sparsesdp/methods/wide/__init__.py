@@ -1,0 +1,1 @@
+"""The primal-dual method in wide arithmetic."""
