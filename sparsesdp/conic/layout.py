@@ -108,13 +108,12 @@ class Layout:
     def standard_form(self, c: Floats, constant: float, affine: Affine) -> StandardForm:
         """Minimise cᵀx + constant, with h + Gx in the cones. A matrix counts by its Hermitian part."""
         width = len(c) + 1
-        in_matrix = self._is_matrix[self.locate(affine.position)[0]]
-        position, column, value = (part[~in_matrix] for part in affine)
+        (position, column, value), in_matrices = self.split(affine)
         plain = sparse.csr_array(
             (value, (np.searchsorted(self._vectors, position), column)), (len(self._vectors), width)
         )
         vectors = self._to_rows @ sparse.vstack((plain.real, plain.imag), format="csr")
-        positions, matrices = self._triangles(Affine(*(part[in_matrix] for part in affine)), width)
+        positions, matrices = self._triangles(in_matrices, width)
         both = sparse.vstack((vectors[: self._cut], matrices, vectors[self._cut :]), format="csr")
         both.eliminate_zeros()
         cones = Cones(
@@ -129,8 +128,26 @@ class Layout:
         )
         return StandardForm(c, both[:, 1:], both[:, [0]].toarray().ravel(), cones, constant)
 
-    def _triangles(self, affine: Affine, width: int) -> tuple[tuple[Ints, Ints, Ints], sparse.csr_array]:
-        """The positions that the real matrices use, and a row for each."""
+    def split(self, affine: Affine) -> tuple[Affine, Affine]:
+        """The entries of the vectors, and those of the matrices."""
+        in_matrix = self._is_matrix[self.locate(affine.position)[0]]
+        return Affine(*(part[~in_matrix] for part in affine)), Affine(*(part[in_matrix] for part in affine))
+
+    def vector_parts(self, affine: Affine) -> Affine:
+        """The nonzero real and imaginary parts of the vectors' entries, placed as `to_rows` takes them."""
+        index = np.searchsorted(self._vectors, affine.position)
+        value = np.append(affine.value.real, affine.value.imag)
+        parts = (np.append(index, len(self._vectors) + index), np.tile(affine.column, 2), value)
+        return Affine(*(part[value != 0] for part in parts))
+
+    def to_rows(self, cones: Cones) -> sparse.csr_array:
+        """The signs that take the vectors' parts to the rows of a program with these cones."""
+        T = self._to_rows
+        matrices = sparse.csr_array((cones.matrices.stop - cones.matrices.start, T.shape[1]))
+        return sparse.vstack((T[: self._cut], matrices, T[self._cut :]), format="csr")
+
+    def real_matrices(self, affine: Affine) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+        """The block, i, j, column and value of the matrices' entries, with Hermitian matrices made real."""
         cone, place = self.locate(affine.position)
         block = np.cumsum(self._is_matrix)[cone] - 1
         n = self.sizes[cone]
@@ -142,6 +159,11 @@ class Layout:
             kept = (self.kinds[cone] == Kind.HERMITIAN) & (value != 0)
             parts.append((block[kept], down[kept], across[kept], affine.column[kept], value[kept]))
         block, i, j, column, value = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        return block, i, j, column, value
+
+    def _triangles(self, affine: Affine, width: int) -> tuple[tuple[Ints, Ints, Ints], sparse.csr_array]:
+        """The positions that the real matrices use, and a row for each."""
+        block, i, j, column, value = self.real_matrices(affine)
         corners = starts_of(self._orders**2)
         keys, row = np.unique(
             corners[block] + np.minimum(i, j) * self._orders[block] + np.maximum(i, j), return_inverse=True

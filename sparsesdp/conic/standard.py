@@ -14,6 +14,7 @@ from sparsesdp.cones.exponential import ExponentialCones
 from sparsesdp.cones.power import PowerCones
 from sparsesdp.cones.second_order import SecondOrderCones
 from sparsesdp.cones.zero import ZeroCones
+from sparsesdp.conic.exact import FromFile, FromModel
 from sparsesdp.conic.rotation import rotation
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, starts_of, triangle_positions
 from sparsesdp.model.cliques import CliqueMatrix
@@ -112,9 +113,23 @@ class StandardForm:
         """The blocks that are the semidefinite cones."""
         return range(int(self._scalars > 0), len(self.lmi.sizes))
 
+    @property
+    def cone_sources(self) -> Ints:
+        """The coordinate that each position in the `Lmi`'s other cones comes from, after any rotation."""
+        return self._to_cones.sources
+
+    def unturned(self, M: sparse.csr_array) -> sparse.csr_array:
+        """M as a map of the stated s, given that a recognised rotation has p, q = s₀ ∓ s₁, s₀ ± s₁."""
+        return M if self._turn is None else sparse.csr_array(M @ self._turn.sign())
+
     def problem(self, statement: Any = None) -> Problem:
+        written = FromFile(statement) if statement else FromModel(self)
         return Problem.from_lmi(
-            self.lmi, constant=self.constant, statement=statement, cones_at=self.matrices.start
+            self.lmi,
+            constant=self.constant,
+            statement=statement,
+            cones_at=self.matrices.start,
+            written=written,
         )
 
     def multipliers(self, Y: DualPoint) -> Floats:

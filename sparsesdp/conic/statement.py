@@ -1,11 +1,12 @@
 """A problem as a SeDuMi or CBF file states it, which takes a result back to that file's convention."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from sparsesdp.conic.exact import Stated
 from sparsesdp.conic.layout import Affine, Layout
 from sparsesdp.conic.standard import StandardForm
 from sparsesdp.linalg.arrays import Floats
@@ -46,6 +47,7 @@ class Statement:
     naming: Naming
     sign: float  # the file's optimum is the program's times this
     is_dual: bool  # whether the program is the dual of the file's problem
+    decimals: Callable[[], Stated] | None = None  # It reads a text file again, with every digit.
 
     def status(self, status: Status) -> Status:
         """The file's for the program's, or the program's for the file's."""

@@ -8,14 +8,17 @@ one of the solver's variables, so the one with fewer such entries is taken.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
+from sparsesdp.conic.exact import ROOT_HALF, Stated
 from sparsesdp.conic.layout import Affine, Kind
 from sparsesdp.conic.statement import Statement, Vectors
 from sparsesdp.errors import TooLargeError
-from sparsesdp.formats.cbf_sections import Table, read_sections
+from sparsesdp.formats.cbf_sections import Sections, Table, read_sections, with_decimals
 from sparsesdp.formats.cbf_space import Positions, Space
 from sparsesdp.formats.program import ADDED_PER_POWER_ENTRY, POWER_KINDS, Program
 from sparsesdp.formats.text import Text
@@ -86,9 +89,26 @@ class CbfNaming:
 
 def read_cbf(text: Text, dialect: str | None) -> Statement:
     """In the dialect "qics", an svec is by rows and the constraints are Ax − b ∈ K₂."""
-    sections = read_sections(text)
+    program, naming, sign = _program(text, read_sections(text), dialect)
+    decimals = partial(_decimals, Text(text.name, text.content, text.stored), dialect)
+    return program.statement(naming, float(sign), naming.is_dual, decimals)
+
+
+def _decimals(text: Text, dialect: str | None) -> Stated:
+    text = replace(text, warnings=[])
+    sections, constant = with_decimals(text, read_sections(text))
+    program, naming, sign = _program(text, sections, dialect)
+    spaces = (
+        (naming.constraints, naming.variables) if naming.is_dual else (naming.variables, naming.constraints)
+    )
+    is_svec = np.concatenate([space.is_svec[space.kinds == Kind.SYMMETRIC] for space in spaces])
+    return Stated(program.c, sign * constant, program.affine, is_svec)
+
+
+def _program(text: Text, sections: Sections, dialect: str | None) -> tuple[Program, CbfNaming, int]:
+    """Its values are floats or `Fraction`s, as those of the sections are. Last comes the optimum's sign."""
     tables = sections.tables
-    sign = sections.sign
+    sign = int(sections.sign)
     is_qics = dialect == "qics"
     variables = _space(text, "variable", tables["VAR"], tables["PSDVAR"], is_qics)
     rows = _space(text, "constraint", tables["CON"], tables["PSDCON"], is_qics)
@@ -139,7 +159,7 @@ def read_cbf(text: Text, dialect: str | None) -> Statement:
         affine=affine,
         constant=constant,
     )
-    return program.statement(CbfNaming(variables, rows, unknowns, is_dual, given, has_cost), sign, is_dual)
+    return program, CbfNaming(variables, rows, unknowns, is_dual, given, has_cost), sign
 
 
 def _duals(kinds: Ints) -> Ints:
@@ -178,10 +198,16 @@ def _in_unknowns(own: Space, row: Ints, column: Ints, value: Floats) -> tuple[In
     off = np.flatnonzero(upper != lower)
     number[upper] = number[lower] = 1 + np.arange(len(upper))  # The last number, that of ABSENT, stays 0.
     cost = row == ABSENT
-    c = np.bincount(number[column[cost]], value[cost], len(upper) + 1)[1:].astype(float)
+    one = Fraction(1) if value.dtype == object else 1.0
+    c = np.full(len(upper) + 1, 0 * one)
+    np.add.at(c, number[column[cost]], value[cost])
     position = np.concatenate((upper, lower[off], own.size + row[~cost]))
     columns = np.concatenate((number[upper], number[lower[off]], number[column[~cost]]))
-    return upper, c, Affine(position, columns, np.append(np.ones(len(upper) + len(off)), value[~cost]))
+    return (
+        upper,
+        c[1:],
+        Affine(position, columns, np.append(np.full(len(upper) + len(off), one), value[~cost])),
+    )
 
 
 def _entries(
@@ -202,7 +228,7 @@ def _entries(
         raise text.error(
             second, f"this position already has an entry on line {first}; CBF gives each only once"
         )
-    value = table.values * row_factor * column_factor
+    value = _scaled(_scaled(table.values, row_factor), column_factor)
     off_row = row != other_row
     off_column = column != other_column
     off_both = off_row & off_column
@@ -211,6 +237,15 @@ def _entries(
         np.concatenate((column, column[off_row], other_column[off_column], other_column[off_both])),
         np.concatenate((value, value[off_row], value[off_column], value[off_both])),
     )
+
+
+def _scaled(values: np.ndarray, factors: Floats) -> np.ndarray:
+    """Each factor is 1, or √½ for an entry of an svec."""
+    if values.dtype != object:
+        return values * factors
+    values = values.copy()
+    values[factors != 1] *= ROOT_HALF
+    return values
 
 
 def _positions(text: Text, table: Table, space: Space, kind: str, index: Ints) -> Positions:

@@ -2,12 +2,14 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsesdp.conic.layout import Kind
+from sparsesdp.formats.exact_text import Numbers
 from sparsesdp.formats.program import POWER_KINDS, SMALLEST_WEIGHT
 from sparsesdp.formats.text import Line, Text, numbers_in, shown
 from sparsesdp.linalg.arrays import Floats, Ints
@@ -53,6 +55,7 @@ class Sections:
     )
     sign: float = 1.0  # It is −1 to maximise.
     constant: float = 0.0
+    constant_word: str = "0"
 
 
 def read_sections(text: Text) -> Sections:
@@ -77,6 +80,18 @@ def read_sections(text: Text) -> Sections:
     return sections
 
 
+def with_decimals(text: Text, sections: Sections) -> tuple[Sections, Fraction]:
+    """The same sections with `Fraction`s as the values of their lists, and the constant."""
+    numbers = Numbers(text.name)
+    lines = text.content.split("\n")
+    tables = dict(sections.tables)
+    for key, table in sections.tables.items():
+        if key.endswith("COORD"):
+            words = (lines[number - 1].partition("#")[0].split()[-1] for number in table.lines.tolist())
+            tables[key] = table._replace(values=numbers.of(words))
+    return replace(sections, tables=tables), numbers[sections.constant_word]
+
+
 def _read_section(reader: "_Reader", line: Line, sections: Sections) -> None:
     key = line.words[0]
     error = reader.text.error
@@ -87,7 +102,9 @@ def _read_section(reader: "_Reader", line: Line, sections: Sections) -> None:
     elif key in WEIGHT_SECTIONS:
         sections.weights[key] = reader.weights(key)
     elif key == "OBJBCOORD":
-        sections.constant = float(numbers_in(reader.text, reader.line(key, 1), key)[0])
+        line = reader.line(key, 1)
+        sections.constant = float(numbers_in(reader.text, line, key)[0])
+        sections.constant_word = line.words[0]
     elif key == "OBJSENSE":
         if (sense := (line := reader.line(key, 1)).words[0]) not in ("MIN", "MAX"):
             raise error(line.number, f"OBJSENSE must be MIN or MAX, not {shown(sense)}")

@@ -24,6 +24,7 @@ class Space:
         self.orders = matrices.indices[0]
         self.scalars = int(lengths.sum())
         self.has_svec = bool(is_svec.any())
+        self.is_svec = np.append(is_svec, np.zeros(len(self.orders), bool))
         self.kinds = np.append(kinds, np.full(len(self.orders), Kind.SYMMETRIC))
         self.sizes = np.append(np.where(is_svec, _triangle_row(lengths), lengths), self.orders)
         self._svec_by_rows = svec_by_rows

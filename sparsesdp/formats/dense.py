@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsesdp.formats.entry_lines import CHUNKS_PER_MEMORY_CHECK, FIELDS
+from sparsesdp.formats.exact_text import Numbers
 from sparsesdp.formats.header import Header
 from sparsesdp.formats.text import Text, cleaned, finite_numbers, lines_of, numbers_in, uncommented
 from sparsesdp.linalg.arrays import Floats, Ints, starts_of
@@ -23,24 +24,28 @@ def looks_dense(text: Text, header: Header) -> bool:
     return sum(_count_words(cleaned(chunk)) for _, chunk in text.chunks()) == _expected(header)
 
 
-def read_dense(text: Text, header: Header) -> Entries:
-    place, value = _nonzeros(text, header)
+def read_dense(text: Text, header: Header, exact: Numbers | None = None) -> Entries:
+    """With `exact`, the values are `Fraction`s, and the file must have passed as floats before."""
+    place, value = _nonzeros(text, header, exact)
     starts = starts_of(_lengths(header.sizes))
     matrix, within = np.divmod(place, starts[-1])
     block = np.searchsorted(starts, within, side="right") - 1
     size = header.sizes[block]
     within = within - starts[block]
     i, j = (np.where(size > 0, index, within) for index in np.divmod(within, np.abs(size)))
+    entries = Entries(matrix, block, i, j, value)
+    if exact is not None:
+        return entries.take(i <= j)
 
     firsts = np.flatnonzero(np.diff(place - within, prepend=-1))
     largest = np.repeat(np.maximum.reduceat(np.abs(value), firsts), np.diff(firsts, append=len(value)))
     if (k := first_asymmetry(place, place + (j - i) * (size - 1), value, largest)) is not None:
         cause = f"block {block[k] + 1} of matrix {matrix[k]} is not symmetric at ({i[k] + 1}, {j[k] + 1})"
         raise text.error(text.line_holding(place[k], _count_words), cause)
-    return Entries(matrix, block, i, j, value).take(i <= j)
+    return entries.take(i <= j)
 
 
-def _nonzeros(text: Text, header: Header) -> tuple[Ints, Floats]:
+def _nonzeros(text: Text, header: Header, exact: Numbers | None) -> tuple[Ints, Floats]:
     """The numbers other than 0, and the place of each among all numbers."""
     places = []
     values = []
@@ -48,7 +53,8 @@ def _nonzeros(text: Text, header: Header) -> tuple[Ints, Floats]:
     kept = 0
     parse = _scan if text.repays_scanner else finite_numbers
     for first, chunk in text.chunks():
-        if (numbers := parse(cleaned(chunk))) is None:
+        clean = cleaned(chunk)
+        if (numbers := parse(clean) if exact is None else exact.of(clean.split())) is None:
             numbers = np.concatenate([numbers_in(text, line, "a matrix") for line in lines_of(first, chunk)])
         nonzero = np.flatnonzero(numbers)
         places.append(count + nonzero)

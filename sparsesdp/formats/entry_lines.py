@@ -5,9 +5,11 @@ from typing import NoReturn
 
 import numpy as np
 
+from sparsesdp.formats.exact_text import Numbers
 from sparsesdp.formats.text import Text, cleaned, hint, lines_of, numbers_in, shown
-from sparsesdp.linalg.arrays import Ints
+from sparsesdp.linalg.arrays import Bools, Ints
 from sparsesdp.model.entries import Entries
+from sparsesdp.model.exact import Rationals
 from sparsesdp.runtime.limits import require_room
 
 FIELDS = 5  # An entry is a matrix, a block, i, j and a value.
@@ -34,6 +36,19 @@ def read_entries(text: Text, sizes: Ints, matrices: range) -> Entries:
             require_room(order, count, text.where(first))
     require_room(order, count, text.name)
     return Entries.joined(parts)
+
+
+def exact_values(text: Text, numbers: Numbers, wanted: Bools | None = None) -> Rationals:
+    """The value of each entry that `read_entries` finds, with every digit. Those not `wanted` are 0."""
+    parts = [numbers.of(())]
+    count = 0
+    for _, chunk in text.chunks():
+        words = np.array(cleaned(chunk).split()[FIELDS - 1 :: FIELDS], object)
+        if wanted is not None:
+            words[~wanted[count : count + len(words)]] = "0"
+        parts.append(numbers.of(words))
+        count += len(words)
+    return np.concatenate(parts)
 
 
 def line_of_entry(text: Text, k: int) -> int:

@@ -22,6 +22,7 @@ LETTERED_SIZE = re.compile(r"(?:\+?(\d+)S|[-+]?(\d+)L)", re.IGNORECASE)
 class Header:
     sizes: Ints
     b: Floats
+    b_lines: list[Line]  # Their first words are b, and a label may follow.
 
 
 def read_header(text: Text) -> Header:
@@ -36,7 +37,7 @@ def read_header(text: Text) -> Header:
     b, lines = _read_numbers(text, m, "the objective")
     if len(lines) > 1 and _could_be_first_entry(lines[-1], lines[-2]):
         text.warn(lines[-1].number, "read as the end of the objective, though it looks like a matrix entry")
-    return Header(sizes, b)
+    return Header(sizes, b, lines)
 
 
 def _read_count(text: Text, what: str, least: int, most: int) -> int:

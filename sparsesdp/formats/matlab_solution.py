@@ -18,13 +18,16 @@ from sparsesdp.runtime.limits import require_memory
 if TYPE_CHECKING:
     from sparsesdp.model.result import Result
 
+DIGITS = "sparsesdp_digits"  # This variable holds the bytes of a text solution, which has every digit.
 MOST_BYTES = 2**31  # A variable of a MAT-file must be smaller than 2 GiB.
 
 
-def write_vectors(result: "Result", path: FilePath) -> None:
+def write_vectors(result: "Result", path: FilePath, digits: bytes = b"") -> None:
     from scipy.io import savemat  # slow to import
 
     vectors = result.file_solution or _of_sdpa(result)
+    if digits:
+        vectors = vectors | {DIGITS: np.frombuffer(digits, np.uint8)}
     if max(vector.nbytes for vector in vectors.values()) >= MOST_BYTES:
         raise TooLargeError(
             f"{path}: a MAT-file cannot hold a vector of 2 GB; give the solution another suffix"
@@ -68,6 +71,12 @@ def read_table(name: str, data: bytes, key: str, columns: int) -> Floats | None:
     if table.imag.any():
         raise InputError(f"{name}: {key} must be real")
     return table.real
+
+
+def read_digits(name: str, data: bytes) -> bytes | None:
+    """The text solution that a MAT-file holds beside its floats, if any."""
+    codes = read_table(name, data, DIGITS, 1)
+    return None if codes is None else codes.clip(0, 255).astype(np.uint8).tobytes()
 
 
 def block_starts(lmi: Lmi) -> Ints:

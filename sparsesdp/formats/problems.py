@@ -4,7 +4,7 @@ import warnings
 
 from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.formats import CBF_DIALECTS
-from sparsesdp.formats.sdpa import parse_sdpa
+from sparsesdp.formats.sdpa import parse_sdpa, written_in
 from sparsesdp.formats.source import CBF_START, MAT_START, Source, as_text, load_content
 from sparsesdp.model.problem import Problem
 
@@ -47,8 +47,9 @@ def read_problem(
         return statement.standard.problem(statement)
     header, entries = parse_sdpa(text, sum_duplicates)
     _warn(text.warnings)
+    written = written_in(text, sum_duplicates)
     del text  # the text is as large as the file, and memory use peaks in the next line
-    return Problem.from_lmi(entries.to_lmi(header.sizes, header.b))
+    return Problem.from_lmi(entries.to_lmi(header.sizes, header.b), written=written)
 
 
 read_sdpa = read_problem  # it reads every format too

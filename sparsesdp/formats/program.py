@@ -4,12 +4,13 @@ A power cone of the file stays in the layout as free entries, so that its slack 
 that replace it follow all others, and their new variables follow the program's own.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
+from sparsesdp.conic.exact import Stated
 from sparsesdp.conic.layout import Affine, Kind, Layout
 from sparsesdp.conic.statement import Naming, Statement, Vectors
 from sparsesdp.formats.power_trees import PowerTrees
@@ -36,7 +37,10 @@ class Program:
     constant: float = 0.0
     complex_entries: Ints | None = None
 
-    def statement(self, naming: Naming, sign: float, is_dual: bool) -> Statement:
+    def statement(
+        self, naming: Naming, sign: float, is_dual: bool, decimals: Callable[[], Stated] | None = None
+    ) -> Statement:
+        """The `decimals` are dropped where trees replace power cones, since those have rounded factors."""
         kinds = self.kinds.copy()
         sizes = self.sizes
         cones = np.flatnonzero(np.isin(kinds, POWER_KINDS))
@@ -48,7 +52,7 @@ class Program:
         if not needs_tree.any():
             layout = Layout(kinds, sizes, self.complex_entries)
             standard = layout.standard_form(self.c, self.constant, self.affine)
-            return Statement(layout, self.affine, standard, naming, sign, is_dual)
+            return Statement(layout, self.affine, standard, naming, sign, is_dual, decimals)
         cones = cones[needs_tree]
         weights = list(compress(self.weights, needs_tree))
         trees = PowerTrees(sizes[cones], weights, self.kinds[cones] == Kind.DUAL_POWER)

@@ -6,17 +6,22 @@ from sparsesdp.formats.entry_lines import line_of_entry
 from sparsesdp.formats.text import Text
 from sparsesdp.linalg.arrays import Bools
 from sparsesdp.model.entries import Entries
+from sparsesdp.model.exact import Rationals
 
 
-def merge_repeats(text: Text, entries: Entries, *, summing: bool, advice: str) -> Entries:
+def merge_repeats(
+    text: Text, entries: Entries, *, summing: bool, advice: str, exact: Rationals | None = None
+) -> Entries:
     """Leave one entry at each position.
 
     Equal values at (i, j) and (j, i) are one entry, written out in full. Other solvers sum any other repeat,
     or keep the last, or refuse it; so it is an error unless `summing`.
+
+    Given the `exact` values, it returns those. The floats still decide which entries mirror each other.
     """
     members, leads = entries.repeats()
     if leads.all():
-        return entries
+        return entries if exact is None else entries._replace(value=exact)
     group = np.cumsum(leads) - 1
     repeated = entries.take(members)
     below = repeated.i > repeated.j
@@ -43,7 +48,9 @@ def merge_repeats(text: Text, entries: Entries, *, summing: bool, advice: str) -
         text.warn(
             line, f"mirrors line {before}; each such pair ({mirrored.sum():,} in all) is read as one entry"
         )
-    value = entries.value.copy()
+    if exact is not None:
+        merged = np.add.reduceat(np.where(mirrored[group] & below, 0, exact[members]), np.flatnonzero(leads))
+    value = (entries.value if exact is None else exact).copy()
     kept = np.ones(len(entries.value), bool)
     value[members[leads]] = merged
     kept[members[~leads]] = False

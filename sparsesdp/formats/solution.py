@@ -3,6 +3,7 @@
 Where Y = RRᵀ is too large to write, R stands in its place as matrix 3.
 """
 
+import io
 import os
 import re
 import warnings
@@ -17,6 +18,8 @@ from sparsesdp.errors import InputError, InputWarning
 from sparsesdp.formats.atomic import FilePath
 from sparsesdp.formats.chain import write_lines
 from sparsesdp.formats.entry_lines import read_entries
+from sparsesdp.formats.exact_solution import B_MATRIX, Y_MATRIX, write_decimals
+from sparsesdp.formats.exact_text import without_ratios
 from sparsesdp.formats.matlab_solution import block_starts, read_vectors, write_vectors
 from sparsesdp.formats.repeats import merge_repeats
 from sparsesdp.formats.source import MAT_START, Source, as_text, load_bytes
@@ -33,8 +36,6 @@ if TYPE_CHECKING:
     from sparsesdp.model.factored import Factor
     from sparsesdp.model.result import Result
 
-B_MATRIX = 1
-Y_MATRIX = 2
 R_MATRIX = 3
 WRITTEN_ORDER = 8000  # The entries of a block of higher order would be over a gigabyte of text.
 FACTORED_NOTE = "# Matrix 3 is a factor R of Y = RR^T: its lines give a block, a row, a column and a value."
@@ -60,11 +61,22 @@ def write_solution(result: "Result", path: FilePath, *, factored: bool = True) -
     An `unbounded` result has its ray as x and Σ xᵢAᵢ as B. An `infeasible` one has its certificate as Y, and
     no B. A name that ends in .mat gets the vectors x, y and z instead, in the problem file's convention.
     A large Y of low rank is written as a factor, which other programs cannot read, unless `factored` is off.
+    A result in wide arithmetic keeps every digit, which a MAT-file holds in a further variable.
     """
     from sparsesdp.model.completion import upper_entries  # slow to import, and reading does without it
 
+    digits = None if result.status in (Status.INFEASIBLE, Status.UNBOUNDED) else result.digits
     if isinstance(path, str | os.PathLike) and MAT_SUFFIX.search(os.fsdecode(path)):
-        write_vectors(result, path)
+        text = io.BytesIO()
+        if digits:
+            write_decimals(text, result.problem.exact, digits.pair)
+        write_vectors(result, path, text.getvalue())
+        return
+    if digits:
+        with output(path) as file:
+            write_decimals(file, result.problem.exact, digits.pair)
+            if result.chain:
+                write_lines(file, result.chain, result.problem.lmi)
         return
     lmi = result.problem.shown.lmi
     partial = result.Y_is_partial
@@ -121,6 +133,7 @@ def parse_solution(name: str, data: bytes, lmi: Lmi) -> Solution:
     if MAT_START.match(data):
         return _from_vectors(name, data, lmi)
     text = as_text(name, data)
+    text.content = without_ratios(text.content)
     x = _read_x(text, lmi.m)
     last = R_MATRIX if FACTORED_NOTE in text.content else Y_MATRIX
     entries = read_entries(text, lmi.sizes, range(B_MATRIX, last + 1))

@@ -64,10 +64,23 @@ def write_entries(
         file.write(_mixed_lines(batch.take(slice(done, None))))
 
 
+def write_word_entries(
+    file: IO[bytes], starts: Ints, matrix: Ints | int, row: Ints, col: Ints, words: np.ndarray
+) -> None:
+    """As `write_entries`, for values that are already spelt out."""
+    columns = np.broadcast_arrays(matrix, row, col, words)
+    for start in range(0, len(words), BATCH):
+        batch = Entries.from_rows(starts, *(column[start : start + BATCH] for column in columns))
+        file.write(("%d %d %d %d %s\n" * len(batch.value) % _fields(batch)).encode())
+
+
 def _mixed_lines(entries: Entries) -> bytes:
+    return b"%d %d %d %d %r\n" * len(entries.value) % _fields(entries)
+
+
+def _fields(entries: Entries) -> tuple[Any, ...]:
     columns = (entries.matrix, entries.block + 1, entries.i + 1, entries.j + 1, entries.value)
-    fields = tuple(chain.from_iterable(zip(*(column.tolist() for column in columns), strict=True)))
-    return b"%d %d %d %d %r\n" * len(entries.value) % fields
+    return tuple(chain.from_iterable(zip(*(column.tolist() for column in columns), strict=True)))
 
 
 def _lines_of_one_block(entries: Entries) -> bytes:

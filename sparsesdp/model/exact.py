@@ -23,6 +23,16 @@ def rationals(values: Floats) -> Rationals:
     return np.array([*map(Fraction, distinct.tolist())], object)[index]
 
 
+def sums(keys: tuple[Ints, ...], value: Rationals) -> tuple[list[Ints], Rationals]:
+    """The distinct places in order, and the sum of the values at each. Sums of 0 are left out."""
+    order = np.lexsort(keys[::-1])
+    places = np.array(keys, np.int64)[:, order]
+    firsts = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0))
+    total = np.add.reduceat(value[order], firsts)
+    nonzero = total.astype(bool)
+    return list(places[:, firsts[nonzero]]), total[nonzero]
+
+
 @dataclass(frozen=True, eq=False)
 class ExactLmi:
     """Minimise bᵀx + constant subject to Σ xᵢAᵢ − C ⪰ 0.
@@ -47,9 +57,28 @@ class ExactLmi:
         matrix, row, col, value = lmi.entries()
         return cls(lmi.sizes, rationals(lmi.b), matrix, row, col, rationals(value), Fraction(constant))
 
+    @classmethod
+    def summed(
+        cls,
+        sizes: Ints,
+        b: Rationals,
+        matrix: Ints,
+        row: Ints,
+        col: Ints,
+        value: Rationals,
+        constant: Fraction,
+    ) -> "ExactLmi":
+        """From entries with row ≤ col in any order. Those at one place are summed."""
+        (matrix, row, col), value = sums((matrix, row, col), value)
+        return cls(sizes, b, matrix, row, col, value, constant)
+
 
 class Written(Protocol):
     """What a problem keeps of its source, if its floats are only near the user's numbers."""
+
+    @property
+    def has_decimals(self) -> bool:
+        """Whether a file that is written from the floats might lose digits that the user gave."""
 
     def exact(self, shown: Lmi, constant: float) -> ExactLmi: ...
 

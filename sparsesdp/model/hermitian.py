@@ -25,6 +25,15 @@ def as_real(sizes: Ints, entries: Entries) -> tuple[Ints, Entries, Bools]:
     return sizes * (1 + is_complex), Entries.joined(parts), is_complex
 
 
+def repeated_on_diagonal(sizes: Ints, entries: Entries, is_complex: Bools) -> Entries:
+    """Entries of R in both of their places, given the sizes of the real blocks."""
+    if not len(entries.value):
+        return entries
+    own = entries.take(is_complex[entries.block])
+    n = sizes[own.block] // 2
+    return Entries.joined([entries, own._replace(i=own.i + n, j=own.j + n)])
+
+
 def complex_matrix(M: Any) -> Any:
     """R + iS, from a real block of C, Aᵢ or B."""
     n = M.shape[0] // 2

@@ -9,6 +9,7 @@ from scipy import sparse
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.entries import Entries
+from sparsesdp.model.remainders import as_entries, remainders
 from sparsesdp.runtime.limits import require_room
 
 Block: TypeAlias = Floats | sparse.coo_array
@@ -23,7 +24,10 @@ def real_array(data: Any, name: str, or_complex: bool = False) -> Floats:
         array = np.asarray(data.toarray() if sparse.issparse(data) else data)
         if array.dtype.kind not in "biufO" + "c" * or_complex or data is None or np.ma.is_masked(data):
             raise TypeError
-        array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
+        is_complex = array.dtype.kind == "c"
+        if array.dtype.kind == "O" and or_complex:
+            is_complex = any(isinstance(number, complex) for number in array.flat)
+        array = array.astype(np.complex128 if is_complex else np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{name} must be a rectangular array of {'' if or_complex else 'real '}numbers"
@@ -60,8 +64,8 @@ def real_matrix(data: Any, name: str, or_complex: bool = False) -> Block:
     return copy
 
 
-def gather(C: Any, A: Any, m: int) -> tuple[Ints, Entries]:
-    """The block sizes of C and the m matrices in A, and their upper triangles."""
+def gather(C: Any, A: Any, m: int) -> tuple[Ints, Entries, Entries]:
+    """The block sizes of C and the m matrices in A, their upper triangles, and the remainders of those."""
     if not isinstance(A, Iterable) or isinstance(A, str | Mapping) or sparse.issparse(A):
         raise InputError("A must be a list with one matrix for each variable")
     matrices = [C, *A]
@@ -69,31 +73,41 @@ def gather(C: Any, A: Any, m: int) -> tuple[Ints, Entries]:
         raise InputError(f"A has {len(matrices) - 1} matrices, but b has {m} values")
     layout = _Layout()
     parts = []
+    rests = []
     for number, matrix in enumerate(matrices):
         for index, name, data in layout.blocks(matrix, f"A[{number - 1}]" if number else "C"):
             block = real_matrix(data, name, or_complex=True)
             layout.fit(index, block.shape, name)
             i, j, value = _upper_triangle(block, name)
             parts.append(Entries(np.full(len(i), number), np.full(len(i), index), i, j, value))
-    return layout.sizes(), Entries.joined(parts)
+            rests += _upper_remainders(data, block, name, number, index)
+    return layout.sizes(), Entries.joined(parts), Entries.joined(rests)
 
 
-def gather_into(sizes: Ints, matrices: Mapping[int, Any]) -> Entries:
-    """The upper triangles of some matrices for blocks of these sizes, by number. Matrix 0 is C."""
+def gather_into(sizes: Ints, matrices: Mapping[int, Any]) -> tuple[Entries, Entries]:
+    """The upper triangles and the remainders of some matrices for blocks of these sizes. Matrix 0 is C."""
     layout = _Layout()
     layout.blocks([None] * len(sizes), "the problem")
     for index, size in enumerate(np.abs(sizes).tolist()):
         layout.fit(index, (size,), f"block {index} of the problem")
     parts = []
+    rests = []
     for number, matrix in matrices.items():
         for index, name, data in layout.blocks(matrix, f"A[{number - 1}]" if number else "C"):
             block = real_matrix(data, name, or_complex=True)
             layout.fit(index, block.shape, name)
             i, j, value = _upper_triangle(block, name)
-            if sizes[index] < 0 and np.any(i != j):
+            own = _upper_remainders(data, block, name, number, index)
+            if sizes[index] < 0 and (np.any(i != j) or any(np.any(it.i != it.j) for it in own)):
                 raise InputError(f"{name} has an entry off the diagonal, but block {index} is diagonal")
             parts.append(Entries(np.full(len(i), number), np.full(len(i), index), i, j, value))
-    return Entries.joined(parts)
+            rests += own
+    return Entries.joined(parts), Entries.joined(rests)
+
+
+def _upper_remainders(data: Any, block: Block, name: str, number: int, index: int) -> list[Entries]:
+    rest = remainders(data, block, name)
+    return [as_entries(number, index, *rest).take(rest.i <= rest.j)] if rest else []
 
 
 class _Layout:

@@ -15,11 +15,13 @@ from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.completion import symmetric
 from sparsesdp.model.entries import Entries
 from sparsesdp.model.exact import ExactLmi, Written
-from sparsesdp.model.hermitian import as_real, complex_matrix
+from sparsesdp.model.hermitian import as_real, complex_matrix, repeated_on_diagonal
 from sparsesdp.model.lifted import AS_SHOWN, Lifted
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.matrices import gather, real_matrix, real_vector, whole_vector
+from sparsesdp.model.remainders import Remainders, as_entries, remainders
 from sparsesdp.model.second_order import given_cones
+from sparsesdp.model.written import Arrays
 from sparsesdp.runtime.limits import require_room
 
 SHOWN_BLOCKS = 6  # A repr lists the sizes of the first 6 blocks.
@@ -35,6 +37,8 @@ class Problem:
 
     `second_order` lists pairs (G, h), each of which asks that s = Gx − h has ‖s[1:]‖ ≤ s[0]. They are shown
     as the last blocks, as arrow matrices. With no other block, C and A may be None.
+
+    A `Fraction`, a `Decimal` or a large `int` is kept exactly, for wide arithmetic and for proofs.
 
     The data are checked and copied, and cannot be changed afterwards. Bad data raise `InputError`.
     """
@@ -57,9 +61,9 @@ class Problem:
         f: ArrayLike | None = None,
         second_order: Any = (),
     ) -> None:
-        b = real_vector(b, "b")
-        matrices = gather(C, [None] * len(b) if A is None and C is None else A, len(b))
-        vars(self).update(_assemble(*matrices, b, E, f, second_order))
+        cost = real_vector(b, "b")
+        matrices = gather(C, [None] * len(cost) if A is None and C is None else A, len(cost))
+        vars(self).update(_assemble(*matrices, cost, remainders(b, cost, "b"), E, f, second_order))
 
     @classmethod
     def from_entries(
@@ -84,16 +88,20 @@ class Problem:
         giving both (i, j) and (j, i) is refused. The mirror image of a complex value is its conjugate.
         """
         sizes = whole_vector(block_sizes, "block_sizes")
-        b = real_vector(b, "b")
+        cost = real_vector(b, "b")
         if not sizes.all():
             raise InputError("block_sizes holds a 0; a block needs at least one row")
-        entries = _broadcast(
-            matrix=matrix, block=block, i=i, j=j, value=real_vector(value, "value", or_complex=True)
-        )
-        if fault := entries.first_fault(sizes, range(len(b) + 1), base=0):
+        floats = real_vector(value, "value", or_complex=True)
+        entries = _broadcast(matrix=matrix, block=block, i=i, j=j, value=floats)
+        if fault := entries.first_fault(sizes, range(len(cost) + 1), base=0):
             raise InputError(f"entry {fault[0]}: {fault[1]}")
         _refuse_mirrors(entries)
-        return cls.from_lmi(**_assemble(sizes, entries, b, E, f, second_order))
+        rests = Entries.joined([])
+        if rest := remainders(value, floats, "value"):
+            chosen = rest.i if len(floats) > 1 else np.arange(len(entries.value))
+            rests = entries.take(chosen)._replace(value=np.broadcast_to(rest.value, len(chosen)))
+        of_b = remainders(b, cost, "b")
+        return cls.from_lmi(**_assemble(sizes, entries, rests, cost, of_b, E, f, second_order))
 
     @classmethod
     def from_lmi(cls, lmi: Lmi, **others: Any) -> "Problem":
@@ -223,31 +231,58 @@ def _refuse_mirrors(entries: Entries) -> None:
 
 
 def _assemble(
-    sizes: Ints, entries: Entries, b: Floats, E: Any, f: ArrayLike | None, second_order: Any
+    sizes: Ints,
+    entries: Entries,
+    rests: Entries,
+    b: Floats,
+    of_b: Remainders | None,
+    E: Any,
+    f: ArrayLike | None,
+    second_order: Any,
 ) -> dict[str, Any]:
-    """The fields of the `Problem` that has these blocks, equalities and cones."""
+    """The fields of the `Problem` that has these blocks, equalities and cones.
+
+    `rests` and `of_b` are what the floats of `entries` and b lack of the user's numbers.
+    """
     sizes, entries, is_complex = as_real(sizes, entries)
-    cones, of_cones = given_cones(() if second_order is None else second_order, len(b))
-    of_equalities = equality_columns(E, f, len(b))
+    cones, of_cones, in_cones = given_cones(() if second_order is None else second_order, len(b), len(sizes))
+    of_equalities, in_equalities = equality_columns(E, f, len(b), len(sizes) + cones.count)
     data = sparse.hstack((of_cones, of_equalities), format="csr")
     if not (len(sizes) or data.shape[1]):
         raise InputError("the problem has no constraint: give at least one block or equality")
     rows = int(np.abs(sizes).sum(dtype=float)) + data.shape[1]
     require_room(rows, len(entries.value) + data.nnz, "the problem")
-    lmi = entries.to_lmi(sizes, b).with_cones((cones, ZeroCones.of(of_equalities.shape[1])), data)
+    blocks = entries.to_lmi(sizes, b)
+    lmi = blocks.with_cones((cones, ZeroCones.of(of_equalities.shape[1])), data)
     if not (np.isfinite(lmi.A.data).all() and np.isfinite(lmi.c).all()):
         raise InputError("the entries at one position sum to a value that is not finite")
-    return {"lmi": lmi, "complex_blocks": frozenset(np.flatnonzero(is_complex).tolist())}
+    rests = Entries.joined([repeated_on_diagonal(sizes, rests, is_complex), *in_cones, *in_equalities])
+    has_sums = np.count_nonzero(entries.value) > blocks.A.nnz + np.count_nonzero(blocks.c)
+    written = Arrays(rests, of_b, entries if has_sums else None)
+    return {
+        "lmi": lmi,
+        "complex_blocks": frozenset(np.flatnonzero(is_complex).tolist()),
+        "written": written if has_sums or written.has_decimals else None,
+    }
 
 
-def equality_columns(E: Any, f: ArrayLike | None, m: int) -> sparse.csr_array:
-    """The equalities' columns of `Lmi.data`: f in the first row, and Eᵀ below it."""
+def equality_columns(
+    E: Any, f: ArrayLike | None, m: int, block: int
+) -> tuple[sparse.csr_array, list[Entries]]:
+    """The equalities' columns of `Lmi.data`, which hold f above Eᵀ; and their remainders in this block."""
     if (E is None) != (f is None):
         raise InputError("E and f must be given together")
-    f = real_vector([] if f is None else f, "f")
-    if E is None or not (len(f) or np.size(E)):
-        return sparse.csr_array((1 + m, 0))
-    E = real_matrix(E, "E")
-    if E.shape != (len(f), m):
-        raise InputError(f"E must have shape ({len(f)}, {m}) to match f and b, but its shape is {E.shape}")
-    return sparse.vstack((sparse.csr_array(f[None]), sparse.csr_array(E.T)), format="csr")
+    right = real_vector([] if f is None else f, "f")
+    count = len(right)
+    if E is None or not (count or np.size(E)):
+        return sparse.csr_array((1 + m, 0)), []
+    left = real_matrix(E, "E")
+    if left.shape != (count, m):
+        raise InputError(f"E must have shape ({count}, {m}) to match f and b, but its shape is {left.shape}")
+    rests = []
+    if rest := remainders(E, left, "E"):
+        rests.append(as_entries(rest.j + 1, block, rest.i, rest.i, rest.value))
+    if rest := remainders(f, right, "f"):
+        rests.append(as_entries(0, block, rest.i, rest.i, rest.value))
+    rests += [it._replace(i=it.i + count, j=it.j + count, value=-it.value) for it in rests]
+    return sparse.vstack((sparse.csr_array(right[None]), sparse.csr_array(left.T)), format="csr"), rests

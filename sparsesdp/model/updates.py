@@ -12,10 +12,12 @@ from scipy import sparse
 from sparsesdp.cones.zero import ZeroCones
 from sparsesdp.errors import InputError
 from sparsesdp.model.entries import Entries
-from sparsesdp.model.hermitian import as_real
+from sparsesdp.model.hermitian import as_real, repeated_on_diagonal
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.matrices import gather_into, real_vector
 from sparsesdp.model.problem import Problem, equality_columns
+from sparsesdp.model.remainders import remainders
+from sparsesdp.model.written import Arrays, Datum, Updated
 
 
 def updated(problem: Problem, b: ArrayLike | None, C: Any, A: Any, E: Any, f: ArrayLike | None) -> Problem:
@@ -25,19 +27,34 @@ def updated(problem: Problem, b: ArrayLike | None, C: Any, A: Any, E: Any, f: Ar
     if problem.statement:
         raise InputError("a SeDuMi or CBF problem cannot take new values; give update a whole new problem")
     lmi = problem.lmi
+    of_b = None
+    rests = []
     if b is not None:
-        b = real_vector(b, "b")
-        if len(b) != lmi.m:
-            raise InputError(f"b must hold {lmi.m} values, not {len(b)}; a new m needs a whole new problem")
-        lmi = replace(lmi, b=b)
+        cost = real_vector(b, "b")
+        if len(cost) != lmi.m:
+            raise InputError(
+                f"b must hold {lmi.m} values, not {len(cost)}; a new m needs a whole new problem"
+            )
+        lmi = replace(lmi, b=cost)
+        of_b = remainders(b, cost, "b")
     if matrices := ({} if C is None else {0: C}) | _by_number(A, lmi.m):
-        lmi = _with_matrices(lmi, matrices, problem.complex_blocks)
+        lmi, rest = _with_matrices(lmi, matrices, problem.complex_blocks)
+        if len(rest.value):
+            rests.append(rest._replace(block=problem.shown.blocks[rest.block]))
     if E is not None or f is not None:
-        columns = equality_columns(lmi.E if E is None else E, lmi.f if f is None else f, lmi.m)
+        block = len(lmi.sizes) + sum(batch.count for batch in lmi.cones if batch.has_interior)
+        columns, own = equality_columns(lmi.E if E is None else E, lmi.f if f is None else f, lmi.m, block)
+        rests += own
         others = lmi.data[:, lmi.cut : len(lmi.c) - lmi.equalities]
         cones = [*(batch for batch in lmi.cones if batch.has_interior), ZeroCones.of(columns.shape[1])]
         lmi = lmi.with_cones(cones, sparse.hstack((others, columns), format="csr"))
-    return Problem.from_lmi(**problem.__getstate__() | {"lmi": lmi})
+    new = Arrays(Entries.joined(rests), of_b)
+    written = None
+    if problem.written or new.has_decimals:
+        named: list[Datum] = [name for name, value in (("b", b), ("E", E), ("f", f)) if value is not None]
+        written = Updated.of(problem, {*named, *matrices}, new, lmi.equalities)
+    fields: dict[str, Any] = {"lmi": lmi, "written": written}
+    return Problem.from_lmi(**problem.__getstate__() | fields)
 
 
 def _by_number(A: Any, m: int) -> dict[int, Any]:
@@ -55,16 +72,17 @@ def _by_number(A: Any, m: int) -> dict[int, Any]:
     return matrices
 
 
-def _with_matrices(lmi: Lmi, matrices: dict[int, Any], complex_blocks: frozenset[int]) -> Lmi:
+def _with_matrices(lmi: Lmi, matrices: dict[int, Any], complex_blocks: frozenset[int]) -> tuple[Lmi, Entries]:
+    """The problem with these matrices in its blocks, and their remainders."""
     is_hermitian = np.isin(np.arange(len(lmi.sizes)), list(complex_blocks))
     sizes = lmi.sizes // (1 + is_hermitian)
-    entries = gather_into(sizes, matrices)
+    entries, rests = gather_into(sizes, matrices)
     if len(turned := np.setdiff1d(entries.block[entries.value.imag != 0], list(complex_blocks))):
         raise InputError(f"block {turned[0]} is real, so complex values there need a whole new problem")
     if complex_blocks:
         # A Hermitian block stays so even if its new values are real. One entry of no matrix sees to that.
-        blocks = np.flatnonzero(is_hermitian)
-        marks = Entries(0 * blocks - 1, blocks, 0 * blocks, 0 * blocks + 1, np.full(len(blocks), 1j))
+        marked = np.flatnonzero(is_hermitian)
+        marks = Entries(0 * marked - 1, marked, 0 * marked, 0 * marked + 1, np.full(len(marked), 1j))
         entries = Entries.joined([entries, marks])
     entries = as_real(sizes, entries)[1]
     first = lmi.starts[entries.block]
@@ -73,4 +91,5 @@ def _with_matrices(lmi: Lmi, matrices: dict[int, Any], complex_blocks: frozenset
     stays = ~np.isin(old[0], list(matrices))
     is_given = entries.matrix >= 0
     matrix, row, col, value = (np.append(a[stays], b[is_given]) for a, b in zip(old, new, strict=True))
-    return lmi.with_blocks(Lmi.from_entries(lmi.sizes, lmi.b, matrix, row, col, value, lmi.offset))
+    blocks = Lmi.from_entries(lmi.sizes, lmi.b, matrix, row, col, value, lmi.offset)
+    return lmi.with_blocks(blocks), repeated_on_diagonal(lmi.sizes, rests, is_hermitian)

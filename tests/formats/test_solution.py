@@ -16,7 +16,13 @@ Y = CliqueMatrix(3, np.array([2, 1]), np.arange(3), np.array([0.1, 1 / 3, 1 / 3,
 
 def written(path, status=Status.OPTIMAL, partial=False):
     result = SimpleNamespace(
-        problem=PROBLEM, status=status, x=np.array([2.5]), Y_cliques=Y, Y_is_partial=partial, chain=None
+        digits=None,
+        problem=PROBLEM,
+        status=status,
+        x=np.array([2.5]),
+        Y_cliques=Y,
+        Y_is_partial=partial,
+        chain=None,
     )
     write_solution(result, path)
     return path.read_text().splitlines()
