@@ -54,7 +54,7 @@ class FromModel:
         vectors = _Vectors(standard)
         data = standard.data.tocoo()
         plain, entry, signs = _through(vectors.signs[~vectors.is_rotated], data.row)
-        place = np.flatnonzero(~vectors.is_rotated)[plain]
+        place: np.ndarray = np.flatnonzero(~vectors.is_rotated)[plain]
         own = (data.col[entry], vectors.row[place], vectors.col[place], rationals(signs * data.data[entry]))
 
         is_scaled = np.zeros(shown.n, bool)

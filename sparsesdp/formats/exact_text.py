@@ -12,6 +12,7 @@ from sparsesdp.formats.text import CHUNK_CHARACTERS, FORTRAN_EXPONENTS, Text, cl
 from sparsesdp.model.decimals import MAX_EXPONENT, fraction_of
 from sparsesdp.model.exact import Rationals
 
+SURE_DIGITS = 15  # A decimal of up to 15 digits is the shortest one of its float.
 LONGEST_WORD = 100_000  # The time to convert a number grows with the square of its length.
 LONGEST_EXPONENT = 9  # `Decimal` cannot hold every exponent of many more digits.
 # The float reader takes these for p/q. Longer ones are left for it to refuse.
@@ -83,6 +84,21 @@ def is_short(content: str) -> bool:
             run = run[length:] & run[:-length]
         if run.any():
             return False
+    return True
+
+
+def is_shortest(text: Text) -> bool:
+    """Whether every number is the shortest decimal of its float. `is_short` is quicker, but misses some."""
+    for _, chunk in text.chunks():
+        for word in set(cleaned(chunk).split()):
+            if len(word) <= SURE_DIGITS and "-" not in word[1:]:
+                continue
+            try:
+                shortest = repr(float(word))
+                if shortest != word and Decimal(shortest) != Decimal(word):
+                    return False
+            except (ArithmeticError, ValueError):  # A label may hide a number.
+                return False
     return True
 
 

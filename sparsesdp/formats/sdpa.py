@@ -13,7 +13,7 @@ from sparsesdp.errors import InputError, InputWarning, TooLargeError
 from sparsesdp.formats.atomic import FilePath
 from sparsesdp.formats.dense import looks_dense, read_dense
 from sparsesdp.formats.entry_lines import exact_values, read_entries
-from sparsesdp.formats.exact_text import Numbers, is_short
+from sparsesdp.formats.exact_text import Numbers, is_short, is_shortest
 from sparsesdp.formats.header import Header, read_header
 from sparsesdp.formats.repeats import merge_repeats
 from sparsesdp.formats.text import Text
@@ -78,7 +78,10 @@ class SdpaText:
 
     text: Text
     sum_duplicates: bool
-    has_decimals = True
+
+    @property
+    def has_decimals(self) -> bool:
+        return self.sum_duplicates or not is_shortest(self.text)
 
     def exact(self, shown: Lmi, constant: float) -> ExactLmi:
         text = replace(self.text, warnings=[])
