@@ -24,6 +24,11 @@ CHOICES = {
 }
 
 
+def shown_digits(tol: float) -> int:
+    """How many a value in wide arithmetic is printed with."""
+    return max(3 - round(math.log10(tol)), 10)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     tol: float = 1e-7  # the bound on each of the six DIMACS errors
@@ -71,9 +76,9 @@ class Settings:
         for name in ("step", "schedule", "finish"):
             if self.method not in ("auto", "barrier") and getattr(self, name) != getattr(Settings, name):
                 raise InputError(f"{name} is a setting of the barrier, so method cannot be {self.method}")
-        if self.precision in LIMBS and "primal-dual" not in self.methods:
+        if self.precision in LIMBS and not self.wide_method:
             raise InputError(
-                f"only the primal-dual method runs in {self.precision}, and these settings rule it out"
+                f"{self.precision} is for the primal-dual method, or the barrier's adaptive schedule"
             )
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
 
@@ -82,6 +87,13 @@ class Settings:
         """From a user's keywords. Whoever names a step rule or a schedule means to see the barrier."""
         given.setdefault("barrier_first", "step" in given or "schedule" in given)
         return cls(**given)
+
+    @property
+    def wide_method(self) -> str | None:
+        """The one that may run in wide arithmetic."""
+        if "primal-dual" in self.methods:
+            return "primal-dual"
+        return "barrier" if self.methods == ("barrier",) and self.schedule == "adaptive" else None
 
     @property
     def methods(self) -> tuple[str, ...]:

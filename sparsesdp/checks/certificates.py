@@ -22,7 +22,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsesdp.checks.membership import outside, outside_dual
-from sparsesdp.linalg.arrays import ROUNDING, Bools, Floats, owners, ratio
+from sparsesdp.linalg.arrays import ROUNDING, Bools, Floats, Ints, owners, ratio
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.face_chain import FaceChain
@@ -95,20 +95,23 @@ def _scaled(lmi: Lmi, Y: DualPoint, d: Floats) -> DualPoint:
 
 
 def _piecewise_residual(lmi: Lmi, weighted: Floats, terms: Floats) -> float:
+    at = lmi.A.indices
+    ends = np.stack((lmi.row[at], lmi.col[at]))
+    values = lmi.A.data * weighted[at]
+    return piecewise_residual(owners(np.diff(lmi.A.indptr)), ends, values, np.abs(lmi.A.data) * terms[at])
+
+
+def piecewise_residual(owner: Ints, ends: Ints, values: Floats, sizes: Floats) -> float:
     """The relative residual of ⟨Aᵢ,Y⟩ = 0, leaving out the connected components of Aᵢ that sum to zero.
 
     Large components that cancel would otherwise hide a small one that does not. That happens when the problem
-    is feasible, but only for a huge x.
+    is feasible, but only for a huge x. Each term has its Aᵢ, its row and column, its value and its size.
     """
-    owner = owners(np.diff(lmi.A.indptr))
-    at = lmi.A.indices
-    nodes, ends = np.unique(owner * lmi.n + np.stack((lmi.row[at], lmi.col[at])), return_inverse=True)
+    nodes, ends = np.unique(owner * np.int64(ends.max(initial=0) + 1) + ends, return_inverse=True)
     ends = ends.reshape(2, -1)
     piece = components(len(nodes), *ends)[ends[0]]
-    values = lmi.A.data * weighted[at]
-    sizes = np.abs(lmi.A.data) * terms[at]
     alive = (np.abs(np.bincount(piece, values)) > LOOSEST * np.bincount(piece, sizes))[piece]
-    left, size = (np.bincount(owner, part * alive, lmi.m).astype(float) for part in (values, sizes))
+    left, size = (np.bincount(owner, part * alive).astype(float) for part in (values, sizes))
     return float(ratio(np.abs(left), size).max(initial=0))
 
 

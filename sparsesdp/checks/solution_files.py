@@ -30,7 +30,12 @@ def verify_data(problem: Problem, name: str, data: bytes, tol: float) -> Verdict
     """As `verify_file`, for what `load_bytes` gave. Standard input can be read only once."""
     table = read_table(name, data, NAME, 4) if MAT_START.match(data) else table_in_text(name, data)
     chain = None if table is None else from_table(name, table, problem.lmi)
-    verdict = verify(problem, *_pair(problem, name, data), tol, chain)
+    if not chain and not problem.curved_cones and has_more_digits(name, data):
+        from sparsesdp.checks.wide_verify import verify_wide  # Few files come here.
+
+        verdict = verify_wide(problem, exact_pair(problem, name, data), tol)
+    else:
+        verdict = verify(problem, *_pair(problem, name, data), tol, chain)
     if not (statement := problem.statement):
         return verdict
     objective, bound = statement.objectives(verdict.objective, verdict.bound)

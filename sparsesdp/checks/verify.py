@@ -1,6 +1,7 @@
 """Judges a solution that any solver wrote."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Verdict:
     certificate_error: float | None
     estimated: bool = False  # whether B's least eigenvalue is
     steps: int = 0  # of the chain that the certificate needs
+    digits: tuple[Decimal, Decimal] | None = None  # the objective and the bound, if the check was wide
 
 
 def verify(problem: Problem, x: Floats, Y: DualPoint, tol: float, chain: FaceChain | None = None) -> Verdict:

@@ -6,16 +6,18 @@ matrix is from its cone is found by Cholesky factorisations, to within a factor 
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal, localcontext
 
 import numpy as np
 
+from sparsesdp.checks.certificates import LOOSEST, piecewise_residual
 from sparsesdp.checks.errors import Examiner, worst_of
 from sparsesdp.linalg.arrays import Floats, ratio
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.units import RELATIVE_SLACK
 from sparsesdp.runtime.ledger import Ledger, timed
 from sparsesdp.status import Status
-from sparsesdp.wide.arrays import LIMB_BITS, Wide
+from sparsesdp.wide.arrays import LIMB_BITS, LIMB_DIGITS, Wide
 from sparsesdp.wide.lmi import WideLmi
 
 LOST_BITS = 6  # A sum or a factorisation is uncertain by 2⁶ rounding errors of its terms.
@@ -49,7 +51,9 @@ class WideCertificate:
 class WideJudge:
     def __init__(self, problem: Problem, lmi: WideLmi, tol: float, ledger: Ledger) -> None:
         self.lmi = lmi
+        self._statement = problem.statement
         self.tol = tol
+        self._strict_tol = min(tol, LOOSEST)  # for certificates
         self.ledger = ledger
         self.examiner = Examiner(problem.shown.lmi, problem.constant)
         self.best: WideMeasured | None = None
@@ -64,11 +68,22 @@ class WideJudge:
             return self.certificate.status
         return Status.OPTIMAL if self.best and self.best.worst <= self.tol else None
 
+    def stated_values(self, measured: WideMeasured, infinity: float | None = None) -> tuple[Decimal, Decimal]:
+        """The objective and the bound, in the convention of the problem's file."""
+        first, second = (Decimal(infinity or it.decimals()[0]) for it in (measured.objective, measured.bound))
+        if not (statement := self._statement):
+            return first, second
+        top, bottom = self.lmi.exact.constant.as_integer_ratio()
+        with localcontext(prec=LIMB_DIGITS * self.lmi.k):
+            first, second = (int(statement.sign) * (it + Decimal(top) / bottom) for it in (first, second))
+        return (second, first) if statement.is_dual else (first, second)
+
     @timed("verify")
-    def offer(self, x: Wide, Y: Wide) -> None:
+    def offer(self, x: Wide, Y: Wide) -> WideMeasured:
         measured = self.measure(x, Y)
         if not self.best or measured.worst < self.best.worst:
             self.best = measured
+        return measured
 
     def measure(self, x: Wide, Y: Wide) -> WideMeasured:
         lmi = self.lmi
@@ -77,7 +92,7 @@ class WideJudge:
         traces, bound = lmi.traces(Y)
         objective = lmi.b.dot(x)
         B = lmi.slack(x)
-        value, lower, difference = (float(it.rounded[0]) for it in (objective, bound, objective - bound))
+        value, lower, difference = map(float, (objective, bound, objective - bound))
         of_Y = np.abs(Y.rounded[lmi.squares.diagonal])
         of_traces = self._trace_terms(of_Y)
         of_B = lmi.diagonal_terms(x.rounded)
@@ -121,7 +136,7 @@ class WideJudge:
             return math.inf
         # A row of zeros is semidefinite, but would not factor.
         is_empty = np.bincount(squares.i, M.rounded != 0, self.lmi.n) == 0
-        M = M + squares.on_diagonal(is_empty - self._rounding * terms * ~is_empty, M.k)
+        M = M + squares.on_diagonal(Wide.of(is_empty - self._rounding * terms * ~is_empty, M.k))
         if squares.factor(M):
             return 0.0
         if not np.all(sizes + is_empty > 0):
@@ -131,7 +146,7 @@ class WideJudge:
         low = min(high, round(math.log2(self._rounding))) - LIMB_BITS
         while high > low + 1:
             middle = (low + high) // 2
-            if squares.factor(M + squares.on_diagonal(2.0**middle * sizes, M.k)):
+            if squares.factor(M + squares.on_diagonal(Wide.of(2.0**middle * sizes, M.k))):
                 high = middle
             else:
                 low = middle
@@ -140,9 +155,9 @@ class WideJudge:
     @timed("verify")
     def offer_certificate(self, x: Wide, Y: Wide, is_of_x: bool) -> None:
         for power in TRIMMINGS:
-            share = self.tol**power
+            share = self._strict_tol**power
             found = self._no_y(x, share) if is_of_x else self._no_x(Y, share)
-            if found and found.error <= self.tol:
+            if found and found.error <= self._strict_tol:
                 self.certificate = found
                 return
 
@@ -154,13 +169,25 @@ class WideJudge:
         Y = Y.scaled(kept[squares.i] * kept[squares.j])
         traces, bound = lmi.traces(Y)
         terms = self._trace_terms(diagonal * kept)
-        gain = float(bound.rounded[0])
-        allowed = self.tol * float(ratio(gain, terms[-1]))
+        gain = float(bound)
+        allowed = self._strict_tol * float(ratio(gain, terms[-1]))
         residual = ratio(np.abs(traces.rounded), terms[:-1]).max(initial=self._rounding)
-        if not residual <= allowed:
+        if not residual <= allowed or self._piecewise_residual(Y) > LOOSEST:
             return None
         error = max(residual, self._violation(Y, diagonal * kept, diagonal * kept)) * terms[-1] / gain
         return WideCertificate(Status.INFEASIBLE, traces.scaled(0.0), 1 / gain * Y, float(error))
+
+    def _piecewise_residual(self, Y: Wide) -> float:
+        lmi = self.lmi
+        own = lmi.matrix < lmi.m
+        i = lmi.i[own]
+        j = lmi.j[own]
+        roots = np.sqrt(np.abs(Y.rounded[lmi.squares.diagonal]))
+        weights = lmi.values.rounded[own] * np.where(i == j, 1, 2)
+        values = weights * Y.rounded[lmi.squares.place(i, j)]
+        return piecewise_residual(
+            lmi.matrix[own], np.stack((i, j)), values, np.abs(weights) * roots[i] * roots[j]
+        )
 
     def _no_y(self, x: Wide, share: float) -> WideCertificate | None:
         lmi = self.lmi

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparsesdp.cli.options import add_problem, reading_from
 from sparsesdp.runtime import exits
-from sparsesdp.settings import Settings
+from sparsesdp.settings import Settings, shown_digits
 from sparsesdp.status import ESTIMATED, Status
 
 if TYPE_CHECKING:
@@ -74,7 +74,9 @@ def _describe(verdict: "Verdict", tol: float, meanings: dict[Status, str]) -> st
         check = f"certificate checked, with error {verdict.certificate_error:.1e}"
         chain = [ON_A_FACE.format(steps=count(verdict.steps, "step"))] if verdict.steps else []
         return "\n".join([check, status, meanings[verdict.status], *chain])
-    lines = [f"objective   {verdict.objective:.10g}", f"bound       {verdict.bound:.10g}"]
+    objective, bound = verdict.digits or (verdict.objective, verdict.bound)
+    shown = shown_digits(tol) if verdict.digits else 10
+    lines = [f"objective   {objective:.{shown}g}", f"bound       {bound:.{shown}g}"]
     for number, (error, name) in enumerate(zip(verdict.dimacs, ERRORS, strict=True), 1):
         lines.append(f"DIMACS {number}   {error: .1e}  {name}{'' if abs(error) <= tol else ': too large'}")
     for error, name in zip(verdict.relative, RELATIVE_ERRORS, strict=True):

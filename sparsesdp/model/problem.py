@@ -172,6 +172,11 @@ class Problem:
         """`shown`, with the numbers that the user wrote."""
         return (self.written.exact if self.written else ExactLmi.of)(self.shown.lmi, self.constant)
 
+    @property
+    def curved_cones(self) -> list[str]:
+        """The names of those that no matrix represents exactly, and that `exact` therefore misstates."""
+        return [cones.name for cones in self.lmi.cones if cones.has_interior and not all(cones.nonnegative)]
+
     def __getstate__(self) -> dict[str, Any]:
         """The fields alone. The cached forms hold closures, which cannot be pickled."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -17,7 +17,7 @@ from sparsesdp.model.exact import Digits
 from sparsesdp.model.face_chain import FaceChain
 from sparsesdp.model.hermitian import complex_factor, complex_matrix, complex_multipliers
 from sparsesdp.model.problem import Problem
-from sparsesdp.settings import Settings
+from sparsesdp.settings import Settings, shown_digits
 from sparsesdp.status import ESTIMATED, Status
 
 
@@ -211,7 +211,7 @@ class Result:
         lines = [f"status      {self.status}"]
         if self.certificate_error is None:
             shown = self.digits or self
-            digits = max(3 - round(math.log10(self.settings.tol)), 10) if self.digits else 10
+            digits = shown_digits(self.settings.tol) if self.digits else 10
             lines.append(f"objective   {shown.objective:.{digits}g}")
             lines.append(f"bound       {shown.bound:.{digits}g}")
             lines.append("DIMACS      " + " ".join(f"{error:.1e}" for error in self.dimacs))

@@ -36,7 +36,9 @@ class Kernel:
 
     @cached_property
     def interpreted(self) -> Any:
-        return self._linked("interpreted")
+        used = map(self._function.__globals__.get, self._function.__code__.co_names)
+        needs_numba = any(isinstance(it, Primitive) and not it.interpreted for it in used)
+        return self.compiled if needs_numba else self._linked("interpreted")
 
     @cached_property
     def compiled(self) -> Any:

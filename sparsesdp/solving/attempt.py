@@ -122,13 +122,6 @@ class Attempt:
         return not (self.judge.verdict or self.judge.is_misled)
 
     @property
-    def has_stalled_near_the_end(self) -> bool:
-        """Whether the primal-dual method did. After any other, that one may still do better."""
-        best = self.judge.best
-        is_last_word = self.method is not None and self.method.carries_Y and not self.method.opens
-        return is_last_word and not self.judge.verdict and best is not None and best.is_nearly_optimal
-
-    @property
     def is_warm(self) -> bool:
         return isinstance(self.strategy.start, WarmPoint)
 

@@ -89,9 +89,13 @@ class Checkpointer:
             account = tuple(history), dict(ledger.counts), tuple(ledger.notes)
             self._write(Checkpoint(self._problem.lmi.digest, state["x"][0], WIDE, WIDE, state, *account))
 
+    @property
+    def is_wide(self) -> bool:
+        return self.found is not None and self.found.method == WIDE
+
     def wide_state(self) -> dict[str, Any] | None:
         """The saved state, if it is one of wide arithmetic. The solve then counts as resumed."""
-        if not (self.found and self.found.method == WIDE):
+        if not (self.found and self.is_wide):
             return None
         self._take_up_account(self.found)
         return self.found.state

@@ -1,5 +1,6 @@
 """Decides whether a solve goes on in wider arithmetic, and what its part in float64 aims at."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,11 +16,10 @@ from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import FLOAT_REACH, LIMBS, Settings
 from sparsesdp.solving.planning import PROCESS_BYTES
 from sparsesdp.status import ADVICE, Status
-from sparsesdp.wide.squares import SCALAR_COST, product_seconds
+from sparsesdp.wide.lmi import MATRICES_HELD
+from sparsesdp.wide.squares import SCALAR_COST, STEP_PRODUCTS, product_seconds
 
-STEPS = 8  # To finish what float64 has nearly solved is predicted to take 8 wide steps,
-STEP_PRODUCTS = 10  # each with 10 products of the blocks.
-MATRICES_HELD = 30  # The method holds about 30 full matrices, with their index arrays.
+STEPS = 8  # To finish what float64 has nearly solved is predicted to take 8 wide steps.
 # Unasked, those steps may be predicted to take 5 s, or 10 × the solve in float64.
 AFFORDABLE_SECONDS = 5.0
 AFFORDABLE_SHARE = 10.0
@@ -33,7 +33,7 @@ class Precision:
         self._ranks = ranks
         is_named = settings.precision in LIMBS
         self.names = [settings.precision] if is_named else list(LIMBS)
-        self._is_open = settings.precision != "double" and "primal-dual" in settings.methods
+        self._is_open = settings.precision != "double" and settings.wide_method is not None
         self.is_wanted = is_named or (self._is_open and settings.tol < FLOAT_REACH)
         obstacle = self._obstacle(self.names[0]) if self.is_wanted else None
         if is_named and obstacle:
@@ -52,24 +52,29 @@ class Precision:
 
     def may_help(self, judge: Judge) -> bool:
         """Whether float64 has stalled where its rounding errors may be the cause."""
-        if not self._is_open or judge.verdict or judge.is_misled or judge.has_exact_side or not judge.best:
+        if "primal-dual" not in self.settings.methods:  # The barrier's stalls have other causes.
+            return False
+        if judge.verdict or judge.is_misled or judge.has_exact_side or not judge.best:
             return False
         # Taken exactly, the data's own rounding errors would be constraints.
-        return judge.examiner.noise.clean is judge.lmi and self.is_possible
+        return judge.examiner.noise.significant is judge.lmi and self.is_possible
 
-    def refusal(self, name: str, narrow_seconds: float) -> str | None:
+    def allowance(self, narrow_seconds: float) -> float:
+        """The predicted seconds that the wide steps may take."""
+        return math.inf if self.is_wanted else max(AFFORDABLE_SECONDS, AFFORDABLE_SHARE * narrow_seconds)
+
+    def refusal(self, name: str, allowance: float) -> str | None:
         """Why the solve is not to go on in this arithmetic, if there is a reason."""
         if obstacle := self._obstacle(name):
             return str(obstacle)
         seconds = STEPS * product_seconds(self._products, LIMBS[name])
-        if self.is_wanted or seconds <= max(AFFORDABLE_SECONDS, AFFORDABLE_SHARE * narrow_seconds):
+        if seconds <= allowance:
             return None
         return f"precision={name} may get further, and is predicted to take {seconds:,.0f} s on one core"
 
     def _obstacle(self, name: str) -> InputError | None:
-        for cones in self._problem.lmi.cones:
-            if cones.has_interior and not all(cones.nonnegative):
-                return InputError(f"wide arithmetic takes no {cones.name} cones")
+        if names := self._problem.curved_cones:
+            return InputError(f"wide arithmetic takes no {names[0]} cones")
         order = self._problem.m + self._problem.lmi.equalities
         needed = int(PROCESS_BYTES + 8 * LIMBS[name] * (order**2 + MATRICES_HELD * np.sum(self._orders**2)))
         available = self.settings.memory_limit or self._ranks.resources[1]

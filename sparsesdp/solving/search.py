@@ -12,7 +12,7 @@ from sparsesdp.model.result import Iteration, Plan
 from sparsesdp.runtime.ledger import Halt
 from sparsesdp.runtime.threads import threads_for
 from sparsesdp.solving.attempt import Attempt, Strategy
-from sparsesdp.solving.checkpointing import WIDE, Checkpointer
+from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.goal import Goal
 from sparsesdp.solving.log import Log, describe_plan
 from sparsesdp.solving.memory import Memory
@@ -40,7 +40,6 @@ class Search:
         self._first = self.optimum  # The start belongs to the goal that is tried first.
         self._latest = self.optimum  # of those with the objective, which are all that a checkpoint keeps
         self.plan: Plan | None = None  # the latest for the problem with its objective
-        self.widens = False  # whether wider arithmetic is to go on from here
         self._precision = precision
         self._settings = planner.settings
         self._ledger = planner.judge.ledger
@@ -58,7 +57,7 @@ class Search:
             strategy = None if self._is_resumed_wide else self._first_strategy()
             while strategy:
                 self._try(strategy)
-                strategy = next_strategy(self.optimum, self._can_widen)
+                strategy = next_strategy(self.optimum)
         except Halt as halt:
             stop = halt.status
         except KeyboardInterrupt:
@@ -67,29 +66,19 @@ class Search:
             self._ledger.wind_up(self._attempt.step_seconds if self._attempt else 0.0)
         self._ledger.winding_up = True  # The report is all that is left, and no stop may cost it.
         self._finish(is_cut_short or self._checkpointer.saves_the_end)
-        if not stop and self._calls_for_more_digits:
-            refusal = None if self._is_resumed_wide else self.refusal(self._precision.names[0])
-            self.widens = not refusal
-            if refusal:
-                self._ledger.note(refusal)
         return stop
 
     @property
     def _is_resumed_wide(self) -> bool:
-        saved = self._checkpointer.found
-        return saved is not None and saved.method == WIDE and self._precision.is_possible
-
-    def refusal(self, name: str) -> str | None:
-        """Why the solve is not to go on in this arithmetic, if there is a reason."""
-        spent = self._attempt.step_seconds * len(self.history) if self._attempt else 0.0
-        return self._precision.refusal(name, spent)
-
-    def _can_widen(self) -> bool:
-        """Whether wider arithmetic is called for, and can go on at a cost that is asked for or small."""
-        return self._calls_for_more_digits and not self.refusal(self._precision.names[0])
+        return self._checkpointer.is_wide and self._precision.is_possible
 
     @property
-    def _calls_for_more_digits(self) -> bool:
+    def narrow_seconds(self) -> float:
+        """Predicted for the steps so far. A measured time would make the answer depend on the machine."""
+        return self._attempt.step_seconds * len(self.history) if self._attempt else 0.0
+
+    @property
+    def calls_for_more_digits(self) -> bool:
         precision = self._precision
         certificate = self.judge.certificate
         if certificate and (certificate.chain or certificate.error <= precision.settings.tol):

@@ -161,7 +161,8 @@ def _lead(
             ending = search.run()
             if is_model and judge.verdict == Status.OPTIMAL:
                 _move_inside(judge)
-            widening = _widening(problem, precision, search, checkpointer, observe) if search.widens else None
+            widens = not ending and search.calls_for_more_digits
+            widening = _widening(problem, precision, search, checkpointer, observe) if widens else None
             wide_ending = widening.run() if widening else ending
             resumed_from = len(checkpointer.found.history) if checkpointer.found else None
             plan = search.plan or no_plan(problem.lmi, settings, ranks)

@@ -1,6 +1,7 @@
 """What a solve tries next, and why. `TABLE` has the order, with the cheap and likely strategies first."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from sparsesdp.solving.attempt import Attempt, Strategy
 from sparsesdp.solving.goal import Goal
 from sparsesdp.status import OTHER, Status
 
+AB = os.environ.get("AB")
 CLEAR_LOSS = 3.0  # A step of presolve is left out if undoing it multiplies the error by 3.
 # When only the last digits are at stake, a fresh start may spend half of what the solve has cost, or 0.1 s.
 ENDGAME_SHARE = 0.5
@@ -59,6 +61,8 @@ def _cold(goal: Goal, last: Attempt, position: int) -> Strategy | None:
     method = route[position]
     allowance = math.inf
     if best and best.is_nearly_optimal and not route[last.strategy.position].kind.opens:
+        if AB:
+            return None
         each = {it.kind.name: it.step_seconds for it in route}
         spent = sum(each.get(step.phase, 0.0) for step in goal.history)
         allowance = max(ENDGAME_SHARE * spent, ENDGAME_SECONDS)
@@ -104,6 +108,8 @@ def other_form(goal: Goal, last: Attempt) -> Strategy | None:
     if other == "y" and not goal.planner.may_compare:
         return None
     if best and best.is_usable(goal.planner.settings.tol):
+        if AB:
+            return None
         affordable = CHEAP
     else:
         affordable = math.inf if other == "x" else DEAR * max(last.planned.newton_seconds, CHEAP)
@@ -207,8 +213,7 @@ TABLE: tuple[tuple[Status | None, bool, tuple[Rule, ...]], ...] = (
 )
 
 
-def next_strategy(optimum: Goal, can_widen: Callable[[], bool] = lambda: False) -> Strategy | None:
-    """With only the last digits at stake, nothing more is tried in float64 if wider arithmetic can follow."""
+def next_strategy(optimum: Goal) -> Strategy | None:
     judge = optimum.planner.judge
     point = optimum.point
     if strategy := _on_the_face(optimum) or (point and _on_the_face(point)):
@@ -219,9 +224,6 @@ def next_strategy(optimum: Goal, can_widen: Callable[[], bool] = lambda: False) 
     # One attempt off the face is enough if that misleads, or if only the multipliers are at stake.
     if (judge.is_misled or judge.is_right(judge.side)) and not judge.verdict:
         return seek_a_face(optimum, optimum.attempt) if optimum.attempt else None
-    last = optimum.attempt
-    if last and last.has_stalled_near_the_end and can_widen():
-        return seek_a_face(optimum, last)
     for verdict, has_objective, rules in TABLE:
         goal = optimum if has_objective else point
         if verdict != judge.verdict or not (goal and goal.latest):

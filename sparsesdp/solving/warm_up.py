@@ -15,6 +15,7 @@ from sparsesdp.newton.dense import DenseFactorisation
 from sparsesdp.newton.hessian import Hessian
 from sparsesdp.runtime.jit import Kernel
 from sparsesdp.runtime.ledger import Ledger
+from sparsesdp.settings import LIMBS
 from sparsesdp.solving.solver import solve
 
 
@@ -35,6 +36,9 @@ def compile_kernels() -> list[Any]:
     _solve_with_a_border()
     _solve_with_outliers()
     _assemble_in_both_precisions()
+    for precision in LIMBS:
+        # The barrier calls every wide kernel, and the order is above that of a panel.
+        solve(families.max_cut(40, 60), method="barrier", precision=precision)
     return [kernel.compiled for kernel in Kernel.every if "callee" not in vars(kernel)]
 
 

@@ -3,20 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from decimal import Decimal, localcontext
 
 import numpy as np
 
 from sparsesdp.checks.errors import NEARLY_OPTIMAL, Measured
 from sparsesdp.checks.wide_judge import WideJudge
-from sparsesdp.methods.wide.method import WidePrimalDual, WideState
+from sparsesdp.errors import InputError
+from sparsesdp.methods.wide.barrier import WideBarrier
+from sparsesdp.methods.wide.base import State, System, WideMethod
+from sparsesdp.methods.wide.primal_dual import WidePrimalDual
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.exact import Digits
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Iteration, Result
 from sparsesdp.newton.base import Stalled
-from sparsesdp.runtime.jit import interpreting_if_small
 from sparsesdp.runtime.ledger import Halt
 from sparsesdp.settings import LIMBS, Settings
 from sparsesdp.solving.attempt import BREAKDOWNS
@@ -25,8 +26,9 @@ from sparsesdp.solving.outcome import HOPELESS, Outcome
 from sparsesdp.solving.precision import Precision
 from sparsesdp.solving.search import Search
 from sparsesdp.status import ADVICE, LOST_IN_ROUNDING, Status
-from sparsesdp.wide.arrays import LIMB_DIGITS
 from sparsesdp.wide.lmi import WideLmi
+
+METHODS = {method.name: method for method in (WideBarrier, WidePrimalDual)}
 
 
 class Widening:
@@ -46,47 +48,47 @@ class Widening:
         self._narrow = search.judge
         self._ledger = search.judge.ledger
         self._history = search.history
-        self._refusal = search.refusal
+        self._allowance = math.inf if checkpointer.is_wide else precision.allowance(search.narrow_seconds)
         self._checkpointer = checkpointer
         self._observe = observe
-        self._method: WidePrimalDual | None = None
+        self._method: WideMethod | None = None
         self._judges: list[WideJudge] = []
 
     def run(self) -> Status | None:
         """Returns the limit or the stop that ended it, if there was one."""
         stop = None
         self._ledger.winding_up = False
-        with interpreting_if_small(math.inf):
-            try:
-                self._attempts()
-            except Halt as halt:
-                stop = halt.status
-            except KeyboardInterrupt:
-                stop = Status.INTERRUPTED
-            self._ledger.winding_up = True
-            if self._method:
-                if not self._judges[-1].verdict:
-                    self._method.offer()
-                if stop or self._checkpointer.saves_the_end:
-                    self._save()
+        try:
+            self._attempts()
+        except Halt as halt:
+            stop = halt.status
+        except InputError as error:  # A number in the data is too long to be held exactly.
+            self._ledger.note(f"wide arithmetic is not possible: {error}")
+        except KeyboardInterrupt:
+            stop = Status.INTERRUPTED
+        self._ledger.winding_up = True
+        if self._method:
+            if not self._judges[-1].verdict:
+                self._method.offer()
+            if stop or self._checkpointer.saves_the_end:
+                self._save()
         return stop
 
     def _attempts(self) -> None:
         """Each arithmetic takes over the iterate of the one before."""
         best = self._narrow.best
-        saved = self._checkpointer.wide_state()
-        state = WideState(**saved) if saved else None
+        state = self._checkpointer.wide_state()
         pair = best if best and best.is_nearly_optimal and not self._narrow.certificate else None
         names = self._precision.names
-        for name in [name for name in names if not state or LIMBS[name] >= len(state.x)] or names:
-            if self._judges and (refusal := self._refusal(name)):
+        for name in [name for name in names if not state or LIMBS[name] >= len(state["x"])] or names:
+            if refusal := self._precision.refusal(name, self._allowance):
                 self._ledger.note(refusal)
                 return
             state = self._attempt(name, state, pair)
-            if self._judges[-1].verdict or (state and state.is_exhausted):
+            if self._judges[-1].verdict or self._allowance < 0:
                 return
 
-    def _attempt(self, name: str, state: WideState | None, pair: Measured | None) -> WideState | None:
+    def _attempt(self, name: str, state: State | None, pair: Measured | None) -> State | None:
         """Returns its last state."""
         self._ledger.note(f"{'going on' if state or pair else 'starting afresh'} in {name} arithmetic")
         problem = self._problem
@@ -97,7 +99,7 @@ class Widening:
         self._method = None
         try:
             with self._ledger.timing("wide data"):
-                method = WidePrimalDual(judge)
+                method = METHODS[str(self._settings.wide_method)](System(judge), self._settings)
                 if state:
                     method.resume(state)
                 elif pair:
@@ -116,15 +118,17 @@ class Widening:
                 self._method.offer()
         return self._method.state if self._method else None
 
-    def _step(self, method: WidePrimalDual, name: str) -> None:
+    def _step(self, method: WideMethod, name: str) -> None:
         self._ledger.safe_point()
         if len(self._history) >= self._settings.max_iterations:
             raise Halt(Status.ITERATION_LIMIT)
+        if self._allowance < 0:
+            raise Stalled("they have cost what they may, unless a precision is named")
+        self._allowance -= method.system.step_seconds
         done = method.step()
-        assert done.bound is not None
         iteration = Iteration(
             number=len(self._history) + 1,
-            phase="primal-dual",
+            phase=method.name,
             gap=method.gap,
             newton=name,
             krylov=0,
@@ -141,26 +145,34 @@ class Widening:
 
     def _save(self) -> None:
         assert self._method
-        self._checkpointer.save_wide(vars(self._method.state), self._history)
+        self._checkpointer.save_wide(self._method.state, self._history)
 
     def outcome(self, narrow: Outcome, stop: Status | None, is_model: bool) -> Outcome:
         """`narrow` is what float64 found. It stands, with its true status, unless this has done better."""
+        wide = self._better(narrow.result, stop)
+        if wide and is_model and not wide.survives_rounding:
+            # A modelling tool takes only floats.
+            found = f"{wide.precision} arithmetic finds the value {wide.objective:.10g}"
+            self._ledger.note(f"{found}, but its solution does not survive rounding to float64")
+            wide = None
+        if not wide:
+            return replace(narrow, result=self._with_notes(narrow.result))
+        is_unbounded = narrow.is_unbounded and wide.status == Status.UNBOUNDED
+        return Outcome(self._with_notes(wide), wide.worst_error <= NEARLY_OPTIMAL, is_unbounded, None)
+
+    def _better(self, narrow: Result, stop: Status | None) -> Result | None:
         judges = [judge for judge in self._judges if judge.best or judge.certificate]
-        judge = min(judges, key=lambda it: it.best.worst if it.best and not it.verdict else 0.0, default=None)
-        wide = self._result(judge, narrow.result, stop) if judge else None
+        if not judges:
+            return None
+        judge = min(judges, key=lambda it: it.best.worst if it.best and not it.verdict else 0.0)
+        wide = self._result(judge, narrow, stop)
         face = self._narrow.face_value
-        if wide and face and wide.certificate_error is None and not face.admits(wide.objective):
+        if judge.certificate:
+            return wide
+        if face and not face.admits(wide.objective):
             self._ledger.note("the wider solve has another value than the problem's face, so it is not used")
-        elif wide and is_model and not wide.survives_rounding and not self._precision.is_asked_for:
-            self._ledger.note(
-                f"{wide.precision} arithmetic finds the value {wide.objective:.10g}, but no floats attain it"
-            )
-        elif wide and (
-            wide.certificate_error is not None or not wide.worst_error >= narrow.result.worst_error
-        ):
-            is_unbounded = narrow.is_unbounded and wide.status == Status.UNBOUNDED
-            return Outcome(self._with_notes(wide), wide.worst_error <= NEARLY_OPTIMAL, is_unbounded, None)
-        return replace(narrow, result=self._with_notes(narrow.result))
+            return None
+        return wide if judge.verdict or not wide.worst_error >= narrow.worst_error else None
 
     def _with_notes(self, result: Result) -> Result:
         return replace(result, notes=tuple(self._ledger.notes), seconds=self._ledger.seconds)
@@ -177,23 +189,15 @@ class Widening:
         rounded = 0.0 if certificate else self._narrow.examiner.measure(x, Y).worst
         survives = rounded <= max(self._settings.tol, Settings.tol, 2 * best.worst)
         infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
-        values = [Decimal(infinity) if infinity else it.decimals()[0] for it in (best.objective, best.bound)]
-        if statement := self._problem.statement:
-            constant = lmi.exact.constant
-            with localcontext(prec=LIMB_DIGITS * lmi.k):
-                values = [
-                    int(statement.sign) * (it + Decimal(constant.numerator) / constant.denominator)
-                    for it in values
-                ]
-            values = values[::-1] if statement.is_dual else values
+        values = judge.stated_values(best, infinity)
         return replace(
             narrow,
             status=status,
             message=ADVICE[status] + ("" if survives else f" {LOST_IN_ROUNDING.format(rounded)}"),
             x=x,
             dual_point=Y,
-            objective=infinity or float(best.objective.rounded[0]),
-            bound=infinity or float(best.bound.rounded[0]),
+            objective=infinity or float(best.objective),
+            bound=infinity or float(best.bound),
             dimacs=best.dimacs,
             relative_errors=best.relative,
             worst_error=best.worst,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Context, Decimal
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -61,6 +62,9 @@ class Wide:
         numbers = (reduce(context.add, map(Decimal, limbs)) for limbs in self.limbs[::-1].T.tolist())
         return np.fromiter(numbers, object, len(self))
 
+    def __float__(self) -> float:
+        return float(self.rounded.item())
+
     def __len__(self) -> int:
         return self.limbs.shape[1]
 
@@ -83,6 +87,11 @@ class Wide:
     def __rmul__(self, weight: float) -> "Wide":
         return Wide(np.zeros_like(self.limbs)).plus(weight, self)
 
+    def __truediv__(self, divisor: float) -> "Wide":
+        factor = Wide.nearest(np.array([1 / Fraction(divisor)]), self.k)
+        each = np.arange(len(self))
+        return self.as_matrix(factor, 0 * each, each, len(self))
+
     def scaled(self, powers_of_two: Floats | float) -> "Wide":
         """Zeros may be among them."""
         return Wide(self.limbs * powers_of_two)
@@ -92,7 +101,7 @@ class Wide:
         return self.as_matrix(other, each, 0 * each, 1)
 
     def __matmul__(self, other: "Wide") -> float:
-        return float(self.dot(other).rounded[0])
+        return float(self.dot(other))
 
     def as_matrix(self, X: "Wide", columns: Ints, rows: Ints, height: int) -> "Wide":
         """The product with X of the sparse matrix that has these entries."""

@@ -75,6 +75,27 @@ def _inverse_root(zero: Number, a: Number) -> Number:
 
 
 @kernel(exact=True)
+def _reciprocal(zero: Number, a: Number) -> Number:
+    """Of a positive number."""
+    root = _inverse_root(zero, a)
+    return _times(zero, root, root)
+
+
+@kernel(exact=True)
+def invert_factors(zero: Number, U: Floats, rows: Ints, out: Floats) -> None:
+    """By back substitution. `rows` is as for `multiply`."""
+    for row in range(len(rows) - 1, -1, -1):
+        corner, n, i = rows[row]
+        own = corner + i * n
+        store(lifted(zero, 1.0), out, own + i)
+        for t in range(i + 1, n):
+            add_run(negated(load(zero, U, own + t)), out, corner + t * n + t, out, own + t, n - t)
+        scale = _reciprocal(zero, load(zero, U, own + i))
+        for t in range(own + i, own + n):
+            store(_times(zero, normalised(load(zero, out, t)), scale), out, t)
+
+
+@kernel(exact=True)
 def eliminate(
     part: int, parts: int, zero: Number, M: Floats, corner: int, n: int, spans: Ints, signs: Floats
 ) -> None:
@@ -131,8 +152,7 @@ def solve(zero: Number, U: Floats, signs: Floats, v: Floats) -> None:
     inverses = np.zeros_like(v)
     for j in range(n):
         if U[0, j * n + j] > 0:
-            root = _inverse_root(zero, load(zero, U, j * n + j))
-            store(_times(zero, root, root), inverses, j)
+            store(_reciprocal(zero, load(zero, U, j * n + j)), inverses, j)
         own = _times(zero, normalised(load(zero, v, j)), load(zero, inverses, j))
         add_run(negated(own), U, j * n + j + 1, v, j + 1, n - j - 1)
         store(own if signs[j] > 0 else negated(own), v, j)

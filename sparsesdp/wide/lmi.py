@@ -8,8 +8,11 @@ import numpy as np
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.exact import ExactLmi, ExactPair
+from sparsesdp.runtime.limits import require_memory
 from sparsesdp.wide.arrays import Wide
 from sparsesdp.wide.squares import Squares
+
+MATRICES_HELD = 30  # A method holds about 30 full matrices, with their index arrays.
 
 
 class Traces(NamedTuple):
@@ -34,6 +37,7 @@ class WideLmi:
         self.rows = rows[kept[rows]]  # the problem's row for each of ours
         self.number = np.full(n, -1)
         self.number[self.rows] = np.arange(len(self.rows))
+        require_memory(MATRICES_HELD * 8 * k * int(np.sum(orders**2)), "wide arithmetic")
         self.squares = Squares(np.sort(orders[orders > 0]))
         self.b = Wide.nearest(exact.b, k)
 

@@ -12,6 +12,7 @@ from sparsesdp.wide.arrays import Wide
 
 PANEL = 32  # A large square is factored 32 rows at a time, and threads share the work on those.
 LANE_SECONDS = 1.2e-10  # Adding a product of numbers with k limbs takes about k^2.7 times this, in lanes.
+STEP_PRODUCTS = 9  # A method's step takes about 9 products of the squares.
 SCALAR_COST = 6  # Outside the lanes, it takes 6 times as long.
 
 
@@ -47,10 +48,10 @@ class Squares:
         """From the upper triangles."""
         return M[self._upper]
 
-    def on_diagonal(self, values: Floats, k: int) -> Wide:
-        M = Wide(np.zeros((k, self.size)))
-        M.limbs[0, self.diagonal] = values
-        return M
+    def on_diagonal(self, values: Wide) -> Wide:
+        limbs = np.zeros((values.k, self.size))
+        limbs[:, self.diagonal] = values.limbs
+        return Wide(limbs)
 
     def product(self, X: Wide, Z: Wide, is_symmetric: bool = False) -> Wide:
         """The zeros of X cost nothing."""
@@ -75,6 +76,12 @@ class Squares:
                 if _factor_panel(U, corner, first, np.ones(n), np.zeros(n)):
                     return None
         return U
+
+    def inverse(self, U: Wide) -> Wide:
+        """Of a factor."""
+        inverse = Wide(np.zeros_like(U.limbs))
+        kernels.invert_factors(U.zero, U.limbs, self.rows, inverse.limbs)
+        return inverse
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any, Protocol, TypeVar
 
+from sparsesdp.blocks.cone import Cone
 from sparsesdp.methods.barrier.bounds import OneLogarithm, Ray, TwoLogarithms, WithOutliers
-from sparsesdp.methods.barrier.system import Direction
-from sparsesdp.methods.point import Point
 from sparsesdp.newton.base import Stalled
 
-Step = tuple[float, Point]
 Bound = type[OneLogarithm] | type[TwoLogarithms]
 
 LONGEST = 1e3  # Unless r is falling, cap α at 1,000, since a majorant may have no minimiser.
@@ -19,7 +18,37 @@ GOLDSTEIN = 0.25  # Armijo–Goldstein accepts a decrease between 0.25 pα and 0
 SEARCHES = 60  # The line search tries at most 60 steps, by when bisection has run out of digits.
 
 
-def majorant(bound: Bound, point: Point, direction: Direction) -> Step:
+class Point(Protocol):
+    """The rules serve every arithmetic. This and `Direction` are what they need of one."""
+
+    @property
+    def r(self) -> float: ...
+
+    @property
+    def log_det(self) -> float: ...
+
+    @property
+    def cone(self) -> Cone: ...
+
+
+P = TypeVar("P", bound=Point)
+
+
+class Direction(Protocol[P]):
+    @property
+    def dr(self) -> float: ...
+
+    @property
+    def ray(self) -> Ray: ...
+
+    def least_eigenvalue(self, point: P) -> float:
+        """An estimate of λmin."""
+
+    def step_from(self, point: P, alpha: float) -> P | None:
+        """None if that is outside the cone."""
+
+
+def majorant(bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]:
     """The minimiser of the bound whose node is β, which needs no eigenvalue."""
     alpha = _capped(_minimiser(bound, direction.ray, direction.ray.beta), point, direction)
     for _ in range(HALVINGS):
@@ -30,9 +59,9 @@ def majorant(bound: Bound, point: Point, direction: Direction) -> Step:
     raise Stalled("rounding errors push every step out of the cone")
 
 
-def sharpened(point: Point, direction: Direction) -> Step:
+def sharpened(point: P, direction: Direction[P]) -> tuple[float, P]:
     """The two-logarithm majorant, with a Lanczos node. The next point's factorisation confirms the node."""
-    least = point.node(direction.d, direction.dr)
+    least = direction.least_eigenvalue(point)
     node = max(least - NODE_MARGIN * abs(least), direction.ray.beta)
     if node < direction.ray.mean or node == direction.ray.beta or not direction.ray.has_eigenvalues:
         alpha = _capped(_minimiser(TwoLogarithms, direction.ray, node), point, direction)
@@ -42,7 +71,7 @@ def sharpened(point: Point, direction: Direction) -> Step:
     return majorant(TwoLogarithms, point, direction)
 
 
-def minorant(bound: Bound, point: Point, direction: Direction) -> Step:
+def minorant(bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]:
     """A minorant promises nothing: its step is taken if it exists, factors and descends."""
     alpha = _minimiser(bound, direction.ray, direction.ray.gamma)
     if alpha < math.inf:
@@ -54,7 +83,7 @@ def minorant(bound: Bound, point: Point, direction: Direction) -> Step:
     return majorant(bound, point, direction)
 
 
-def armijo(point: Point, direction: Direction) -> Step:
+def armijo(point: P, direction: Direction[P]) -> tuple[float, P]:
     """The Armijo–Goldstein line search from α = 1, by doubling and bisection."""
     longest = _capped(math.inf, point, direction)
     p = direction.ray.p
@@ -85,17 +114,17 @@ def _minimiser(bound: Bound, ray: Ray, node: float) -> float:
     return (bound if ray.has_eigenvalues else OneLogarithm)(ray, node).minimiser()
 
 
-def _capped(alpha: float, point: Point, direction: Direction) -> float:
+def _capped(alpha: float, point: P, direction: Direction[P]) -> float:
     """No step goes past r = 0."""
     return min(alpha, point.r / -direction.dr if direction.dr < 0 else LONGEST)
 
 
-def _change(point: Point, direction: Direction, alpha: float, reached: Point) -> float:
+def _change(point: P, direction: Direction[P], alpha: float, reached: P) -> float:
     """G(α), from the two factors."""
     return (direction.ray.t1 - direction.ray.p) * alpha - reached.log_det + point.log_det
 
 
-RULES: dict[str, Callable[[Point, Direction], Step]] = {
+RULES: dict[str, Callable[[Any, Any], tuple[float, Any]]] = {
     "sharpened": sharpened,
     "majorant": partial(majorant, OneLogarithm),
     "minorant": partial(minorant, OneLogarithm),

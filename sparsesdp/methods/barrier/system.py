@@ -26,6 +26,9 @@ class Direction:
     dr: float
     ray: Ray
 
+    def least_eigenvalue(self, point: Point) -> float:
+        return point.node(self.d, self.dr)
+
     def step_from(self, point: Point, alpha: float) -> Point | None:
         """None if that is outside the cone."""
         r = point.r + alpha * self.dr

@@ -1,1 +1,1 @@
-"""The primal-dual method in wide arithmetic."""
+"""The barrier and the primal-dual method in wide arithmetic, on the user's exact data."""

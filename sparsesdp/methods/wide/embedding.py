@@ -1,8 +1,6 @@
 """The equations of `primal_dual.embedding`, with everything that touches the data in wide arithmetic.
 
-In the scaled space all numbers are of one size, so float64 serves there: for Λ, the correctors and the step
-length. The root R need only be near the exact one. What must be wide are the products with R, and Δ, since
-they keep the linear equations. So Y is stored itself, and changes by
+Since R is not exact, Y is stored itself, and changes by
 
     dY − tY = R (X − RᵀH R) Rᵀ − 2tY,      where H = Σ dᵢAᵢ − (t + γ) rJ.
 
@@ -10,73 +8,32 @@ Here the shift is rJ, and J is the identity in the problem's natural units.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sparsesdp.blocks.cone import Cone
-from sparsesdp.blocks.stacks import join
-from sparsesdp.linalg import dense
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.primal_dual.embedding import Equations, Move
 from sparsesdp.methods.primal_dual.scaling import Scaling
-from sparsesdp.methods.wide.equalities import Equalities
-from sparsesdp.methods.wide.hessian import WideHessian
+from sparsesdp.methods.wide.base import Root, System
 from sparsesdp.newton.base import Stalled
 from sparsesdp.wide.arrays import Wide
-from sparsesdp.wide.lmi import WideLmi
 from sparsesdp.wide.squares import product_seconds
 
-MOVE_PRODUCTS = 2.5  # A move takes about 2.5 products of the squares,
-STEP_PRODUCTS = 9  # and a step without Gondzio's correctors 9.
-
-
-@dataclass(frozen=True)
-class System:
-    """What stays the same in one arithmetic."""
-
-    lmi: WideLmi
-    equalities: Equalities
-    hessian: WideHessian
-    J: Wide
-    scaled_space: Cone  # It has the same squares, in float64.
-
-    @property
-    def step_seconds(self) -> float:
-        return self.hessian.seconds + product_seconds(STEP_PRODUCTS * self.lmi.squares.cubes, self.lmi.k)
+MOVE_PRODUCTS = 2.5  # A move takes about 2.5 products of the squares.
 
 
 class Iterate(NamedTuple):
     x: Wide
     Y: Wide
     nu: Wide  # the equalities' multipliers
-    r: float
+    shift: Wide  # the diagonal of rJ
     kappa: float
 
-
-class Root(NamedTuple):
-    """RᵀB R and R⁻¹Y R⁻ᵀ are both Λ, to float64's precision."""
-
-    transposed: Wide
-    spectrum: Floats
-
-    @classmethod
-    def at(cls, system: System, point: Iterate) -> "Root | None":
-        """With Y = UᵀU and U B Uᵀ = Q Λ² Qᵀ, it is Uᵀ Q Λ^(−1/2). None unless B and Y are definite."""
-        squares = system.lmi.squares
-        if (U := squares.factor(point.Y)) is None:
-            return None
-        B = system.lmi.slack(point.x).plus(point.r, system.J)
-        M = squares.congruence(U, B, squares.transposed(U)).rounded
-        if not np.isfinite(M).all():
-            return None
-        spectra = system.scaled_space.stacks.each(dense.eigenpairs, M)
-        values = join([own for own, _ in spectra])
-        if not values.min() > 0:
-            return None
-        turn = join([(Q * own[:, None, :] ** -0.25).mT for own, Q in spectra])
-        return cls(squares.product(Wide.of(turn, U.k), U), np.sqrt(values))
+    def moved(self, change: "Iterate", alpha: float, tau: float) -> "Iterate":
+        """After a step α, and the division by the new τ."""
+        vectors = (mine.plus(alpha / tau, theirs) for mine, theirs in zip(self[:4], change[:4], strict=True))
+        return Iterate._make((*vectors, (self.kappa + alpha * change.kappa) / tau))
 
 
 class Solved(NamedTuple):
@@ -95,7 +52,6 @@ class WideEmbedding(Equations):
         squares = lmi.squares
         self._system = system
         self._point = point
-        self._ledger = system.scaled_space.ledger
         self.scaling = Scaling(system.scaled_space, np.zeros(system.scaled_space.size), root.spectrum)
         self.kappa = point.kappa
         product = float(root.spectrum @ root.spectrum)
@@ -103,15 +59,12 @@ class WideEmbedding(Equations):
         self._Rt = root.transposed
         self._R = squares.transposed(root.transposed)
         N = squares.product(self._R, self._Rt, is_symmetric=True)
-        with self._ledger.timing("wide Δ"):
-            system.hessian.factor(N)
-        self._ledger.counts["delta_factorisations"] += 1
+        system.factor(N)
 
-        self._shift = point.r * system.J
+        self._shift = squares.on_diagonal(point.shift)
         squared = squares.congruence(N, self._shift, N)
         self._of_shift = lmi.traces(squared).of_A
-        self._traces = lmi.traces(point.Y).of_A + system.equalities.transposed_times(point.nu)
-        self.residual = lmi.b - self._traces
+        self.residual = lmi.b - system.traces(point.Y, point.nu)
         self._price = self.residual + self._of_shift
         self._per_t = system.hessian.solve(self._price.plus(-2.0, lmi.b))
         shift_squared = self._with_shift(squared)
@@ -154,8 +107,8 @@ class WideEmbedding(Equations):
         move = Move(d.rounded, t, k - t * self.kappa, gamma, 0.0, dB, X - dB)
         return Solved(move, d, z.plus(t, self._per_t[1]), Wide.of(X, lmi.k), scaled)
 
-    def direction(self, move: Move) -> tuple[Move, Wide, Wide, Wide, Floats]:
-        """The move, d, the changes of Y and ν for a fixed τ, and the error in the equations for Y.
+    def direction(self, move: Move) -> tuple[Move, Iterate, Floats]:
+        """The move, the iterate's change for a fixed τ, and the error in the equations for Y.
 
         A sum of several moves has float64's rounding errors, so it is solved for once more.
         """
@@ -167,5 +120,6 @@ class WideEmbedding(Equations):
         _, d, z, X, scaled = self._last
         dY = system.lmi.squares.congruence(self._R, X - scaled, self._Rt).plus(-2 * move.t, point.Y)
         dnu = z.scaled(-1.0).plus(-2 * move.t, point.nu)
-        change = system.lmi.traces(dY).of_A + system.equalities.transposed_times(dnu)
-        return move, d, dY, dnu, change.plus(-move.t, self.residual).plus(-move.gamma, self.residual).rounded
+        dshift = (-move.t * point.shift).plus(-move.gamma, point.shift)
+        excess = system.traces(dY, dnu).plus(-move.t, self.residual).plus(-move.gamma, self.residual)
+        return move, Iterate(d, dY, dnu, dshift, move.dkappa), excess.rounded

@@ -12,7 +12,7 @@ Key = tuple[tuple[int, Fraction], ...]  # a row's matrices and values, over the 
 
 
 class Equalities:
-    """Ex = f. Row k of Ex − f is the problem's row `rising[k]`, and `falling[k]` is a multiple of minus that."""
+    """Row k of Ex − f is the problem's row `rising[k]`, and `falling[k]` is a multiple of minus that."""
 
     def __init__(self, exact: ExactLmi, k: int) -> None:
         n = int(np.abs(exact.sizes).sum())
