@@ -20,13 +20,8 @@ from sparsesdp.status import Status
 from sparsesdp.wide.arrays import LIMB_BITS, LIMB_DIGITS, Wide
 from sparsesdp.wide.lmi import WideLmi
 
-LOST_BITS = 6  # A sum or a factorisation is uncertain by 2⁶ rounding errors of its terms.
-TRIMMINGS = (
-    math.inf,
-    0.75,
-    0.5,
-    0.25,
-)  # A certificate's entries below each of these powers of tol are zeroed in turn.
+# A certificate's entries below each of these powers of tol are zeroed in turn.
+TRIMMINGS = (math.inf, 0.75, 0.5, 0.25)
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,7 @@ class WideJudge:
         self.certificate: WideCertificate | None = None
         self.b_scale = 1 + float(np.abs(lmi.b.rounded).max(initial=0))
         self.c_scale = 1 + float(np.abs(self.examiner.lmi.c).max(initial=0))
-        self._rounding = 2.0 ** (LOST_BITS - LIMB_BITS * lmi.k)
+        self._rounding = 2.0 ** (-LIMB_BITS * lmi.k)
 
     @property
     def verdict(self) -> Status | None:

@@ -40,13 +40,14 @@ def write_exact_pair(problem: Problem, pair: ExactPair, path: FilePath) -> None:
         _write(file, exact.sizes, pair, B, ratio_word)
 
 
-def write_decimals(file: IO[bytes], exact: ExactLmi, pair: ExactPair) -> None:
-    """Write a pair of `Decimal`s in full, and its B to as many digits."""
+def write_decimals(file: IO[bytes], exact: ExactLmi, pair: ExactPair, is_ray: bool = False) -> None:
+    """Write a pair of `Decimal`s in full, and its B to as many digits. A certificate's B has no C."""
     lengths = (len(number.as_tuple().digits) for part in (pair.x, pair.value) for number in part)
     digits = max(LEAST_DIGITS, max(lengths, default=0))
     # B's terms may cancel in all of x's digits, so they are summed with twice as many.
     with localcontext(with_digits(2 * digits)) as context:
-        row, col, B = _slack(exact, mapped(partial(decimal_of, context=context), exact.value), pair.x)
+        value = mapped(partial(decimal_of, context=context), exact.value)
+        row, col, B = _slack(exact, np.where(is_ray & (exact.matrix == 0), 0, value), pair.x)
     _write(file, exact.sizes, pair, (row, col, mapped(with_digits(digits).normalize, B)), _decimal_word)
 
 

@@ -65,18 +65,17 @@ def write_solution(result: "Result", path: FilePath, *, factored: bool = True) -
     """
     from sparsesdp.model.completion import upper_entries  # slow to import, and reading does without it
 
-    digits = None if result.status in (Status.INFEASIBLE, Status.UNBOUNDED) else result.digits
+    digits = result.digits
+    is_ray = result.certificate_error is not None
     if isinstance(path, str | os.PathLike) and MAT_SUFFIX.search(os.fsdecode(path)):
         text = io.BytesIO()
         if digits:
-            write_decimals(text, result.problem.exact, digits.pair)
+            write_decimals(text, result.problem.exact, digits.pair, is_ray)
         write_vectors(result, path, text.getvalue())
         return
     if digits:
         with output(path) as file:
-            write_decimals(file, result.problem.exact, digits.pair)
-            if result.chain:
-                write_lines(file, result.chain, result.problem.lmi)
+            write_decimals(file, result.problem.exact, digits.pair, is_ray)
         return
     lmi = result.problem.shown.lmi
     partial = result.Y_is_partial

@@ -25,6 +25,11 @@ BREAKDOWNS = {
 }
 
 
+def cause_of(error: Exception) -> str:
+    """Why a method has stopped, for a note."""
+    return next((cause for kind, cause in BREAKDOWNS.items() if isinstance(error, kind)), str(error))
+
+
 @dataclass(frozen=True)
 class Strategy:
     """A form and its steps of presolve, with a method and its start."""
@@ -85,8 +90,7 @@ class Attempt:
                 raise Stalled("more steps are not worth their cost")
             progress = self.method.step()
         except (Stalled, *BREAKDOWNS) as error:
-            causes = (cause for kind, cause in BREAKDOWNS.items() if isinstance(error, kind))
-            reason = next(causes, str(error))
+            reason = cause_of(error)
         else:
             return self._record(number, progress, ledger.counts["krylov_iterations"] - krylov)
         self.finish()

@@ -96,11 +96,14 @@ class Precision:
         return float(STEP_PRODUCTS * np.sum(self._orders**3) + (lmi.m + lmi.equalities) ** 3 / 6 + assembly)
 
     def held_to_tol(self, result: Result, stop: Status | None) -> Result:
-        """A result of float64, which may have been judged by a looser tolerance than the user's."""
-        error = result.worst_error if result.certificate_error is None else result.certificate_error
-        if not stop and (error <= self.settings.tol or not self.is_asked_for):
+        """A result of float64 may have been judged by a looser tolerance than the user's."""
+        if result.digits or result.certificate_error is not None or result.worst_error <= self.settings.tol:
             return result
-        if result.certificate_error is not None:
-            return result  # It holds to float64's tolerance, which its error says.
-        status = stop or (Status.INACCURATE if result.status == Status.OPTIMAL else result.status)
-        return result if status == result.status else replace(result, status=status, message=ADVICE[status])
+        is_looser = self.narrow_settings.tol > self.settings.tol
+        if stop and (is_looser or not result.exact_side):
+            return replace(result, status=stop, message=ADVICE[stop], exact_side=None)
+        if is_looser and (result.status == Status.OPTIMAL or result.exact_side):
+            return replace(
+                result, status=Status.INACCURATE, message=ADVICE[Status.INACCURATE], exact_side=None
+            )
+        return result

@@ -1,7 +1,6 @@
 """What a solve tries next, and why. `TABLE` has the order, with the cheap and likely strategies first."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -12,11 +11,7 @@ from sparsesdp.solving.attempt import Attempt, Strategy
 from sparsesdp.solving.goal import Goal
 from sparsesdp.status import OTHER, Status
 
-AB = os.environ.get("AB")
 CLEAR_LOSS = 3.0  # A step of presolve is left out if undoing it multiplies the error by 3.
-# When only the last digits are at stake, a fresh start may spend half of what the solve has cost, or 0.1 s.
-ENDGAME_SHARE = 0.5
-ENDGAME_SECONDS = 0.1
 CHEAP = 6e-3  # If a step of the other form takes fewer seconds, it is tried even for the last digits.
 DEAR = 100.0  # After a failure, the Y form is tried unless its steps cost this many times as much.
 LEAST_STEPS = 200
@@ -33,7 +28,7 @@ def next_method(goal: Goal, last: Attempt) -> Strategy | None:
         if start and start.sizes is None:
             why = f"the {planned.route[position].kind.name} method takes over"
             return Strategy(planned, why, position, start, is_inherited=True)
-        if strategy := _cold(goal, last, position):
+        if strategy := _cold(last, position):
             return replace(strategy, start=start)
     return None
 
@@ -51,27 +46,18 @@ def restart_cold(goal: Goal, last: Attempt) -> Strategy | None:
     """If the last method stalls from an inherited point, or any cannot start from one, restart it cold."""
     position = last.strategy.position
     if last.strategy.is_inherited and (position == len(last.planned.route) - 1 or not last.method):
-        return _cold(goal, last, position)
+        return _cold(last, position)
     return None
 
 
-def _cold(goal: Goal, last: Attempt, position: int) -> Strategy | None:
+def _cold(last: Attempt, position: int) -> Strategy | None:
+    """What the primal-dual method has nearly solved needs more digits, and not a fresh start."""
     route = last.planned.route
     best = last.judge.best
-    method = route[position]
-    allowance = math.inf
-    if best and best.is_nearly_optimal and not route[last.strategy.position].kind.opens:
-        if AB:
-            return None
-        each = {it.kind.name: it.step_seconds for it in route}
-        spent = sum(each.get(step.phase, 0.0) for step in goal.history)
-        allowance = max(ENDGAME_SHARE * spent, ENDGAME_SECONDS)
-    if method.seconds > allowance:
+    stalled = route[last.strategy.position].kind
+    if best and best.is_nearly_optimal and stalled.carries_Y and not stalled.opens:
         return None
-    last_step = len(goal.history) + allowance / method.step_seconds
-    return Strategy(
-        last.planned, f"the {method.kind.name} method starts afresh", position, last_step=last_step
-    )
+    return Strategy(last.planned, f"the {route[position].kind.name} method starts afresh", position)
 
 
 def deferred_presolve(goal: Goal, last: Attempt) -> Strategy | None:
@@ -108,8 +94,6 @@ def other_form(goal: Goal, last: Attempt) -> Strategy | None:
     if other == "y" and not goal.planner.may_compare:
         return None
     if best and best.is_usable(goal.planner.settings.tol):
-        if AB:
-            return None
         affordable = CHEAP
     else:
         affordable = math.inf if other == "x" else DEAR * max(last.planned.newton_seconds, CHEAP)

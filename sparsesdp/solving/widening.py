@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsesdp.checks.certificates import robust_no_x, robust_no_y
 from sparsesdp.checks.errors import NEARLY_OPTIMAL, Measured
 from sparsesdp.checks.wide_judge import WideJudge
 from sparsesdp.errors import InputError
+from sparsesdp.linalg.arrays import Floats
 from sparsesdp.methods.wide.barrier import WideBarrier
 from sparsesdp.methods.wide.base import State, System, WideMethod
 from sparsesdp.methods.wide.primal_dual import WidePrimalDual
@@ -20,7 +22,7 @@ from sparsesdp.model.result import Iteration, Result
 from sparsesdp.newton.base import Stalled
 from sparsesdp.runtime.ledger import Halt
 from sparsesdp.settings import LIMBS, Settings
-from sparsesdp.solving.attempt import BREAKDOWNS
+from sparsesdp.solving.attempt import BREAKDOWNS, cause_of
 from sparsesdp.solving.checkpointing import Checkpointer
 from sparsesdp.solving.outcome import HOPELESS, Outcome
 from sparsesdp.solving.precision import Precision
@@ -100,19 +102,14 @@ class Widening:
         try:
             with self._ledger.timing("wide data"):
                 method = METHODS[str(self._settings.wide_method)](System(judge), self._settings)
-                if state:
-                    method.resume(state)
-                elif pair:
-                    method.start(pair.x, problem.shown.preimage(pair.Y).blocks)
-                else:
-                    method.start(np.zeros(problem.m), None)
+                if not (state and method.resume(state)):
+                    x = state["x"][0] if state else pair.x if pair else np.zeros(problem.m)
+                    method.start(x, problem.shown.preimage(pair.Y).blocks if pair and not state else None)
             self._method = method
             while not judge.verdict:
                 self._step(method, name)
         except (Stalled, *BREAKDOWNS) as error:
-            reason = next(
-                (cause for kind, cause in BREAKDOWNS.items() if isinstance(error, kind)), str(error)
-            )
+            reason = cause_of(error)
             self._ledger.note(f"the steps in {name} arithmetic stopped: {reason}")
             if self._method:
                 self._method.offer()
@@ -126,17 +123,17 @@ class Widening:
             raise Stalled("they have cost what they may, unless a precision is named")
         self._allowance -= method.system.step_seconds
         done = method.step()
+        figures = {field: value for field, value in vars(done).items() if field != "way"}
+        number = len(self._history) + 1
+        seconds = self._ledger.seconds
         iteration = Iteration(
-            number=len(self._history) + 1,
+            number=number,
             phase=method.name,
             gap=method.gap,
             newton=name,
             krylov=0,
-            seconds=self._ledger.seconds,
-            **{
-                field: getattr(done, field)
-                for field in ("objective", "bound", "x_residual", "y_residual", "eta", "step")
-            },
+            seconds=seconds,
+            **figures,
         )
         self._history.append(iteration)
         if self._checkpointer.is_due:
@@ -152,8 +149,9 @@ class Widening:
         wide = self._better(narrow.result, stop)
         if wide and is_model and not wide.survives_rounding:
             # A modelling tool takes only floats.
-            found = f"{wide.precision} arithmetic finds the value {wide.objective:.10g}"
-            self._ledger.note(f"{found}, but its solution does not survive rounding to float64")
+            self._ledger.note(
+                f"the answer in {wide.precision} arithmetic does not survive rounding to float64"
+            )
             wide = None
         if not wide:
             return replace(narrow, result=self._with_notes(narrow.result))
@@ -177,6 +175,14 @@ class Widening:
     def _with_notes(self, result: Result) -> Result:
         return replace(result, notes=tuple(self._ledger.notes), seconds=self._ledger.seconds)
 
+    def _rounded_error(self, status: Status, x: Floats, Y: DualPoint) -> float:
+        examiner = self._narrow.examiner
+        if status == Status.INFEASIBLE:
+            return robust_no_x(examiner.noise, Y).error
+        if status == Status.UNBOUNDED:
+            return robust_no_y(examiner.noise, x).error
+        return examiner.measure(x, Y).worst
+
     def _result(self, judge: WideJudge, narrow: Result, stop: Status | None) -> Result:
         certificate = judge.certificate
         best = judge.measure(certificate.x, certificate.Y) if certificate else judge.best
@@ -186,8 +192,8 @@ class Widening:
         Y = shown.adjoint(DualPoint(CliqueMatrix(lmi.n, lmi.squares.orders, lmi.rows, best.Y.rounded.copy())))
         x = best.x.rounded.copy()
         status = judge.verdict or stop or (Status.FAILED if best.worst > HOPELESS else Status.INACCURATE)
-        rounded = 0.0 if certificate else self._narrow.examiner.measure(x, Y).worst
-        survives = rounded <= max(self._settings.tol, Settings.tol, 2 * best.worst)
+        rounded = self._rounded_error(status, x, Y)
+        survives = rounded <= max(self._settings.tol, Settings.tol, 0.0 if certificate else 2 * best.worst)
         infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
         values = judge.stated_values(best, infinity)
         return replace(

@@ -13,7 +13,7 @@ from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.exact import Rationals
 from sparsesdp.wide import kernels
 
-LIMB_BITS = 53
+LIMB_BITS = 48  # Of each limb's 53 bits, this many outlast a long sum or a factorisation.
 LIMB_DIGITS = 17  # These many decimal digits for each limb keep all that it holds.
 
 

@@ -72,7 +72,6 @@ def stall_at(monkeypatch, error):
         return step(method)
 
     monkeypatch.setattr(PrimalDual, "step", stalling)
-    monkeypatch.setattr("sparsesdp.solving.strategies.ENDGAME_SECONDS", 0)
 
 
 def test_a_stall_far_from_the_end_brings_the_other_method(monkeypatch):
@@ -81,10 +80,11 @@ def test_a_stall_far_from_the_end_brings_the_other_method(monkeypatch):
     assert result.status == "optimal" and phases(result) == ["primal-dual", "barrier"]
 
 
-def test_the_last_digits_are_not_worth_a_second_solve(monkeypatch):
+@pytest.mark.parametrize(("precision", "status"), [("double", "inaccurate"), ("auto", "optimal")])
+def test_the_last_digits_are_left_to_wider_arithmetic(precision, status, monkeypatch):
     stall_at(monkeypatch, 1e-5)
-    result = solve(lyapunov(), tol=1e-10, form="x")
-    assert result.status == "inaccurate" and phases(result) == ["primal-dual"]
+    result = solve(lyapunov(), tol=1e-10, form="x", precision=precision)
+    assert result.status == status and phases(result) == ["primal-dual"]
 
 
 def test_a_method_that_does_not_fit_is_left_off_the_route():

@@ -122,12 +122,13 @@ class WideBarrier(WideMethod):
         ):
             raise Stalled("it has no interior point to start from")
 
-    def resume(self, state: State) -> None:
+    def resume(self, state: State) -> bool:
         system = self.system
-        x, shift = system.restored(state, x=system.lmi.m, shift=system.lmi.n)
-        if not self._start_at(system.on_equalities(x), shift):
-            raise Stalled("its saved point is outside the cone")
-        self._eta = state["eta"]
+        vectors = system.restored(state, x=system.lmi.m, shift=system.lmi.n)
+        if not (vectors and self._start_at(system.on_equalities(vectors[0]), vectors[1])):
+            return False
+        self._eta = state.get("eta", 0.0)
+        return True
 
     def _start_at(self, x: Wide, shift: Wide) -> bool:
         system = self.system

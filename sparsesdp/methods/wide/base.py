@@ -109,9 +109,9 @@ class System:
         return Wide(limbs)
 
     def restored(self, state: State, **lengths: int) -> list[Wide]:
-        """The named vectors of a state, which may be of another arithmetic."""
+        """The named vectors of a state in any arithmetic. There are none if it is another method's."""
         if any(np.shape(state.get(name, 0))[1:] != (length,) for name, length in lengths.items()):
-            raise Stalled("its saved point is of other data")
+            return []
         return [Wide(state[name]).widened(self.lmi.k) for name in lengths]
 
 
@@ -132,7 +132,8 @@ class WideMethod(ABC):
         """From a pair in float64, or without a Y from far inside."""
 
     @abstractmethod
-    def resume(self, state: State) -> None: ...
+    def resume(self, state: State) -> bool:
+        """Whether the state could be taken up."""
 
     @property
     @abstractmethod

@@ -19,8 +19,6 @@ from sparsesdp.wide.arrays import LIMB_BITS, Wide
 from sparsesdp.wide.lmi import WideLmi
 from sparsesdp.wide.squares import SCALAR_COST, SignedFactor, product_seconds
 
-LOST_BITS = 10  # A pivot within 2¹⁰ rounding errors of its diagonal entry is taken for 0.
-
 
 class WideHessian:
     def __init__(self, lmi: WideLmi, equalities: Equalities) -> None:
@@ -60,7 +58,7 @@ class WideHessian:
         M *= 2
         sizes = np.abs(M[:, :: order + 1].sum(axis=0))
         matrix = self._bordered(Wide(M), sizes) if order > m else Wide(M)
-        floors = 2.0 ** (LOST_BITS - LIMB_BITS * k) * sizes
+        floors = 2.0 ** (-LIMB_BITS * k) * sizes  # A pivot that rounding explains is taken for 0.
         self._factor = SignedFactor.of(matrix, np.where(np.arange(order) < m, 1.0, -1.0), floors)
 
     def _bordered(self, M: Wide, sizes: np.ndarray) -> Wide:

@@ -76,16 +76,16 @@ class WidePrimalDual(WideMethod):
         mu = START_SHARE * max(error, ROUNDING * size_B * size_Y) / lmi.n
         return mu / size_Y, mu / size_B
 
-    def resume(self, state: State) -> None:
+    def resume(self, state: State) -> bool:
         system = self.system
         lmi = system.lmi
-        x, *others = system.restored(
-            state, x=lmi.m, Y=lmi.squares.size, nu=system.equalities.count, shift=lmi.n
-        )
-        self._point = Iterate._make((system.on_equalities(x), *others, state["kappa"]))
-        if not (root := self._root_at(self._point)):
-            raise Stalled("its saved point is outside the cone")
-        self._root = root
+        vectors = system.restored(state, x=lmi.m, Y=lmi.squares.size, nu=system.equalities.count, shift=lmi.n)
+        if not vectors:
+            return False
+        self._point = Iterate._make((system.on_equalities(vectors[0]), *vectors[1:], state["kappa"]))
+        if root := self._root_at(self._point):
+            self._root = root
+        return root is not None
 
     @property
     def state(self) -> State:
