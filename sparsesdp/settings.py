@@ -43,6 +43,7 @@ class Settings:
     chordal: str = "auto"
     backend: str = "auto"  # the library for sparse Cholesky factorisations
     finish: bool = True  # whether any method but the barrier may run
+    prove: bool = False  # whether to prove bounds on the optimum, or the certificate, after the solve
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_every: float = 300.0  # seconds; 0 means every iteration
     verbose: int = 0  # 1 prints the log, 2 adds where the time went
@@ -61,7 +62,7 @@ class Settings:
             self._require(name, self._number(name, Integral) >= 0, "a whole number, 0 or more")
         self._require("time_limit", self.time_limit is None or self._number("time_limit") >= 0, "0 or more")
         self._require("checkpoint_every", self._number("checkpoint_every") >= 0, "0 or more")
-        for name in ("presolve", "finish", "barrier_first"):
+        for name in ("presolve", "finish", "barrier_first", "prove"):
             self._require(name, getattr(self, name) in (True, False), "True or False")
         self._require("chordal", self.presolve or self.chordal != "on", "auto or off without presolve")
         for name in ("step", "schedule", "finish"):

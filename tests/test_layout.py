@@ -20,7 +20,7 @@ LAYERS = [
     "blocks",
     "presolve",
 ]
-LAYERS += ["checks", "newton", "methods", "solving", "batch", "interfaces", "cli"]
+LAYERS += ["checks", "proofs", "newton", "methods", "solving", "batch", "interfaces", "cli"]
 
 
 def imports(folder):

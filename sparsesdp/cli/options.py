@@ -38,6 +38,8 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "max_iterations", "stop after this many steps, of all methods together", int, "N")
     _add(group, "threads", "threads to use (default: the cores granted)", int, "N")
     _add(group, "memory_limit", "bytes, or such as 500M or 4G (default: what is free)", byte_count, "SIZE")
+    purpose = "prove bounds on the optimum that hold despite all rounding errors"
+    group.add_argument("--prove", action="store_true", default=None, help=purpose)
 
     group = parser.add_argument_group("method")
     _add(group, "method", "the method", metavar="NAME")

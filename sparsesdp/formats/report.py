@@ -52,6 +52,7 @@ def report(result: Result) -> dict[str, Any]:
             "versions": _versions(result.plan.backend),
             "history": [vars(iteration) for iteration in result.history],
         }
+        | ({"proved": result.proved.as_report()} if result.proved else {})
     )
 
 

@@ -17,6 +17,7 @@ from sparsesdp.model.exact import Digits
 from sparsesdp.model.face_chain import FaceChain
 from sparsesdp.model.hermitian import complex_factor, complex_matrix, complex_multipliers
 from sparsesdp.model.problem import Problem
+from sparsesdp.model.proved import Proved
 from sparsesdp.settings import Settings
 from sparsesdp.status import ESTIMATED, Status
 
@@ -128,6 +129,7 @@ class Result:
     dual_point: DualPoint  # Y, in the terms of `problem.lmi`
     chain: FaceChain | None = None  # If there is one, the certificate holds on the face that it leads to.
     exact_side: str | None = None  # "x" or "y", if only that part of an `inaccurate` result is optimal
+    proved: Proved | None = None  # given with the setting `prove`
     precision: str = "double"  # the arithmetic in which the errors were found
     digits: Digits | None = None  # x, Y and the objectives in full, if that is wider than float64
     survives_rounding: bool = True  # whether the floats here are still a solution, or only `digits` is
@@ -205,7 +207,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields alone. The cached blocks hold closures, which cannot be pickled."""
-        return {name: self.__dict__[name] for name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __repr__(self) -> str:
         lines = [f"status      {self.status}"]
@@ -218,5 +220,6 @@ class Result:
             lines.append(f"certificate checked, with error {self.certificate_error:.1e}")
         if self.B_is_estimated:
             lines.append(f"estimate    {ESTIMATED}")
+        lines += self.proved.lines() if self.proved else []
         lines.append(f"iterations  {self.iterations} in {self.seconds:.2f} s, finished by {self.finished_by}")
         return "\n".join([*lines, self.message])

@@ -27,6 +27,7 @@ from sparsesdp.solving.memory import Memory
 from sparsesdp.solving.outcome import Outcome, outcome_of
 from sparsesdp.solving.planner import Planner
 from sparsesdp.solving.planning import no_plan
+from sparsesdp.solving.proving import Proving
 from sparsesdp.solving.search import Search
 from sparsesdp.solving.starts import Start, given_start
 from sparsesdp.solving.together import any_asks_to_stop, observer, solve_together
@@ -160,6 +161,8 @@ def _lead(
             outcome = outcome_of(search, ending, problem, plan, resumed_from)
     result = replace(outcome.result, serial_share=work.serial_share)
     result = statement.result(result) if statement else result
+    if settings.prove:
+        result = replace(result, proved=Proving.of(result, solve, stop).proved())
     log.result(result)
     return replace(outcome, result=result)
 

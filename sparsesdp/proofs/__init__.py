@@ -1,0 +1,1 @@
+"""Bounds that are proofs. `trusted` checks candidates, and the other files only look for them."""

@@ -1,0 +1,179 @@
+"""Guesses which equations depend on the others, and projects onto the rest."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sparsesdp.linalg.arrays import Bools, Floats, Ints
+from sparsesdp.linalg.cholesky import choose_backend
+from sparsesdp.proofs.elimination import solve_exactly
+from sparsesdp.proofs.factors import DENSE_ORDER, DENSE_SHARE, Factoriser
+from sparsesdp.proofs.trusted.bounds import DEPENDENT, Relations, Solvable
+from sparsesdp.proofs.trusted.matrices import ExactMatrix
+from sparsesdp.proofs.trusted.rounding import NotProved
+from sparsesdp.runtime.limits import require_memory
+
+RANK_PIVOT = 1e-12  # A row of norm 1 is taken as dependent if its squared distance from the others is less.
+NEGLIGIBLE = 1e-9  # In a relation between rows of norm 1, a smaller coefficient is taken as 0.
+DENOMINATOR = 10_000  # A coefficient is first tried as a fraction with at most this denominator.
+POWER_STEPS = 6  # of inverse iteration, for the least singular value
+
+
+def floats(matrix: ExactMatrix) -> sparse.csr_array:
+    return sparse.csr_array((matrix.mid, matrix.col, matrix.starts), matrix.shape)
+
+
+def fingerprints(matrix: ExactMatrix) -> Floats:
+    """A number for each row. Equal rows get equal numbers, and opposite rows opposite ones."""
+    return floats(matrix) @ np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
+
+
+def find_relations(equations: ExactMatrix) -> Relations:
+    count = equations.shape[0]
+    marks = fingerprints(equations)
+    _, first, group = np.unique(np.abs(marks), return_index=True, return_inverse=True)
+    twin = first[group]
+    is_empty = equations.counts == 0
+    copies = np.flatnonzero((twin != np.arange(count)) & ~is_empty)
+    is_kept = (twin == np.arange(count)) & ~is_empty
+    dropped = np.flatnonzero(~is_kept)
+    targets = [dropped, copies]
+    sources = [dropped, twin[copies]]
+    weights = [np.ones(len(dropped), object), np.where(marks[copies] == marks[twin[copies]], -1, 1)]
+    for target, source, weight in _combinations(equations, is_kept):
+        # A copy of a dependent row is expressed by the same rows as that one.
+        for own in (target, *copies[twin[copies] == target]):
+            sign = 1 if marks[own] == marks[target] else -1
+            targets.append(np.full(len(source), own))
+            sources.append(np.append(own, source[1:]))
+            weights.append(np.append(weight[:1], sign * weight[1:]))
+        is_kept[target] = False
+    is_superseded = ~is_kept[twin] & ~is_empty
+    for k in range(2):
+        stays = ~is_superseded[targets[k]]
+        targets[k] = targets[k][stays]
+        sources[k] = sources[k][stays]
+        weights[k] = weights[k][stays].astype(object)
+    return Relations(np.flatnonzero(is_kept), *map(np.concatenate, (targets, sources, weights)))
+
+
+def _combinations(equations: ExactMatrix, is_kept: Bools) -> list[tuple[int, Ints, np.ndarray]]:
+    """Each dependent row, the rows of its relation with itself first, and their whole weights."""
+    rows = np.flatnonzero(is_kept)
+    M = floats(equations)[rows][:, 1:]
+    while len(rows):  # A row that has a column to itself takes part in no relation.
+        is_private = np.bincount(M.indices, minlength=M.shape[1]) == 1
+        is_free = abs(M) @ is_private > 0
+        if not is_free.any():
+            break
+        rows = rows[~is_free]
+        M = M[~is_free]
+    if not len(rows):
+        return []
+    if not np.diff(M.indptr).all():
+        raise NotProved("the equations contradict each other")
+    M.data /= abs(M).max(axis=0).toarray().ravel()[M.indices]
+    norms = np.sqrt(M.power(2).sum(axis=1))
+    M = sparse.diags_array(1 / norms) @ M
+    gram = M @ M.T
+    if len(rows) > DENSE_ORDER and _solver(gram - RANK_PIVOT * sparse.eye_array(len(rows))):
+        return []
+    require_memory(24.0 * len(rows) ** 2, "the search for dependent equations")
+    U, order, rank, _ = linalg.lapack.dpstrf(gram.toarray(), tol=RANK_PIVOT)
+    order = order - 1
+    shares = linalg.solve_triangular(U[:rank, :rank], U[:rank, rank:])
+    found = []
+    for own, share in zip(order[rank:], shares.T, strict=True):
+        is_used = np.abs(share) > NEGLIGIBLE
+        used = order[:rank][is_used]
+        source = rows[np.append(own, used)]
+        found.append(
+            (rows[own], source, _weights(equations, source, share[is_used] * norms[own] / norms[used]))
+        )
+    return found
+
+
+def _weights(equations: ExactMatrix, source: Ints, shares: Floats) -> np.ndarray:
+    """Whole numbers for the relation that the first row is about Σ `shares` × the others."""
+    distinct, index = np.unique(shares.round(10), return_inverse=True)
+    simple = np.array([Fraction(it).limit_denominator(DENOMINATOR) for it in distinct], object)[index]
+    weights = _whole(np.append(Fraction(-1), simple))
+    if not len(equations.combined(1, 0 * source, source, weights).row):
+        return weights
+    part = equations.rows(source)
+    columns, place = np.unique(part.col, return_inverse=True)
+    shape = len(columns), len(source)
+    transposed = ExactMatrix.summed(shape, place, part.row, part.whole, 1, part.radius)
+    start = np.array([Fraction(1), *[Fraction(0)] * len(shares)], object)
+    try:
+        return _whole(solve_exactly(transposed, start, np.zeros(len(source), np.int64)))
+    except NotProved:
+        raise NotProved(DEPENDENT) from None
+
+
+def _whole(fractions: np.ndarray) -> np.ndarray:
+    common = math.lcm(*{it.denominator for it in fractions})
+    return np.array([it.numerator * (common // it.denominator) for it in fractions], object)
+
+
+def _solver(gram: sparse.csr_array) -> Callable[[Floats], Floats] | None:
+    """None if the matrix is not positive definite."""
+    n = gram.shape[0]
+    if not (np.isfinite(gram.data).all() and np.all(gram.diagonal() > 0)):
+        return None
+    if gram.nnz == n:
+        diagonal = gram.diagonal()
+        return lambda r: r / diagonal
+    if n <= DENSE_ORDER or gram.nnz >= 2 * DENSE_SHARE * n**2:
+        U, failure = linalg.lapack.dpotrf(gram.toarray())
+        return None if failure else lambda r: linalg.lapack.dpotrs(U, r)[0]
+    upper = sparse.triu(gram, format="csr").sorted_indices().tocoo()
+    cholesky = choose_backend()(n, upper.row.astype(np.int64), upper.col.astype(np.int64))
+    return cholesky.solve if cholesky.factor(upper.data) else None
+
+
+class Projection:
+    """Onto independent equations, by the least change of u / `scale`."""
+
+    def __init__(self, equations: ExactMatrix, scale: Floats) -> None:
+        self.columns = np.frexp(scale)[1].astype(np.int64)
+        self.scale = np.ldexp(1.0, self.columns)
+        self.scale[0] = 0.0
+        self._equations = equations
+        self._given = floats(equations)
+        M = self._given.copy()
+        M.data *= self.scale[M.indices]
+        self._rows = -np.frexp(np.sqrt(M.power(2).sum(axis=1)))[1].astype(np.int64)
+        M.data = np.ldexp(M.data, self._rows[equations.row])
+        self._M = M
+        self._transposed = M.T
+        if (solve := _solver(M @ M.T)) is None:
+            raise NotProved(DEPENDENT)
+        self._solve = solve
+
+    def solvable(self) -> Solvable:
+        z = np.random.default_rng(0).standard_normal(self._M.shape[0])
+        for _ in range(POWER_STEPS):
+            z = self._solve(z / np.linalg.norm(z))
+        guess = 0.5 / math.sqrt(np.linalg.norm(z)) if len(z) else 1.0
+        try:
+            return Solvable(self._equations, self._rows, self.columns, guess, Factoriser)
+        except NotProved:
+            raise NotProved(DEPENDENT) from None
+
+    def step(self, residual: Floats) -> Floats:
+        """The change of v that cancels this residual."""
+        return -self.scale * (self._transposed @ self._solve(np.ldexp(residual, self._rows)))
+
+    def along(self, z: Floats) -> Floats:
+        """The part of a scaled direction that leaves the equations as they are."""
+        return z - self._transposed @ self._solve(self._M @ z)
+
+    def __call__(self, v: Floats) -> Floats:
+        v = v + self.step(self._given @ v)
+        for _ in range(2):
+            v = v + self.step(self._equations.enclose(v, np.zeros(len(v)))[0])
+        return v

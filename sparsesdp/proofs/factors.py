@@ -1,0 +1,94 @@
+"""Cholesky factors for the trusted part to check. Nothing here needs to be right."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.linalg.cholesky import SparseCholesky, choose_backend
+from sparsesdp.linalg.symbolic import components
+from sparsesdp.proofs.trusted.definite import Columns, Pattern
+from sparsesdp.runtime.limits import require_memory
+
+DENSE_ORDER = 200  # A connected piece is factored densely up to this order,
+DENSE_SHARE = 0.1  # or if its upper triangle has 0.1 × order² entries.
+PANEL_SHARE = 0.3  # The last columns of a sparse factor form a dense panel while each is 30 % full.
+
+
+class Factoriser:
+    """For matrices on one pattern. Each connected piece is factored densely or sparsely."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern = pattern
+
+    @cached_property
+    def _orders(self) -> tuple[Ints, Ints]:
+        """Each row's piece, and the order of that piece, or 0 if it is sparse."""
+        label = components(*self._pattern)
+        orders = np.bincount(label)
+        filled = np.bincount(label[self._pattern.row], minlength=len(orders))
+        return label, np.where((orders <= DENSE_ORDER) | (filled >= DENSE_SHARE * orders**2), orders, 0)[
+            label
+        ]
+
+    @cached_property
+    def _stacks(self) -> list[tuple[Ints, Ints, Ints]]:
+        """For each order: the rows of its pieces, their entries, and the places of those in the stack."""
+        n, row, col = self._pattern
+        label, orders = self._orders
+        stacks = []
+        for order in np.unique(orders[orders > 0]):
+            rows = np.flatnonzero(orders == order)
+            rows = rows[np.argsort(label[rows], kind="stable")]
+            slot = np.zeros(n, np.int64)
+            slot[rows] = np.arange(len(rows))
+            own = np.flatnonzero(orders[row] == order)
+            stacks.append((rows.reshape(-1, order), own, slot[col[own]] * order + slot[row[own]] % order))
+        return stacks
+
+    @cached_property
+    def _sparse(self) -> tuple[Ints, Ints, SparseCholesky] | None:
+        _, row, col = self._pattern
+        is_sparse = self._orders[1] == 0
+        if not is_sparse.any():
+            return None
+        number = starts_of(is_sparse)
+        own = np.flatnonzero(is_sparse[row])
+        cholesky = choose_backend()(int(number[-1]), number[row[own]], number[col[own]])
+        require_memory(100 * float(cholesky.counts.sum()), "the factor for a proof")
+        return np.flatnonzero(is_sparse), own, cholesky
+
+    def is_definite(self, values: Floats) -> bool:
+        return self._factor(values) is not None
+
+    def __call__(self, values: Floats) -> Columns | None:
+        n = self._pattern.n
+        if (panels := self._factor(values)) is None:
+            return None
+        if not self._sparse:
+            return Columns(sparse.csr_array((n, 1)), panels)
+        rows, _, cholesky = self._sparse
+        rows = rows[cholesky.order]
+        L = sparse.csc_array(cholesky.lower())
+        is_thin = np.diff(L.indptr) < PANEL_SHARE * np.arange(len(rows), 0, -1)
+        head = int(np.flatnonzero(is_thin).max(initial=-1)) + 1
+        thin = L[:, :head].tocoo()
+        rising = np.argsort(rows[head:])
+        panels.append((rows[head:][rising][None], L[head:, head:].toarray()[rising][None]))
+        return Columns(sparse.csr_array((thin.data, (rows[thin.row], thin.col)), (n, head + 1)), panels)
+
+    def _factor(self, values: Floats) -> list[tuple[Ints, Floats]] | None:
+        if not (np.isfinite(values).all() and np.all(self._pattern.diagonal(values) > 0)):
+            return None
+        panels = []
+        for rows, own, places in self._stacks:
+            squares = np.zeros(rows.size * rows.shape[1])
+            squares[places] = values[own]
+            try:
+                panels.append((rows, np.linalg.cholesky(squares.reshape(*rows.shape, -1))))
+            except np.linalg.LinAlgError:
+                return None
+        if self._sparse and not self._sparse[2].factor(values[self._sparse[1]]):
+            return None
+        return panels

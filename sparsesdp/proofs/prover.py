@@ -1,0 +1,195 @@
+"""Proves what it can about a problem from a candidate solution, which may come from anywhere."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsesdp.cones.nonsymmetric import NonsymmetricCones
+from sparsesdp.errors import InputError
+from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.exact import ExactLmi, ExactPair, rationals
+from sparsesdp.model.problem import Problem
+from sparsesdp.model.proved import Proved, outwards
+from sparsesdp.proofs import faces, rational
+from sparsesdp.proofs.rational import RationalPoint
+from sparsesdp.proofs.search import Search, Witness
+from sparsesdp.proofs.trusted.rounding import NotProved
+from sparsesdp.proofs.trusted.sides import Data, for_no_x, for_no_y
+from sparsesdp.proofs.views import Solve, View, XView, YView
+from sparsesdp.status import Status
+
+FLOAT_DIGITS = 17
+LOSS = 3.0  # A bound is good enough within 3 × tol of the candidate's objective, relative,
+LEAST_LOSS = 1e-9  # or within this, since floats cannot be relied on for more.
+EXACT_WORK = (
+    1e9  # All digits are used only if Σ order⁵ over the blocks is at most this, as for one of order 63.
+)
+OTHER_CONES = "exponential and power cones are not supported"
+NO_OPTIMUM = "a certificate shows that one side has no feasible point"
+FAILURES = (NotProved, InputError, OverflowError, MemoryError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """In the blocks of `Problem.shown`."""
+
+    x: Floats
+    Y: CliqueMatrix
+    status: Status | None = None  # If `infeasible`, Y is a certificate. If `unbounded`, x is.
+    exact: ExactPair | None = None  # the same with more digits
+
+
+@dataclass(frozen=True, eq=False)
+class RationalSolution:
+    """The parts of `pair` that are named in `sides` satisfy the constraints exactly. Any other part is 0."""
+
+    pair: ExactPair
+    sides: str  # "xy", "x", "y" or ""
+    reasons: dict[str, str]  # why a side is missing
+
+
+class Prover:
+    def __init__(self, problem: Problem, candidate: Candidate, tol: float, solve: Solve | None) -> None:
+        """`solve` may be asked for points that lie further inside the cones."""
+        self._problem = problem
+        self._candidate = candidate
+        self._loss = max(LOSS * tol, LEAST_LOSS)
+        self._digits = max(FLOAT_DIGITS, 10 - int(np.log10(tol)))
+        self._solve = solve
+        self._sides = {Status.INFEASIBLE: "y", Status.UNBOUNDED: "x"}.get(candidate.status, "xy")  # type: ignore[arg-type]
+        self._found: dict[str, Witness | RationalPoint] = {}
+        self._reasons: dict[str, str] = {}
+
+    def proved(self) -> Proved:
+        """In the terms of the problem as it is solved: minimise bᵀx plus its constant."""
+        start = time.perf_counter()
+        for side in self._sides:
+            self._attempt(side, self._prove)
+        proved = self._summary()
+        return replace(proved, seconds=time.perf_counter() - start)
+
+    def rational(self) -> RationalSolution:
+        """For a certificate, Y has ⟨Aᵢ,Y⟩ = 0 and ⟨C,Y⟩ = 1, or x has Σ xᵢAᵢ ⪰ 0 and bᵀx ≤ −1."""
+        for side in self._sides:
+            self._attempt(side, self._make_rational)
+        points = {side: it for side, it in self._found.items() if isinstance(it, RationalPoint)}
+        x = points["x"].v[1:] if "x" in points else rationals(np.zeros(self._problem.m))
+        none: Ints = np.zeros(0, np.int64)
+        Y = rational.entries_of(points["y"]) if "y" in points else (none, none, np.zeros(0, object))
+        reasons = {side: self._reasons[side] for side in self._sides if side not in points}
+        return RationalSolution(ExactPair(x, *Y), "".join(sorted(points)), reasons)
+
+    def _attempt(self, side: str, action: Callable[[str], Witness | RationalPoint]) -> None:
+        if side in self._reasons:
+            return
+        try:
+            if any(isinstance(batch, NonsymmetricCones) for batch in self._problem.lmi.cones):
+                raise NotProved(OTHER_CONES)
+            with np.errstate(all="ignore"):
+                self._found[side] = action(side)
+        except FAILURES as error:
+            self._reasons[side] = str(error) or "there is not enough memory"
+
+    def _summary(self) -> Proved:
+        if len(self._sides) == 1:
+            reason = f"the certificate was not proved: {self._reasons.get(self._sides)}"
+            reason = NO_OPTIMUM if self._found else reason
+            status = self._candidate.status if self._found else None
+            return Proved(lower_reason=reason, upper_reason=reason, status=status)
+        bounds = {side: outwards(it[0], self._digits, side == "x") for side, it in self._found.items()}
+        return Proved(
+            lower=bounds.get("y"),
+            upper=bounds.get("x"),
+            lower_reason=self._reasons.get("y"),
+            upper_reason=self._reasons.get("x"),
+        )
+
+    @cached_property
+    def _lmi(self) -> ExactLmi:
+        lmi = self._problem.exact
+        return lmi if self._sides == "xy" else for_no_x(lmi) if self._sides == "y" else for_no_y(lmi)
+
+    @cached_property
+    def _data(self) -> Data:
+        return Data.of(self._lmi)
+
+    @cached_property
+    def _first_face(self) -> faces.Face | None:
+        return faces.of_semidefinite_constraints(self._data)
+
+    def _view(self, side: str) -> View:
+        """The candidate on the face that the data show at once. A certificate is scaled to fit its problem."""
+        shown = self._problem.shown.lmi
+        sizes = self._lmi.sizes
+        if side == "x":
+            x = self._candidate.x
+            x = x * (2 / abs(shown.b @ x)) if self._sides == "x" else x
+            return XView(self._data, sizes, faces.evident_zero_rows(self._data), x)
+        Y = self._candidate.Y
+        if self._sides == "y":
+            Y = Y.scaled(np.full(Y.n, abs(shown.inner(shown.c, Y.at(shown.row, shown.col))) ** -0.5))
+        view = YView(self._data, sizes, Y)
+        face = self._first_face
+        while face:
+            view = view.on(face)
+            face = faces.of_semidefinite_constraints(view.data)
+        return view
+
+    def _search(self, view: View) -> Search:
+        if not np.isfinite(view.v).all():
+            raise NotProved("the candidate has a number that is not finite")
+        search = Search(view, self._loss)
+        if isinstance(view, XView) and self._sides == "xy" and (face := self._first_face) and face.N.nnz:
+            # B is huge along Y's null vectors. In this basis that affects only a few diagonal entries.
+            search.nearby(view)
+            if not search.is_done and not view.zero[face.removed].any():
+                turned = view.data.equivalent(face.complement(1))
+                search.nearby(XView(turned, view.sizes, view.zero, view.v[1:]))
+            if search.best:
+                return search
+        with search.trying():
+            search.run(view, self._solve)
+        return search
+
+    def _prove(self, side: str) -> Witness | RationalPoint:
+        view = self._view(side)
+        search = self._search(view)
+        found: list[Witness | RationalPoint] = [search.best] if search.best else []
+        if (self._candidate.exact or not found) and self._affords_all_digits():
+            with suppress(*FAILURES):
+                found.append(self._with_all_digits(view, search.best))
+        if not found:
+            raise NotProved(search.reason)
+        return min(found, key=lambda it: view.sign * it[0])
+
+    def _affords_all_digits(self) -> bool:
+        sizes = self._lmi.sizes
+        is_exact = not self._data.table.radius.any()
+        return bool(is_exact and np.where(sizes > 0, sizes**5.0, sizes**2.0).sum() <= EXACT_WORK)
+
+    def _with_all_digits(self, view: View, witness: Witness | None) -> RationalPoint:
+        """No float takes part in this check. So it also accepts a point on the boundary of the cone."""
+        view = witness.view if witness else view
+        exact = self._candidate.exact if self._sides == "xy" else None
+        v = rational.vector_of(view, exact) if exact else rationals(view.v)
+        v = rational.on_equations(view, v, witness.projection if witness else None)
+        inner = rational.inner_point(*witness[1:]).v if witness else None
+        return rational.nearest_point(view, v, inner, self._digits)
+
+    def _make_rational(self, side: str) -> RationalPoint:
+        found = self._found.get(side) or self._prove(side)
+        if isinstance(found, RationalPoint):
+            return found
+        view = found.view
+        is_partial = view.R is not None or len(np.unique(view.side.origin)) < len(view.side.origin)
+        if isinstance(view, YView) and is_partial:
+            search = self._search(view.keeping())
+            if not search.best:
+                raise NotProved(search.reason)
+            found = search.best
+        return rational.inner_point(*found[1:])

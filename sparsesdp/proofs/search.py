@@ -1,0 +1,207 @@
+"""Moves a candidate onto the equations and into the cone, until the trusted part accepts it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from sparsesdp.errors import InputError
+from sparsesdp.linalg.arrays import Floats
+from sparsesdp.proofs import faces
+from sparsesdp.proofs.equations import Projection
+from sparsesdp.proofs.trusted.bounds import objective_range, sampled
+from sparsesdp.proofs.trusted.definite import OUTSIDE, Pattern
+from sparsesdp.proofs.trusted.rounding import NotProved
+from sparsesdp.proofs.views import Solve, View, YView
+
+# Row i is measured against its diagonal entry, or against one of these shares of the largest if that is more.
+FLOORS = (1.0, 1e-8)
+MARGINS = (1e-6, 1e-8, 1e-4)  # A problem is solved again with these shares of the diagonal as its margins.
+MARGIN_FLOOR = 1e-4
+FIRST_LOSS = 1e-2  # The first step inwards costs 1 % of the loss that is acceptable.
+GROWTH = 3.0  # Each further step is 3 times as long,
+REFUSALS = 8  # until the trusted part has refused 8 points that seemed to be inside.
+LEAST_SQUARES_STEPS = 30
+FACES = 4  # At most so many faces are guessed from central points, one within another.
+
+
+class Witness(NamedTuple):
+    """An exactly feasible point lies near v, and its objective is at least as good as `bound`."""
+
+    bound: Fraction
+    view: View
+    v: Floats
+    projection: Projection
+
+
+class Metric:
+    """A scaling of the matrix, and the projection and the steps that go with it."""
+
+    def __init__(self, view: View, floor: float) -> None:
+        _, row, col = view.side.pattern
+        self.view = view
+        root = np.sqrt(diagonal_of(view, view.v, floor))
+        self._weights = 1 / (root[row] * root[col])
+        norms = np.sqrt(view.entries.power(2).T @ self._weights**2)[1:]
+        least = norms[norms > 0].min(initial=np.inf)
+        norms[norms == 0] = least if least < np.inf else 1.0
+        self.projection = Projection(view.equations, np.append(1.0, 1 / norms))
+        self._solvable = self.projection.solvable()
+        self.v = self.projection(view.v)
+
+    def prove(self, v: Floats, share: float = 1.0) -> Witness:
+        """`share` is that of the candidate's RRᵀ in Y."""
+        view = self.view
+        R = None if view.R is None else view.R * np.sqrt(share)
+        low, high = objective_range(view.side, v, self._solvable.spread(v), view.factoriser, R)
+        return Witness(high if view.sign > 0 else low, view, v, self.projection)
+
+    def inwards(self) -> tuple[Floats, float]:
+        """A step z along the equations, and an α, for which z + αv makes the scaled matrix nearly I.
+
+        Where the data bound tr Y, so that some Σ wᵢAᵢ is I, this finds w on x's side.
+        """
+        entries = self.view.entries
+        transposed = entries.T
+        scale = self.projection.scale
+        along = self.projection.along
+        own = self._weights * (entries @ self.v)
+        size = np.linalg.norm(own) or 1.0
+
+        def forward(z: Floats) -> Floats:
+            return self._weights * (entries @ (scale * along(z))) + z[0] / size * own
+
+        def backward(r: Floats) -> Floats:
+            z = along(scale * (transposed @ (self._weights * r)))
+            z[0] = own @ r / size
+            return z
+
+        _, row, col = self.view.side.pattern
+        operator = LinearOperator(entries.shape, forward, backward, dtype=float)
+        z = lsqr(operator, (row == col).astype(float), atol=1e-4, btol=1e-4, iter_lim=LEAST_SQUARES_STEPS)[0]
+        return scale * along(z), z[0] / size
+
+    def walk(self, z: Floats, fading: float, first_loss: float, last_loss: float) -> Witness:
+        """Prove v + tz for the least t ≤ 1 on a geometric scale. The share of RRᵀ is 1 − t × `fading`."""
+        view = self.view
+        start = view.entries @ self.v
+        slope = view.entries @ z
+        if view.R is not None:
+            origin = view.side.origin
+            products = sampled(view.R, origin[view.side.pattern.row], origin[view.side.pattern.col])[0]
+            start -= products
+            slope += fading * products
+        rate = max(view.cost @ z, np.finfo(float).tiny)
+        t = float(np.clip(first_loss / rate, 1e-14, 1e-6))
+        refusals = 0
+        while t * rate < last_loss and refusals < REFUSALS:
+            if view.factoriser.is_definite(start + t * slope):
+                try:
+                    return self.prove(self.projection(self.v + t * z), 1 - t * fading)
+                except NotProved:
+                    refusals += 1
+            if t == 1:
+                break
+            t = min(t * GROWTH * (1 + refusals), 1.0)
+        raise NotProved(OUTSIDE)
+
+
+def diagonal_of(view: View, v: Floats, floor: float) -> Floats:
+    diagonal = np.abs(view.side.pattern.diagonal(view.entries @ v))
+    return np.maximum(diagonal, floor * (diagonal.max(initial=0) or 1.0))
+
+
+class Search:
+    """For one side. It ends once the bound is within a relative `loss` of the candidate's own objective."""
+
+    def __init__(self, view: View, loss: float) -> None:
+        self.best: Witness | None = None
+        self.reason = OUTSIDE
+        self._sign = view.sign
+        self._wanted = float(view.cost @ view.v)
+        size = max(abs(self._wanted), min(1.0, np.abs(view.cost) @ np.abs(view.v)))
+        self._loss = loss * size if view.cost[1:].any() else np.inf
+
+    @property
+    def lost(self) -> float:
+        return float(self._sign * self.best.bound) - self._wanted if self.best else np.inf
+
+    @property
+    def is_done(self) -> bool:
+        return self.best is not None and self.lost <= self._loss
+
+    def nearby(self, view: View) -> list[Metric]:
+        """Try what needs no further solve."""
+        metrics = []
+        for floor in FLOORS:
+            with self.trying():
+                metrics.append(metric := Metric(view, floor))
+                with self.trying():
+                    if view.R is None and view.factoriser.is_definite(view.entries @ metric.v):
+                        self._keep(metric.prove(metric.v))
+                if not self.is_done and view.side.pattern.n:
+                    self._walk(metric, *metric.inwards())
+            if self.is_done:
+                break
+        return metrics
+
+    def run(self, view: View, solve: Solve | None) -> None:
+        metrics = self.nearby(view)
+        if self.is_done or not solve:
+            return
+        if isinstance(view, YView) and view.R is not None:
+            view = view.keeping("cliques")
+            metrics = self.nearby(view)
+        for _ in range(FACES):
+            if self.best or (centre := view.solved(solve, None)) is None:
+                break
+            self._towards(metrics, centre)
+            if self.best or not (face := _face_at(view, centre)):
+                break
+            smaller = view.on(face)
+            if not (found := self.nearby(smaller)):
+                break
+            view = smaller
+            metrics = found
+        for margin in MARGINS:
+            if self.is_done or not metrics:
+                return
+            if (inner := view.solved(solve, margin * diagonal_of(view, view.v, MARGIN_FLOOR))) is not None:
+                self._towards(metrics, inner)
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        try:
+            yield
+        except (NotProved, InputError) as error:
+            self.reason = str(error)
+        except (OverflowError, np.linalg.LinAlgError):
+            self.reason = "a number is beyond the range of floating point"
+
+    def _towards(self, metrics: list[Metric], inner: Floats) -> None:
+        for metric in metrics:
+            with self.trying():
+                if not self.is_done:
+                    self._walk(metric, metric.projection(inner) - metric.v, 1.0)
+
+    def _walk(self, metric: Metric, z: Floats, fading: float) -> None:
+        spent = metric.view.cost @ metric.v - self._wanted
+        self._keep(metric.walk(z, fading, FIRST_LOSS * self._loss, self.lost - spent))
+
+    def _keep(self, witness: Witness) -> None:
+        if not self.best or self._sign * witness.bound < self._sign * self.best.bound:
+            self.best = witness
+
+
+def _face_at(view: View, v: Floats) -> faces.Face | None:
+    side = view.side
+    if len(np.unique(side.origin)) < len(side.origin):  # Overlapping cliques do not show Y's null space.
+        return None
+    pattern = Pattern(
+        int(np.abs(view.sizes).sum()), side.origin[side.pattern.row], side.origin[side.pattern.col]
+    )
+    size = max(diagonal_of(view, v, 1.0).max(initial=0), diagonal_of(view, view.v, 1.0).max(initial=0))
+    return faces.of_central_point(pattern, view.entries @ v, size)
