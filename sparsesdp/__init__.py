@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sparsesdp.model.problem import Problem
     from sparsesdp.model.result import Iteration, Result
     from sparsesdp.solving.again import Solver
+    from sparsesdp.solving.on_request import prove, rational_solution, write_rational
     from sparsesdp.solving.solver import solve
     from sparsesdp.status import Status
 
@@ -26,9 +27,12 @@ __all__ = [
     "Status",
     "TooLargeError",
     "families",
+    "prove",
+    "rational_solution",
     "read_problem",
     "read_sdpa",
     "solve",
+    "write_rational",
     "write_sdpa",
     "write_solution",
 ]
@@ -43,9 +47,12 @@ _HOMES = {
     "Solver": "solving.again",
     "Status": "status",
     "TooLargeError": "errors",
+    "prove": "solving.on_request",
+    "rational_solution": "solving.on_request",
     "read_problem": "formats.problems",
     "read_sdpa": "formats.problems",
     "solve": "solving.solver",
+    "write_rational": "solving.on_request",
     "write_sdpa": "formats.sdpa",
     "write_solution": "formats.solution",
 }

@@ -42,3 +42,8 @@ def test_only_the_registry_names_a_method_from_outside_its_folder():
     folders = {("methods", path.parent.name) for path in PACKAGE.glob("methods/*/method.py")}
     users = {own for own, used in imports(PACKAGE) if used[:2] in folders and own[:2] != used[:2]}
     assert users == {("methods", "registry")}
+
+
+def test_the_trusted_part_of_the_prover_imports_only_itself_the_exact_data_and_index_arithmetic():
+    used = {used[:2] for _, used in imports(PACKAGE / "proofs" / "trusted")}
+    assert used == {("proofs", "trusted"), ("model", "exact"), ("linalg", "arrays")}

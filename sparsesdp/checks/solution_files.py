@@ -30,7 +30,7 @@ def verify_data(problem: Problem, name: str, data: bytes, tol: float) -> Verdict
     """As `verify_file`, for what `load_bytes` gave. Standard input can be read only once."""
     table = read_table(name, data, NAME, 4) if MAT_START.match(data) else table_in_text(name, data)
     chain = None if table is None else from_table(name, table, problem.lmi)
-    verdict = verify(problem, *_pair(problem, name, data), tol, chain)
+    verdict = verify(problem, *pair_in(problem, name, data), tol, chain)
     if not (statement := problem.statement):
         return verdict
     objective, bound = statement.objectives(verdict.objective, verdict.bound)
@@ -39,7 +39,7 @@ def verify_data(problem: Problem, name: str, data: bytes, tol: float) -> Verdict
 
 def read_pair(problem: Problem, source: Source) -> tuple[Floats, DualPoint]:
     """The x and Y of a solution file."""
-    return _pair(problem, *load_bytes(source))
+    return pair_in(problem, *load_bytes(source))
 
 
 def has_more_digits(name: str, data: bytes) -> bool:
@@ -59,7 +59,7 @@ def read_exact_pair(problem: Problem, source: Source) -> ExactPair:
 
 def exact_pair(problem: Problem, name: str, data: bytes) -> ExactPair:
     """As `read_exact_pair`, for what `load_bytes` gave."""
-    x, Y = _pair(problem, name, data)  # This finds any fault in the file.
+    x, Y = pair_in(problem, name, data)  # This finds any fault in the file.
     if not MAT_START.match(data):
         text = as_text(name, data)
         is_whole = FACTORED_NOTE not in text.content and PARTIAL_NOTE not in text.content
@@ -82,7 +82,7 @@ def _from_floats(problem: Problem, x: Floats, Y: DualPoint) -> ExactPair:
     return ExactPair(rationals(x), row, col, value)
 
 
-def _pair(problem: Problem, name: str, data: bytes) -> tuple[Floats, DualPoint]:
+def pair_in(problem: Problem, name: str, data: bytes) -> tuple[Floats, DualPoint]:
     statement = problem.statement
     if statement and MAT_START.match(data):
         return statement.solution(read_vectors(name, data, statement.naming.lengths))

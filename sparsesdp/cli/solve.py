@@ -35,6 +35,7 @@ def add_parser(subparsers: Any) -> None:
         type=output_path,
         help="write x, B and Y as CSDP does, or x, y and z to a .mat",
     )
+    add_rational(group)
     log = group.add_mutually_exclusive_group()
     log.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     log.add_argument("--verbose", action="store_true", help="also print where the time went")
@@ -46,6 +47,11 @@ def add_parser(subparsers: Any) -> None:
         "--no-mpi", action="store_true", help="under mpiexec or srun, work apart from other tasks"
     )
     parser.set_defaults(run=run)
+
+
+def add_rational(group: Any) -> None:
+    purpose = "write x and Y as fractions that satisfy the constraints exactly"
+    group.add_argument("--rational", metavar="OUT", type=output_path, help=purpose)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -64,6 +70,7 @@ def _solve_and_write(args: argparse.Namespace, stop: Event, comm: Any) -> int:
         args.quiet = True
         args.json = None
         args.solution = None
+        args.rational = None
     _refuse_early(args)
     result = _solve(args, settings | {"stop": stop, "comm": comm})
     return exits.OF_STATUS[result.status] if _write(args, result) else exits.SYSTEM_ERROR
@@ -73,7 +80,7 @@ def _refuse_early(args: argparse.Namespace) -> None:
     if args.checkpoint_every is not None and args.checkpoint is None:
         raise InputError("--checkpoint-every has no effect without --checkpoint")
     inputs = {"the problem": args.file, "the starting point": args.x0}
-    outputs = {"the report": args.json, "the checkpoint": args.checkpoint}
+    outputs = {"the report": args.json, "the checkpoint": args.checkpoint, "the fractions": args.rational}
     require_outputs(outputs | {"the solution": args.solution}, inputs)
     # Only the solution may replace the warm start, which refines it in place.
     require_outputs(outputs, {"the warm start": args.warm_start})
@@ -110,10 +117,13 @@ def _read_x0(path: str, m: int) -> list[float]:
 
 def _write(args: argparse.Namespace, result: "Result") -> bool:
     from sparsesdp.formats.solution import write_solution
+    from sparsesdp.solving.on_request import write_rational
 
     # The report is small, so it goes first: a job that is about to be killed keeps at least that.
     return write_each(
-        (args.json, partial(_write_report, result)), (args.solution, partial(write_solution, result))
+        (args.json, partial(_write_report, result)),
+        (args.solution, partial(write_solution, result)),
+        (args.rational, partial(write_rational, result)),
     )
 
 

@@ -1,9 +1,12 @@
 """`sparsesdp verify`."""
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sparsesdp.cli.options import add_problem, reading_from
+from sparsesdp.cli.solve import add_rational
+from sparsesdp.formats.outputs import require_outputs, write_each
 from sparsesdp.runtime import exits
 from sparsesdp.settings import Settings
 from sparsesdp.status import ESTIMATED, Status
@@ -34,7 +37,8 @@ def add_parser(subparsers: Any) -> None:
         "verify",
         help="check any solver's solution or certificate",
         description="Recompute the errors, or check the certificate, of a solution file from any solver.",
-        epilog=f"Exit status: 0 if it shows optimal, infeasible or unbounded, and {NOTHING_SHOWN} if not.",
+        epilog=f"Exit status: 0 if it shows optimal, infeasible or unbounded, and {NOTHING_SHOWN} if not, "
+        "or if --prove leaves a bound or the certificate unproved.",
     )
     add_problem(parser, "PROBLEM")
     parser.add_argument("solution", metavar="SOLUTION", help="the solution file")
@@ -45,24 +49,42 @@ def add_parser(subparsers: Any) -> None:
         metavar="T",
         help="bound on each error (default: %(default)s)",
     )
+    purpose = "prove bounds on the optimum, or the certificate, despite all rounding errors"
+    parser.add_argument("--prove", action="store_true", help=purpose)
+    add_rational(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    from sparsesdp.checks.solution_files import verify_file
+    from sparsesdp.checks.solution_files import verify_data
     from sparsesdp.conic.statement import CERTIFICATES as IN_FILE_TERMS
     from sparsesdp.formats.problems import read_problem
+    from sparsesdp.formats.source import load_bytes
     from sparsesdp.runtime.jit import announcing_compilation
     from sparsesdp.solving.log import Log, describe_problem
+    from sparsesdp.solving.on_request import proving_file, write_found
 
     tol = Settings(tol=args.tol).tol
+    require_outputs(
+        {"the fractions": args.rational}, {"the problem": args.file, "the solution": args.solution}
+    )
     log = Log(1)
     with announcing_compilation(log.note):
         problem = read_problem(args.file, **reading_from(args))
-        verdict = verify_file(problem, args.solution, tol)
+        name, data = load_bytes(args.solution)
+        verdict = verify_data(problem, name, data, tol)
     meanings = IN_FILE_TERMS if problem.statement else MEANINGS
     log.line(f"{describe_problem(problem)}\n{_describe(verdict, tol, meanings)}")
-    return NOTHING_SHOWN if verdict.status == Status.INACCURATE else 0
+    is_shown = verdict.status != Status.INACCURATE
+    if args.prove or args.rational:
+        proving = proving_file(problem, name, data, verdict.status, tol)
+        if args.prove:
+            proved = proving.proved()
+            log.line("\n".join(proved.lines()))
+            is_shown = is_shown and proved.is_complete
+        if not write_each((args.rational, partial(write_found, proving))):
+            return exits.SYSTEM_ERROR
+    return 0 if is_shown else NOTHING_SHOWN
 
 
 def _describe(verdict: "Verdict", tol: float, meanings: dict[Status, str]) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from cvxpy import Maximize
 from cvxpy import settings as keys
 from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
 from cvxpy.error import SolverError
@@ -19,9 +20,10 @@ from sparsesdp.conic.standard import Cones, StandardForm
 from sparsesdp.errors import InputError, TooLargeError
 from sparsesdp.interfaces.models import Answer, ModelSolver
 from sparsesdp.linalg.arrays import Bools, Floats
+from sparsesdp.model.proved import Proved
 from sparsesdp.status import Status
 
-__all__ = ["SparseSDP"]
+__all__ = ["SparseSDP", "proved"]
 
 VARIABLES = "sparsesdp_variables"  # the key under which `apply` passes on the variables' ids
 STATUSES = {
@@ -99,6 +101,8 @@ class SparseSDP(ConicSolver):
             raise both(*error.args) from error
 
     def _solve(self, data: Any, options: dict[str, Any], warm_start: bool, cache: dict[str, Any]) -> _Outcome:
+        if options.get("prove") and not np.isfinite(data[keys.OFFSET]):
+            raise InputError("the objective's constant is not finite, so there is no bound to prove")
         standard, kept = _standard_form(data)
         variables, latest = self._latest
         earlier = cache.get(self.name()) or (latest if variables & data[VARIABLES] else None)
@@ -126,6 +130,21 @@ class SparseSDP(ConicSolver):
         if status == keys.INFEASIBLE:
             return failure_solution(status, stats, duals)
         return Solution(status, solution.objective, {inverse_data[self.VAR_ID]: solution.x}, duals, stats)
+
+
+def proved(model: Any) -> Proved:
+    """What the model's last solve with `prove=True` proved, in the terms of its own objective.
+
+    CVXPY does not tell a solver whether it has negated the objective, so this has to see the model.
+    """
+    stats = model.solver_stats.extra_stats if model.solver_stats else None
+    found = getattr(stats.get("result"), "proved", None) if isinstance(stats, dict) else None
+    if not (stats and found):
+        raise InputError('the last solve of this model was not by solver="SPARSESDP" with prove=True')
+    if model._cache.gp() or not model.is_dcp():
+        raise InputError("with gp=True or qcp=True, the solver is not given the model's own objective")
+    found = found.restated(-1.0, is_dual=True) if stats["form"] == "y" else found
+    return found.restated(-1.0 if isinstance(model.objective, Maximize) else 1.0)
 
 
 def _standard_form(data: Any) -> tuple[StandardForm, Bools]:

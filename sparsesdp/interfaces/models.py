@@ -76,5 +76,6 @@ class Answer:
             problem=Problem.from_lmi(replace(lmi, offset=0.0), constant=lmi.offset - self.standard.constant),
             dual_point=Y,
             chain=None,
+            proved=result.proved and result.proved.restated(-1.0, is_dual=True),
             exact_side=result.exact_side and OTHER[result.exact_side],
         )

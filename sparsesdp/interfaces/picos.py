@@ -151,7 +151,8 @@ class SparseSDPSolver(picos.solvers.Solver):
             {} if options.primals is False else primals,
             self._duals(answer) if has_point and options.duals is not False else {},
             *_claims(answer),
-            info=answer.stats,
+            info=answer.stats
+            | ({"proved": proved.restated(self._sign)} if (proved := answer.outcome.result.proved) else {}),
         )
 
     def _duals(self, answer: Answer) -> dict[Any, Any]:

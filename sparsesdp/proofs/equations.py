@@ -19,7 +19,7 @@ from sparsesdp.runtime.limits import require_memory
 RANK_PIVOT = 1e-12  # A row of norm 1 is taken as dependent if its squared distance from the others is less.
 NEGLIGIBLE = 1e-9  # In a relation between rows of norm 1, a smaller coefficient is taken as 0.
 DENOMINATOR = 10_000  # A coefficient is first tried as a fraction with at most this denominator.
-POWER_STEPS = 6  # of inverse iteration, for the least singular value
+POWER_STEPS = 12  # of inverse iteration, for the least singular value
 
 
 def floats(matrix: ExactMatrix) -> sparse.csr_array:
@@ -158,7 +158,7 @@ class Projection:
         z = np.random.default_rng(0).standard_normal(self._M.shape[0])
         for _ in range(POWER_STEPS):
             z = self._solve(z / np.linalg.norm(z))
-        guess = 0.5 / math.sqrt(np.linalg.norm(z)) if len(z) else 1.0
+        guess = 0.7 / math.sqrt(np.linalg.norm(z)) if len(z) else 1.0
         try:
             return Solvable(self._equations, self._rows, self.columns, guess, Factoriser)
         except NotProved:

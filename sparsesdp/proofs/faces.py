@@ -19,7 +19,7 @@ NULL = 1e-6  # An eigenvalue of a central point is taken as 0 below 1e-6 × its 
 RANGE = 1e-12  # An eigenvalue of an Aᵢ is taken as 0 below 1e-12 × its largest.
 # An entry of a null vector is the first fraction that is near enough, by (largest denominator, distance).
 ROUNDINGS = ((12, 2e-3), (1000, 1e-8))
-LARGEST_DENOMINATOR = 10**6
+LARGEST_DENOMINATOR = 10**6  # for all the null vectors together
 
 
 @dataclass(frozen=True, eq=False)

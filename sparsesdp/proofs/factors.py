@@ -33,7 +33,7 @@ class Factoriser:
         ]
 
     @cached_property
-    def _stacks(self) -> list[tuple[Ints, Ints, Ints]]:
+    def stacks(self) -> list[tuple[Ints, Ints, Ints]]:
         """For each order: the rows of its pieces, their entries, and the places of those in the stack."""
         n, row, col = self._pattern
         label, orders = self._orders
@@ -82,7 +82,7 @@ class Factoriser:
         if not (np.isfinite(values).all() and np.all(self._pattern.diagonal(values) > 0)):
             return None
         panels = []
-        for rows, own, places in self._stacks:
+        for rows, own, places in self.stacks:
             squares = np.zeros(rows.size * rows.shape[1])
             squares[places] = values[own]
             try:

@@ -18,17 +18,17 @@ from sparsesdp.model.proved import Proved, outwards
 from sparsesdp.proofs import faces, rational
 from sparsesdp.proofs.rational import RationalPoint
 from sparsesdp.proofs.search import Search, Witness
+from sparsesdp.proofs.trusted.bounds import exact_objective
+from sparsesdp.proofs.trusted.definite import OUTSIDE
 from sparsesdp.proofs.trusted.rounding import NotProved
 from sparsesdp.proofs.trusted.sides import Data, for_no_x, for_no_y
 from sparsesdp.proofs.views import Solve, View, XView, YView
 from sparsesdp.status import Status
 
-FLOAT_DIGITS = 17
+FLOAT_DIGITS = 17  # The bounds have so many significant digits, or 10 more than tol asks for.
+WIDE_DIGITS = 40
 LOSS = 3.0  # A bound is good enough within 3 × tol of the candidate's objective, relative,
 LEAST_LOSS = 1e-9  # or within this, since floats cannot be relied on for more.
-EXACT_WORK = (
-    1e9  # All digits are used only if Σ order⁵ over the blocks is at most this, as for one of order 63.
-)
 OTHER_CONES = "exponential and power cones are not supported"
 NO_OPTIMUM = "a certificate shows that one side has no feasible point"
 FAILURES = (NotProved, InputError, OverflowError, MemoryError, np.linalg.LinAlgError)
@@ -59,7 +59,7 @@ class Prover:
         self._problem = problem
         self._candidate = candidate
         self._loss = max(LOSS * tol, LEAST_LOSS)
-        self._digits = max(FLOAT_DIGITS, 10 - int(np.log10(tol)))
+        self._digits = max(WIDE_DIGITS if candidate.exact else FLOAT_DIGITS, 10 - int(np.log10(tol)))
         self._solve = solve
         self._sides = {Status.INFEASIBLE: "y", Status.UNBOUNDED: "x"}.get(candidate.status, "xy")  # type: ignore[arg-type]
         self._found: dict[str, Witness | RationalPoint] = {}
@@ -123,7 +123,7 @@ class Prover:
         return faces.of_semidefinite_constraints(self._data)
 
     def _view(self, side: str) -> View:
-        """The candidate on the face that the data show at once. A certificate is scaled to fit its problem."""
+        """The candidate on the face that the data show at once. A certificate is first normalised."""
         shown = self._problem.shown.lmi
         sizes = self._lmi.sizes
         if side == "x":
@@ -143,7 +143,8 @@ class Prover:
     def _search(self, view: View) -> Search:
         if not np.isfinite(view.v).all():
             raise NotProved("the candidate has a number that is not finite")
-        search = Search(view, self._loss)
+        upper = self._found.get("x") if isinstance(view, YView) else None
+        search = Search(view, self._loss, float(upper[0]) if upper else None)
         if isinstance(view, XView) and self._sides == "xy" and (face := self._first_face) and face.N.nnz:
             # B is huge along Y's null vectors. In this basis that affects only a few diagonal entries.
             search.nearby(view)
@@ -160,26 +161,28 @@ class Prover:
         view = self._view(side)
         search = self._search(view)
         found: list[Witness | RationalPoint] = [search.best] if search.best else []
-        if (self._candidate.exact or not found) and self._affords_all_digits():
+        if (self._candidate.exact or not found) and not self._data.table.radius.any():
             with suppress(*FAILURES):
                 found.append(self._with_all_digits(view, search.best))
         if not found:
             raise NotProved(search.reason)
         return min(found, key=lambda it: view.sign * it[0])
 
-    def _affords_all_digits(self) -> bool:
-        sizes = self._lmi.sizes
-        is_exact = not self._data.table.radius.any()
-        return bool(is_exact and np.where(sizes > 0, sizes**5.0, sizes**2.0).sum() <= EXACT_WORK)
-
     def _with_all_digits(self, view: View, witness: Witness | None) -> RationalPoint:
         """No float takes part in this check. So it also accepts a point on the boundary of the cone."""
         view = witness.view if witness else view
         exact = self._candidate.exact if self._sides == "xy" else None
+        limit = rational.WORK if exact else rational.REPEATED_WORK
+        rational.require_affordable(view, None, limit)
         v = rational.vector_of(view, exact) if exact else rationals(view.v)
+        rational.require_affordable(view, v, limit)
         v = rational.on_equations(view, v, witness.projection if witness else None)
-        inner = rational.inner_point(*witness[1:]).v if witness else None
-        return rational.nearest_point(view, v, inner, self._digits)
+        rational.require_affordable(view, v, limit)
+        with suppress(NotProved):
+            return RationalPoint(exact_objective(view.side, v, None), view, v)
+        if not witness:
+            raise NotProved(OUTSIDE)
+        return rational.moved_inside(v, rational.inner_point(*witness[1:]), self._digits)
 
     def _make_rational(self, side: str) -> RationalPoint:
         found = self._found.get(side) or self._prove(side)

@@ -13,10 +13,14 @@ from sparsesdp.proofs.elimination import solve_exactly
 from sparsesdp.proofs.equations import Projection
 from sparsesdp.proofs.trusted.bounds import exact_objective
 from sparsesdp.proofs.trusted.definite import OUTSIDE
+from sparsesdp.proofs.trusted.matrices import over_one_denominator
 from sparsesdp.proofs.trusted.rounding import NotProved
 from sparsesdp.proofs.views import View, YView
 
-GROWTH = 100  # Each step towards an inner point is 100 times as long as the last.
+PLACES = 3  # Each step towards an inner point is 10³ times as long as the last.
+SHORT_BITS = 500  # Up to about this length, a product of integers costs no more than Python's overhead.
+WORK = 3e8  # An exact check may take so many operations on short integers, which is some seconds,
+REPEATED_WORK = 3e7  # or so many if it is one of several tries.
 
 
 class RationalPoint(NamedTuple):
@@ -40,17 +44,23 @@ def inner_point(view: View, v: np.ndarray, projection: Projection) -> RationalPo
     return RationalPoint(exact_objective(view.side, v, view.factoriser), view, v)
 
 
-def nearest_point(view: View, v: Rationals, inner: Rationals | None, digits: int) -> RationalPoint:
-    """A v that has so many digits, moved towards a feasible point as far as it must be."""
-    with suppress(NotProved):
-        return RationalPoint(exact_objective(view.side, v, None), view, v)
-    share = Fraction(1, 10**digits)
-    while inner is not None and share < 1:
-        moved = v + share * (inner - v)
+def moved_inside(v: Rationals, inner: RationalPoint, digits: int) -> RationalPoint:
+    """The first feasible point on the way to `inner` from a v that meets the equations."""
+    view = inner.view
+    for places in range(digits, 0, -PLACES):
+        moved = v + (inner.v - v) / 10**places
+        require_affordable(view, moved, REPEATED_WORK)
         with suppress(NotProved):
             return RationalPoint(exact_objective(view.side, moved, None), view, moved)
-        share *= GROWTH
     raise NotProved(OUTSIDE)
+
+
+def require_affordable(view: View, v: Rationals | None, limit: float) -> None:
+    """Exact elimination in a block of order k takes k³ steps, on numbers that are k times as long as v's."""
+    bits = 0 if v is None else over_one_denominator(v)[1].bit_length()
+    orders = np.maximum(view.sizes, 1.0)
+    if np.sum(orders**3 * (1 + (orders * bits / SHORT_BITS) ** 2)) > limit:
+        raise NotProved("the check in rational arithmetic would take too long")
 
 
 def vector_of(view: View, pair: ExactPair) -> Rationals:

@@ -12,19 +12,23 @@ from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.proofs import faces
 from sparsesdp.proofs.equations import Projection
+from sparsesdp.proofs.local import LocalProjection
 from sparsesdp.proofs.trusted.bounds import objective_range, sampled
 from sparsesdp.proofs.trusted.definite import OUTSIDE, Pattern
 from sparsesdp.proofs.trusted.rounding import NotProved
 from sparsesdp.proofs.views import Solve, View, YView
 
 # Row i is measured against its diagonal entry, or against one of these shares of the largest if that is more.
-FLOORS = (1.0, 1e-8)
+FLOORS = (1.0, 1e-6)
 MARGINS = (1e-6, 1e-8, 1e-4)  # A problem is solved again with these shares of the diagonal as its margins.
-MARGIN_FLOOR = 1e-4
-FIRST_LOSS = 1e-2  # The first step inwards costs 1 % of the loss that is acceptable.
+DIAGONAL_FLOOR = 1e-4  # Margins and lifts take each diagonal entry as at least 1e-4 × the largest.
+LIFTS = (1e-10, 1e-9, 1e-8)  # A local projection starts from Y with these shares added to its diagonal.
+FIRST_LOSS = 0.03  # The first step inwards costs 3 % of the loss that is acceptable.
 GROWTH = 3.0  # Each further step is 3 times as long,
+FAST_GROWTH = 20.0  # or 20 times once the loss is no longer acceptable,
 REFUSALS = 8  # until the trusted part has refused 8 points that seemed to be inside.
 LEAST_SQUARES_STEPS = 30
+WIDTH = 3.0  # Both bounds are good enough if they differ by at most 3 times the acceptable loss.
 FACES = 4  # At most so many faces are guessed from central points, one within another.
 
 
@@ -105,7 +109,7 @@ class Metric:
                     refusals += 1
             if t == 1:
                 break
-            t = min(t * GROWTH * (1 + refusals), 1.0)
+            t = min(t * (GROWTH if t * rate < first_loss / FIRST_LOSS else FAST_GROWTH) * (1 + refusals), 1.0)
         raise NotProved(OUTSIDE)
 
 
@@ -117,13 +121,17 @@ def diagonal_of(view: View, v: Floats, floor: float) -> Floats:
 class Search:
     """For one side. It ends once the bound is within a relative `loss` of the candidate's own objective."""
 
-    def __init__(self, view: View, loss: float) -> None:
+    def __init__(self, view: View, loss: float, other: float | None = None) -> None:
+        """It also ends within `WIDTH` × that loss of the `other` side's bound."""
         self.best: Witness | None = None
         self.reason = OUTSIDE
         self._sign = view.sign
         self._wanted = float(view.cost @ view.v)
         size = max(abs(self._wanted), min(1.0, np.abs(view.cost) @ np.abs(view.v)))
         self._loss = loss * size if view.cost[1:].any() else np.inf
+        self._enough = self._loss
+        if other is not None:
+            self._enough = max(self._loss, view.sign * other + WIDTH * self._loss - self._wanted)
 
     @property
     def lost(self) -> float:
@@ -131,7 +139,7 @@ class Search:
 
     @property
     def is_done(self) -> bool:
-        return self.best is not None and self.lost <= self._loss
+        return self.best is not None and self.lost <= self._enough
 
     def nearby(self, view: View) -> list[Metric]:
         """Try what needs no further solve."""
@@ -155,6 +163,7 @@ class Search:
         if isinstance(view, YView) and view.R is not None:
             view = view.keeping("cliques")
             metrics = self.nearby(view)
+        self._locally(view, metrics)
         for _ in range(FACES):
             if self.best or (centre := view.solved(solve, None)) is None:
                 break
@@ -169,7 +178,7 @@ class Search:
         for margin in MARGINS:
             if self.is_done or not metrics:
                 return
-            if (inner := view.solved(solve, margin * diagonal_of(view, view.v, MARGIN_FLOOR))) is not None:
+            if (inner := view.solved(solve, margin * diagonal_of(view, view.v, DIAGONAL_FLOOR))) is not None:
                 self._towards(metrics, inner)
 
     @contextmanager
@@ -180,6 +189,15 @@ class Search:
             self.reason = str(error)
         except (OverflowError, np.linalg.LinAlgError):
             self.reason = "a number is beyond the range of floating point"
+
+    def _locally(self, view: View, metrics: list[Metric]) -> None:
+        if not (metrics and isinstance(view, YView) and LocalProjection.applies(view)):
+            return
+        _, row, col = view.side.pattern
+        diagonal = view.entries.T @ np.where(row == col, diagonal_of(view, view.v, DIAGONAL_FLOOR)[row], 0.0)
+        for lift in LIFTS:
+            if not self.is_done:
+                self._towards(metrics, LocalProjection(view, view.v + lift * diagonal).point())
 
     def _towards(self, metrics: list[Metric], inner: Floats) -> None:
         for metric in metrics:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, starts_of
 from sparsesdp.linalg.symbolic import components
@@ -16,14 +16,15 @@ from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
 from sparsesdp.proofs.equations import find_relations, floats
 from sparsesdp.proofs.faces import Face, opposite_rows
-from sparsesdp.proofs.factors import DENSE_ORDER, DENSE_SHARE, Factoriser
-from sparsesdp.proofs.trusted.bounds import Relations, independent_part, sampled
+from sparsesdp.proofs.factors import DENSE_SHARE, Factoriser
+from sparsesdp.proofs.trusted.bounds import Relations, independent_part
 from sparsesdp.proofs.trusted.definite import Pattern
 from sparsesdp.proofs.trusted.matrices import ExactMatrix
 from sparsesdp.proofs.trusted.sides import Data, Side, x_side, y_side
 from sparsesdp.runtime.limits import require_memory
 
 Solve = Callable[[Problem], Result | None]  # It gives None if there is no time left, or no usable point.
+SMALL_ORDER = 60  # Up to this order, Y is dense on a connected piece of the data.
 BYTES_PER_ENTRY = 400  # A proof holds about so much for each entry of a dense Y.
 
 
@@ -131,8 +132,8 @@ class YView(View):
         label = components(n, row, col)
         orders = np.bincount(label)
         filled = np.bincount(label[row], minlength=len(orders))
-        is_sparse = ((orders > DENSE_ORDER) & (filled < DENSE_SHARE * orders**2))[label]
-        is_factored = self._take_factors(Y, is_sparse & ("factors" in keeps))
+        is_sparse = ((orders > SMALL_ORDER) & (filled < DENSE_SHARE * orders**2))[label]
+        is_factored = self._take_factors(Y, label, is_sparse & ("factors" in keeps))
         cliques = self._covering(Y.unfactored, label, is_sparse & ~is_factored & ("cliques" in keeps))
         is_dense = ~is_factored & (np.bincount(cliques.rows, minlength=n) == 0)
         dense = self._rows[is_dense[self._rows]]
@@ -181,16 +182,26 @@ class YView(View):
     def _restricted(self, Y: CliqueMatrix) -> CliqueMatrix:
         return Y if len(self._rows) == Y.n else Y.on_rows(self._rows).renumbered(Y.n, self._rows)
 
-    def _take_factors(self, Y: CliqueMatrix, is_wanted: Bools) -> Bools:
+    def _take_factors(self, Y: CliqueMatrix, label: Ints, is_wanted: Bools) -> Bools:
         """Set R, and return its rows. Factors on different rows may share its columns."""
         is_factored = np.zeros(Y.n, bool)
-        factors = Y.factors if isinstance(Y, FactoredMatrix) else ()
-        factors = [it for it in factors if is_wanted[it.rows].any() and 2 * len(it.G) < len(it.rows)]
+        given = Y.factors if isinstance(Y, FactoredMatrix) else ()
+        factors = [(it.rows, it.R) for it in given if is_wanted[it.rows].any()]
+        plain = Y.unfactored
+        is_shared = np.bincount(plain.rows, minlength=Y.n) > 1
+        # With a factor, only the entries on the data's pattern are unknowns.
+        for k in np.flatnonzero(plain.orders > SMALL_ORDER):
+            rows, square = plain.clique(k)
+            if is_wanted[rows].any() and not is_shared[rows].any():
+                U, order, rank, _ = linalg.lapack.dpstrf(square)
+                factors.append((rows[order - 1], np.triu(U[:rank]).T))
         if factors:
-            self.R = np.zeros((Y.n, max(len(it.G) for it in factors)))
-            for factor in factors:
-                self.R[factor.rows, : len(factor.G)] = factor.R
-                is_factored[factor.rows] = True
+            self.R = np.zeros((Y.n, max(R.shape[1] for _, R in factors)))
+            for rows, R in factors:
+                self.R[rows, : R.shape[1]] = R
+            is_factored = np.isin(label, label[np.concatenate([rows for rows, _ in factors])]) & is_wanted
+            self.R[~is_factored] = 0
+            self.R = self.R if is_factored.any() else None
         return is_factored
 
     def _covering(self, Y: CliqueMatrix, label: Ints, is_wanted: Bools) -> CliqueMatrix:
@@ -215,9 +226,6 @@ class YView(View):
                 own = np.flatnonzero((block_of[row] == block) & (plain.locate(row, col) < 0))
                 first = np.searchsorted(block_of, block)
                 u[own] += view.full(block)[row[own] - first, col[own] - first]
-        if self.R is not None:
-            own = np.flatnonzero(self.R.any(axis=1)[row])
-            u[own] = sampled(self.R, row[own], col[own])[0]
         # Only the difference of an equality's two multipliers matters, so both can be made well positive.
         rows, shares = self._pairs
         if len(rows):

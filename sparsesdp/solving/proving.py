@@ -13,13 +13,13 @@ from sparsesdp.model.proved import Proved
 from sparsesdp.model.result import Result
 from sparsesdp.proofs.prover import Candidate, Prover, RationalSolution
 from sparsesdp.runtime.jit import interpreting_if_small
-from sparsesdp.runtime.threads import using_threads
 from sparsesdp.runtime.machine import granted_threads
+from sparsesdp.runtime.threads import using_threads
 from sparsesdp.settings import Settings
 from sparsesdp.status import OPPOSITE, Status
 
 INNER_TOL = 1e-9  # A point that is to lie inside by a small margin must meet the equations more closely.
-INNER_ITERATIONS = 150
+INNER_ITERATIONS = 150  # A problem that needs more has no interior worth waiting for.
 
 
 class Proving:
@@ -33,7 +33,7 @@ class Proving:
         solve: Callable[..., Result],
         stop: threading.Event | None = None,
     ) -> None:
-        self._problem = problem
+        self.problem = problem
         self._settings = settings
         self._solve = solve
         self._stop = stop
@@ -60,7 +60,7 @@ class Proving:
         """In the convention of the problem's file."""
         with self._running():
             proved = self._prover.proved()
-        statement = self._problem.statement
+        statement = self.problem.statement
         return proved.restated(statement.sign, statement.is_dual) if statement else proved
 
     def rational(self) -> RationalSolution:
@@ -70,7 +70,7 @@ class Proving:
     @contextmanager
     def _running(self) -> Iterator[None]:
         with (
-            interpreting_if_small(self._problem.lmi.work),
+            interpreting_if_small(self.problem.lmi.work),
             using_threads(self._settings.threads or granted_threads()),
         ):
             yield

@@ -51,8 +51,9 @@ def independent_part(equations: ExactMatrix, relations: Relations) -> ExactMatri
 class Solvable:
     """Bounds the distance from any v to a solution of the equations.
 
-    Let M be their matrix without the constants, with row i times 2^`rows[i]` and column j times 2^`columns[j]`.
-    If its least singular value is at least σ, a scaled residual r is cancelled by a scaled step of norm ‖r‖/σ.
+    Let M be their matrix without the constants, with row i times 2^`rows[i]` and column j times
+    2^`columns[j]`. If its least singular value is at least σ, then a scaled residual r is cancelled by a
+    scaled step of norm at most ‖r‖/σ.
     """
 
     def __init__(
@@ -81,8 +82,8 @@ class Solvable:
         require_above(pattern, gram.data, floor, factoriser(pattern))
         # The true matrix is within this Frobenius norm of M, and so are its singular values.
         distance = norm(up(np.ldexp(equations.error[own], rows[row] + columns[col]), 0))
-        require(distance <= guess / 4, DEPENDENT)
-        self._least = guess / 2
+        require(distance <= guess / 16, DEPENDENT)
+        self._least = 0.9 * guess
 
     def spread(self, v: Floats) -> Floats:
         """Some solution is within this of v, entry by entry."""

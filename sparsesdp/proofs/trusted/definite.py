@@ -1,7 +1,7 @@
 """Proofs that a symmetric matrix is positive semidefinite.
 
-If S − LLᵀ is diagonally dominant, with a nonnegative diagonal, then S ⪰ 0. That holds for any L at all, so the
-code that finds L need not be trusted.
+If S − LLᵀ is diagonally dominant, with a nonnegative diagonal, then S ⪰ 0. That holds for any L at all, so
+the code that finds L need not be trusted.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from sparsesdp.linalg.arrays import Floats, Ints
-from sparsesdp.proofs.trusted.rounding import EPS, TINY, require, sums, up
+from sparsesdp.proofs.trusted.rounding import UNIT, require, sums, up
 
 ATTEMPTS = 3  # Each further factorisation leaves more room for the rounding errors that the last one showed.
+RUN = 48  # A panel's columns are multiplied 48 at a time, so that no term goes through many additions.
 OUTSIDE = "no point was found that is far enough inside the cone"
 
 
@@ -62,7 +63,8 @@ def require_above(pattern: Pattern, values: Floats, floor: Floats, factorise: Fa
     if np.all(diagonal >= up(beside + floor, 1)):
         return
     sizes = up(np.abs(diagonal) + beside, 1)
-    room = 4 * EPS * (np.bincount(row, minlength=n) + np.bincount(col, minlength=n) + 4) * sizes
+    counts = np.bincount(row, minlength=n) + np.bincount(col, minlength=n)
+    room = 4 * UNIT * (np.minimum(counts, RUN) + counts / RUN + 8) * sizes  # This is only a guess.
     for _ in range(ATTEMPTS):
         if (L := factorise(values - np.where(row == col, (floor + room)[row], 0.0))) is None:
             break
@@ -81,17 +83,22 @@ def _minus_product(
     """The upper triangle of S − LLᵀ as computed, and a bound on the sum of its errors in each whole row."""
     n, row, col = pattern
     rest = sparse.csr_array((values, (row, col)), (n, n)) - sparse.triu(L.thin @ L.thin.T, format="csr")
-    terms = np.diff(L.thin.indptr) + 2.0  # No entry in a row is the sum of more terms than this.
+    depth = (
+        np.diff(L.thin.indptr).astype(np.int64) + 2
+    )  # No term of a row goes through more roundings than this.
     sizes = sizes + abs(L.thin) @ abs(L.thin).sum(axis=0)  # These become the row sums of |S| + |L||L|ᵀ.
+    operations = n + L.thin.nnz
     for rows, panel in L.panels:
         require(np.diff(rows) > 0, "the rows of a factor do not rise")
         i, j = np.triu_indices(rows.shape[1])
-        product = (panel @ panel.transpose(0, 2, 1))[:, i, j]
+        runs = np.split(panel, range(RUN, panel.shape[2], RUN), axis=2)
+        product = sum(run @ run.transpose(0, 2, 1) for run in runs)[:, i, j]  # type: ignore[index]
         rest = rest - sparse.csr_array((product.ravel(), (rows[:, i].ravel(), rows[:, j].ravel())), (n, n))
-        terms += np.bincount(rows.ravel(), minlength=n) * panel.shape[2]
+        depth += np.bincount(rows.ravel(), minlength=n) * (runs[0].shape[2] + len(runs))
+        operations += panel.size
         absolute = np.abs(panel)
         sizes += sums(rows.ravel(), (absolute @ absolute.sum(axis=1)[:, :, None]).ravel(), n)
-    return sparse.coo_array(rest), up(terms * EPS * up(sizes, n + terms) + TINY, 2)
+    return sparse.coo_array(rest), up(depth * UNIT * up(sizes, 2 * operations), depth + 2)
 
 
 def is_exactly_semidefinite(square: np.ndarray) -> bool:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges, starts_of
-from sparsesdp.proofs.trusted.rounding import EPS, TINY, require, sums, up
+from sparsesdp.proofs.trusted.rounding import TINY, UNIT, require, sums, up
 
 Wholes = np.ndarray  # of Python's integers, which cannot overflow
 LONG_ROW = 32  # A row with more terms is summed by `math.fsum`, whose error does not grow with their number.
@@ -16,6 +16,7 @@ LONG_ROW = 32  # A row with more terms is summed by `math.fsum`, whose error doe
 
 def over_one_denominator(values: np.ndarray) -> tuple[Wholes, int]:
     """Exact numbers as numerators and their common denominator. Each object is converted only once."""
+    values = np.asarray(values, object)
     identities = np.fromiter(map(id, values), np.uint64, len(values))
     _, first, index = np.unique(identities, return_index=True, return_inverse=True)
     ratios = [value.as_integer_ratio() for value in values[first]]
@@ -65,7 +66,7 @@ class ExactMatrix:
     @cached_property
     def error(self) -> Floats:
         """How far each true entry may be from `mid`."""
-        return up(self.radius + EPS * np.abs(self.mid), 2)
+        return up(self.radius + UNIT * np.abs(self.mid), 2)
 
     def rows(self, chosen: Ints) -> "ExactMatrix":
         counts = self.counts[chosen]
@@ -93,13 +94,14 @@ class ExactMatrix:
         total = sums(self.row, terms, self.shape[0])
         for k in np.flatnonzero(self.counts > LONG_ROW):
             total[k] = math.fsum(terms[self.starts[k] : self.starts[k + 1]].tolist())
-        roundings = np.where(self.counts > LONG_ROW, 2, self.counts)[self.row]
-        errors = (roundings * EPS) * np.abs(terms) + self.error * np.abs(v)[self.col]
+        roundings = np.where(self.counts > LONG_ROW, 3, self.counts)[self.row]
+        errors = (roundings * UNIT) * np.abs(terms) + self.error * np.abs(v)[self.col]
         errors += (np.abs(self.mid) + self.error) * spread[self.col] + TINY
-        return total, up(sums(self.row, errors, self.shape[0]), self.counts + 8)
+        # The further roundings in the last argument allow for γₖ, which is a little more than k × UNIT.
+        return total, up(sums(self.row, errors, self.shape[0]), 2 * self.counts + 8)
 
     def times(self, v: np.ndarray) -> tuple[Wholes, int]:
-        """The exact product with a rational vector, as numerators and a denominator. It ignores the radius."""
+        """The exact product with a rational vector, as numerators and a denominator, without the radius."""
         whole, denominator = over_one_denominator(v)
         total = np.zeros(self.shape[0], object)
         np.add.at(total, self.row, self.whole.astype(object) * whole[self.col])

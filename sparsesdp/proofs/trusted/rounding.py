@@ -4,7 +4,8 @@ import numpy as np
 
 from sparsesdp.linalg.arrays import Floats, Ints
 
-EPS = 2.0**-52  # This is twice the unit roundoff, so k operations err by at most k × EPS, relative.
+UNIT = 2.0**-53  # One operation errs by at most this, relative,
+EPS = 2 * UNIT  # and so k operations err by at most k × EPS, relative.
 TINY = 2.0**-900  # This exceeds the sum of the underflows of 2¹⁰⁰ operations.
 
 

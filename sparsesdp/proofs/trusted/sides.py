@@ -102,7 +102,8 @@ def y_side(data: Data, further: Pattern, orders: Ints, members: Ints) -> Side:
     b = ranges(np.arange(len(members)), lengths)
     in_cliques = np.minimum(members[a], members[b]) * n + np.maximum(members[a], members[b])
     require(further.row <= further.col, "a position is below the diagonal")
-    keys = np.unique(np.concatenate((row * n + col, further.row * n + further.col, in_cliques)))
+    keys = np.sort(np.concatenate((row * n + col, further.row * n + further.col, in_cliques)), kind="stable")
+    keys = keys[np.diff(keys, prepend=-1) > 0]
     i, j = np.divmod(keys, n)
     is_member = np.bincount(members, minlength=n) > 0
     is_plain = ~(is_member[i] | is_member[j])
@@ -165,7 +166,7 @@ def _simplified(equations: ExactMatrix) -> ExactMatrix:
 
 
 def _require_running_intersection(orders: Ints, members: Ints) -> None:
-    """Each clique must meet the earlier ones within one of them. Semidefinite cliques then have a completion."""
+    """Each clique must meet the earlier ones within one of them. Then Grone's theorem applies."""
     cliques = [set(part.tolist()) for part in np.split(members, starts_of(orders)[1:-1])]
     require(sum(map(len, cliques)) == len(members) == orders.sum(), "a clique repeats a row")
     home: dict[int, int] = {}

@@ -1,0 +1,184 @@
+"""The trusted part, against rational arithmetic, and with helpers that are wrong."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from sparsesdp import Problem
+from sparsesdp.model.exact import rationals
+from sparsesdp.proofs.equations import Projection, find_relations
+from sparsesdp.proofs.factors import Factoriser
+from sparsesdp.proofs.trusted.bounds import Relations, Solvable, independent_part, objective_range
+from sparsesdp.proofs.trusted.definite import Columns, Pattern, is_exactly_semidefinite, require_semidefinite
+from sparsesdp.proofs.trusted.matrices import ExactMatrix, over_one_denominator
+from sparsesdp.proofs.trusted.rounding import NotProved
+from sparsesdp.proofs.trusted.sides import Data, y_side
+
+NONE = np.zeros(0, np.int64)
+
+
+def exact(rows, radius=0.0):
+    rows = np.array(rows, object)
+    i, j = np.nonzero(rows)
+    return ExactMatrix.summed(rows.shape, i, j, *over_one_denominator(rows[i, j]), np.full(len(i), radius))
+
+
+def accepts(square, radius=0.0, factorise=None):
+    i, j = np.nonzero(np.triu(square) + np.eye(len(square)) * (square.diagonal() == 0))
+    pattern = Pattern(len(square), i, j)
+    try:
+        with np.errstate(all="ignore"):
+            require_semidefinite(
+                pattern, square[i, j], np.full(len(i), radius), factorise or Factoriser(pattern)
+            )
+    except NotProved:
+        return False
+    return True
+
+
+def is_semidefinite(square):
+    return is_exactly_semidefinite(over_one_denominator(square.ravel())[0].reshape(square.shape))
+
+
+def clipped_root(square):
+    """A factor that is as good as can be, whether or not the matrix is semidefinite."""
+
+    def factorise(values):
+        upper = np.zeros(square.shape)
+        upper[np.triu_indices(len(square))] = values
+        eigenvalues, vectors = np.linalg.eigh(upper, "U")
+        panel = vectors * np.sqrt(eigenvalues.clip(0))
+        return Columns(sparse.csr_array((len(square), 1)), [(np.arange(len(square))[None], panel[None])])
+
+    return factorise
+
+
+def test_the_exact_test_knows_singular_and_indefinite_matrices():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        R = rng.integers(-2, 3, (5, 3))
+        square = R @ R.T - np.diag(rng.random(5) < 0.15)
+        assert is_exactly_semidefinite(square.astype(object)) == (np.linalg.eigvalsh(square)[0] > -1e-9)
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-300, 1e300])
+def test_no_matrix_just_outside_the_cone_is_accepted(scale):
+    rng = np.random.default_rng(1)
+    fooled_cholesky = 0
+    for _ in range(60):
+        R = rng.standard_normal((6, 5))
+        square = scale * (R @ R.T + rng.choice([0, 1e-16, -1e-16, 1e-15]) * np.eye(6))
+        if not is_semidefinite(square):
+            assert not accepts(square)
+            assert not accepts(square, factorise=clipped_root(square))
+            fooled_cholesky += Factoriser(Pattern(6, *np.triu_indices(6))).is_definite(
+                square[np.triu_indices(6)]
+            )
+        assert accepts(square + scale * 1e-11 * np.eye(6))
+    assert fooled_cholesky
+
+
+def test_a_large_sparse_matrix_is_decided_on_both_sides_of_its_least_eigenvalue():
+    path = 2 * np.eye(15) - np.eye(15, k=1) - np.eye(15, k=-1)
+    grid = np.kron(path, np.eye(15)) + np.kron(np.eye(15), path)
+    least = 8 * np.sin(np.pi / 32) ** 2
+    assert accepts(grid - (least - 1e-11) * np.eye(225))
+    assert not accepts(grid - (least + 1e-14) * np.eye(225))
+
+
+def test_the_radius_and_numbers_that_are_not_finite_are_heeded():
+    square = np.array([[1, 0.999], [0.999, 1]])
+    assert accepts(square, 4e-4)
+    assert not accepts(square, 6e-4)
+    for bad in (np.nan, np.inf):
+        assert not accepts(square, bad)
+        assert not accepts(np.diag([1, bad]))
+
+
+@pytest.mark.parametrize("length", [3, 30, 200])
+@pytest.mark.parametrize("scale", [Fraction(1), Fraction(1, 10**170), Fraction(1, 10**330)])
+def test_a_product_lies_in_its_enclosure(length, scale):
+    rng = np.random.default_rng(length)
+    rows = rng.integers(1, 10**9, (20, length)).astype(object) * (scale / 7)
+    for size in (1.0, 1e-160, 1e200):
+        v = size * rng.standard_normal(length)
+        mid, radius = exact(rows).enclose(v, np.zeros(length))
+        assert np.all(abs(rows @ rationals(v) - rationals(mid)) <= rationals(radius))
+
+
+def test_the_solution_of_ill_conditioned_equations_is_within_the_spread():
+    rng = np.random.default_rng(2)
+    for _ in range(30):
+        M = rng.integers(1, 1000, (3, 3)).astype(object) * Fraction(1, 10)
+        M[2] = M[0] + M[1] + M[2] / 10**4
+        solution = rng.integers(-9, 9, 3).astype(object) * Fraction(1, 3)
+        projection = Projection(exact(np.column_stack((-M @ solution, M))), np.ones(4))
+        v = np.append(1, solution.astype(float) + rng.choice([0, 1e-9]) * rng.standard_normal(3))
+        try:
+            spread = projection.solvable().spread(v)
+        except NotProved:
+            continue
+        assert np.all(abs(solution - rationals(v[1:])) <= rationals(spread[1:]))
+        assert spread.max() < 0.1
+
+
+def test_a_guess_above_the_least_singular_value_is_refused():
+    equations = exact([[0, 1, 1], [1, 1, Fraction(1001, 1000)]])
+    zeros = np.zeros(3, np.int64)
+    Solvable(equations, zeros, zeros, 4e-4, Factoriser)
+    with pytest.raises(NotProved):
+        Solvable(equations, zeros, zeros, 6e-4, Factoriser)
+
+
+def test_only_exact_relations_drop_an_equation():
+    first = np.array([1, Fraction(1, 10), 2, 0], object)
+    second = np.array([3, 1, Fraction(7, 10), 5], object)
+    third = first * Fraction(1234567, 10**6) - second
+    equations = exact([first, second, third, -third, first])
+    assert independent_part(equations, find_relations(equations)).shape[0] == 2
+    nudged = third + np.array([Fraction(1, 10**30), 0, 0, 0])
+    for near in (exact([first, second, nudged]), exact([first, first], radius=1e-30)):
+        with pytest.raises(NotProved):
+            independent_part(near, find_relations(near))
+    # Two copies may not vouch for each other, and no equation may be left out.
+    circular = Relations(NONE, np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1]), np.array([1, -1, 1, -1]))
+    for relations in (circular, Relations(np.array([0]), NONE, NONE, NONE)):
+        with pytest.raises(NotProved):
+            independent_part(exact([first, first]), relations)
+
+
+def test_cliques_must_form_a_tree_and_cover_the_data():
+    cycle = np.roll(np.eye(4), 1, 0)
+    data = Data.of(Problem(cycle + cycle.T, [np.eye(4)], [1]).exact)
+    further = Pattern(4, NONE, NONE)
+    y_side(data, further, np.array([3, 3]), np.array([0, 1, 2, 0, 2, 3]))
+    with pytest.raises(NotProved, match="tree"):
+        y_side(data, further, np.full(4, 2), np.array([0, 1, 1, 2, 2, 3, 3, 0]))
+    with pytest.raises(NotProved, match="cover"):
+        y_side(data, further, np.full(3, 2), np.array([0, 1, 1, 2, 2, 3]))
+
+
+def test_a_factor_does_not_vouch_for_entries_that_differ_from_it():
+    data = Data.of(Problem(np.ones((2, 2)), [np.eye(2)], [2]).exact)
+    side = y_side(data, Pattern(2, NONE, NONE), NONE, NONE)
+    R = np.full((2, 1), 0.999)
+    low, high = objective_range(side, np.array([1, 1, 0.999, 1]), np.zeros(4), Factoriser(side.pattern), R)
+    assert low < 2 + 2 * Fraction(0.999) < high
+    with pytest.raises(NotProved):
+        objective_range(side, np.array([1, 1, 1 + 2e-16, 1]), np.zeros(4), Factoriser(side.pattern), R)
+
+
+def test_a_congruence_is_exact_and_carries_the_radius():
+    rng = np.random.default_rng(3)
+    A = rng.integers(1, 9, (4, 4))
+    V = rng.integers(-3, 4, (4, 4))
+    lmi = Problem(None, [A + A.T], [1]).exact
+    data = Data.of(replace(lmi, radius=np.full(10, 0.5))).congruent(sparse.csr_array(V))
+    _, row, col = data.pattern
+    assert np.array_equal(data.table.mid[1:], (V.T @ (A + A.T) @ V)[row, col])
+    assert np.all(data.table.radius[1:] >= (abs(V).T @ np.full((4, 4), 0.5) @ abs(V))[row, col])
+    with pytest.raises(NotProved, match="invertible"):
+        data.equivalent(sparse.csr_array(np.ones((4, 4), np.int64)))
