@@ -87,6 +87,7 @@ class Proving:
             result = self._solve(
                 problem,
                 tol=INNER_TOL,
+                precision="double",
                 max_iterations=INNER_ITERATIONS,
                 time_limit=left,
                 threads=settings.threads,

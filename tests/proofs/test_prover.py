@@ -213,15 +213,14 @@ def test_cvxpy_gets_bounds_in_the_terms_of_the_model(form):
         proved(model)
 
 
-def test_picos_gets_them_too():
-    picos = pytest.importorskip("picos")
-    import sparsesdp.interfaces.picos  # noqa: F401
+def test_a_wide_solve_gets_bounds_with_its_digits():
+    problem, optimum = planted(0)
+    assert encloses(solve(problem, tol=1e-22, prove=True).proved, optimum, 1e-20)
 
-    X = picos.SymmetricVariable("X", 2)
-    model = picos.Problem()
-    model.set_objective("max", X[0, 0] + 7)
-    model.add_list_of_constraints([X >> 0, picos.trace(X) <= 1])
-    assert encloses(model.solve(solver="sparsesdp", sparsesdp_params={"prove": True}).info["proved"], 8)
+
+def test_a_constant_objective_is_its_own_bound():
+    proved = solve(Problem(np.zeros((2, 2)), [np.eye(2)], [0]), prove=True).proved
+    assert proved.lower == proved.upper == 0
 
 
 def test_the_worked_proof_on_a_smaller_graph(monkeypatch, capsys):

@@ -108,6 +108,9 @@ def objective_range(
         radius = up(radius + errors, 4)
         mid = mid - products
     require_semidefinite(side.pattern, mid, radius, factorise)
+    if not (side.objective.col.any() or side.objective.radius.any()):
+        constant = Fraction(sum(side.objective.whole), side.objective.denominator)
+        return constant, constant
     (value,), (error,) = side.objective.enclose(v, spread)
     require(np.isfinite([value, error]), "a number is not finite")
     return Fraction(value) - Fraction(error), Fraction(value) + Fraction(error)
