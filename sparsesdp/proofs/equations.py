@@ -19,6 +19,7 @@ from sparsesdp.runtime.limits import require_memory
 RANK_PIVOT = 1e-12  # A row of norm 1 is taken as dependent if its squared distance from the others is less.
 NEGLIGIBLE = 1e-9  # In a relation between rows of norm 1, a smaller coefficient is taken as 0.
 DENOMINATOR = 10_000  # A coefficient is first tried as a fraction with at most this denominator.
+FILL = 20  # A column is long if it alone gives MMᵀ over 20 times as many entries as M has.
 POWER_STEPS = 12  # of inverse iteration, for the least singular value
 
 
@@ -135,19 +136,28 @@ def _solver(gram: sparse.csr_array) -> Callable[[Floats], Floats] | None:
     return cholesky.solve if cholesky.factor(upper.data) else None
 
 
+def long_columns(equations: ExactMatrix) -> Ints:
+    """Those that would fill MMᵀ, such as the multiplier of x₁ + … + xₘ = 1."""
+    counts = np.bincount(equations.col)
+    return np.flatnonzero((counts > DENSE_ORDER) & (counts**2.0 > FILL * len(equations.col)))
+
+
 class Projection:
     """Onto independent equations, by the least change of u / `scale`."""
 
-    def __init__(self, equations: ExactMatrix, scale: Floats) -> None:
+    def __init__(self, equations: ExactMatrix, scale: Floats, fixed: Ints) -> None:
+        """The `fixed` entries of v stay as they are."""
+        self._fixed = fixed
         self.columns = np.frexp(scale)[1].astype(np.int64)
         self.scale = np.ldexp(1.0, self.columns)
-        self.scale[0] = 0.0
+        self.scale[np.append(0, fixed)] = 0.0
         self._equations = equations
         self._given = floats(equations)
         M = self._given.copy()
         M.data *= self.scale[M.indices]
         self._rows = -np.frexp(np.sqrt(M.power(2).sum(axis=1)))[1].astype(np.int64)
         M.data = np.ldexp(M.data, self._rows[equations.row])
+        M.eliminate_zeros()
         self._M = M
         self._transposed = M.T
         if (solve := _solver(M @ M.T)) is None:
@@ -160,7 +170,7 @@ class Projection:
             z = self._solve(z / np.linalg.norm(z))
         guess = 0.7 / math.sqrt(np.linalg.norm(z)) if len(z) else 1.0
         try:
-            return Solvable(self._equations, self._rows, self.columns, guess, Factoriser)
+            return Solvable(self._equations, self._rows, self.columns, guess, Factoriser, self._fixed)
         except NotProved:
             raise NotProved(DEPENDENT) from None
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.proofs import faces
-from sparsesdp.proofs.equations import Projection
+from sparsesdp.proofs.equations import Projection, long_columns
 from sparsesdp.proofs.local import LocalProjection
 from sparsesdp.proofs.trusted.bounds import objective_range, sampled
 from sparsesdp.proofs.trusted.definite import OUTSIDE, Pattern
@@ -52,8 +52,16 @@ class Metric:
         norms = np.sqrt(view.entries.power(2).T @ self._weights**2)[1:]
         least = norms[norms > 0].min(initial=np.inf)
         norms[norms == 0] = least if least < np.inf else 1.0
-        self.projection = Projection(view.equations, np.append(1.0, 1 / norms))
-        self._solvable = self.projection.solvable()
+        scale = np.append(1.0, 1 / norms)
+        fixed = long_columns(view.equations)
+        try:
+            self.projection = Projection(view.equations, scale, fixed)
+            self._solvable = self.projection.solvable()
+        except NotProved:
+            if not fixed.any():
+                raise
+            self.projection = Projection(view.equations, scale, fixed[:0])
+            self._solvable = self.projection.solvable()
         self.v = self.projection(view.v)
 
     def prove(self, v: Floats, share: float = 1.0) -> Witness:

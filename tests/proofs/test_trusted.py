@@ -115,7 +115,7 @@ def test_the_solution_of_ill_conditioned_equations_is_within_the_spread():
         M = rng.integers(1, 1000, (3, 3)).astype(object) * Fraction(1, 10)
         M[2] = M[0] + M[1] + M[2] / 10**4
         solution = rng.integers(-9, 9, 3).astype(object) * Fraction(1, 3)
-        projection = Projection(exact(np.column_stack((-M @ solution, M))), np.ones(4))
+        projection = Projection(exact(np.column_stack((-M @ solution, M))), np.ones(4), NONE)
         v = np.append(1, solution.astype(float) + rng.choice([0, 1e-9]) * rng.standard_normal(3))
         try:
             spread = projection.solvable().spread(v)
@@ -128,9 +128,9 @@ def test_the_solution_of_ill_conditioned_equations_is_within_the_spread():
 def test_a_guess_above_the_least_singular_value_is_refused():
     equations = exact([[0, 1, 1], [1, 1, Fraction(1001, 1000)]])
     zeros = np.zeros(3, np.int64)
-    Solvable(equations, zeros, zeros, 4e-4, Factoriser)
+    Solvable(equations, zeros, zeros, 4e-4, Factoriser, NONE)
     with pytest.raises(NotProved):
-        Solvable(equations, zeros, zeros, 6e-4, Factoriser)
+        Solvable(equations, zeros, zeros, 6e-4, Factoriser, NONE)
 
 
 def test_only_exact_relations_drop_an_equation():

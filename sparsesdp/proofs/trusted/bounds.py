@@ -63,12 +63,13 @@ class Solvable:
         columns: Ints,
         guess: float,
         factoriser: Callable[[Pattern], Factorise],
+        fixed: Ints,
     ) -> None:
-        """`guess` is a little less than that singular value."""
+        """`guess` is a little less than that singular value. The `fixed` columns count as constants."""
         self._equations = equations
         self._rows = rows
         self._columns = columns
-        own = equations.col > 0
+        own = (equations.col > 0) & ~np.isin(equations.col, fixed)
         row = equations.row[own]
         col = equations.col[own]
         self._moves = np.bincount(col, minlength=equations.shape[1]) > 0
