@@ -11,7 +11,7 @@ from sparsesdp.linalg.arrays import Bools, Floats, Ints
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.proofs.elimination import solve_exactly
 from sparsesdp.proofs.factors import DENSE_ORDER, DENSE_SHARE, Factoriser
-from sparsesdp.proofs.trusted.bounds import DEPENDENT, Relations, Solvable
+from sparsesdp.proofs.trusted.bounds import DEPENDENT, Relations, Solvable, substituted
 from sparsesdp.proofs.trusted.matrices import ExactMatrix
 from sparsesdp.proofs.trusted.rounding import NotProved
 from sparsesdp.runtime.limits import require_memory
@@ -82,7 +82,7 @@ def _combinations(equations: ExactMatrix, is_kept: Bools) -> list[tuple[int, Int
     gram = M @ M.T
     if len(rows) > DENSE_ORDER and _solver(gram - RANK_PIVOT * sparse.eye_array(len(rows))):
         return []
-    require_memory(24.0 * len(rows) ** 2, "the search for dependent equations")
+    require_memory(24 * len(rows) ** 2, "the search for dependent equations")
     U, order, rank, _ = linalg.lapack.dpstrf(gram.toarray(), tol=RANK_PIVOT)
     order = order - 1
     shares = linalg.solve_triangular(U[:rank, :rank], U[:rank, rank:])
@@ -101,7 +101,7 @@ def _weights(equations: ExactMatrix, source: Ints, shares: Floats) -> np.ndarray
     """Whole numbers for the relation that the first row is about Σ `shares` × the others."""
     distinct, index = np.unique(shares.round(10), return_inverse=True)
     simple = np.array([Fraction(it).limit_denominator(DENOMINATOR) for it in distinct], object)[index]
-    weights = _whole(np.append(Fraction(-1), simple))
+    weights = _whole(np.array([Fraction(-1), *simple]))
     if not len(equations.combined(1, 0 * source, source, weights).row):
         return weights
     part = equations.rows(source)
@@ -140,6 +140,15 @@ def long_columns(equations: ExactMatrix) -> Ints:
     """Those that would fill MMᵀ, such as the multiplier of x₁ + … + xₘ = 1."""
     counts = np.bincount(equations.col)
     return np.flatnonzero((counts > DENSE_ORDER) & (counts**2.0 > FILL * len(equations.col)))
+
+
+def shortened(equations: ExactMatrix) -> ExactMatrix:
+    """Clear each long column whose unknown is set by an equation of its own."""
+    for column in np.setdiff1d(long_columns(equations), [0]):
+        unknowns = np.bincount(equations.row[equations.col > 0], minlength=equations.shape[0])
+        for entry in np.flatnonzero((equations.col == column) & (unknowns[equations.row] == 1))[:1]:
+            equations = substituted(equations, int(entry))
+    return equations
 
 
 class Projection:

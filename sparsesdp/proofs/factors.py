@@ -56,7 +56,7 @@ class Factoriser:
         number = starts_of(is_sparse)
         own = np.flatnonzero(is_sparse[row])
         cholesky = choose_backend()(int(number[-1]), number[row[own]], number[col[own]])
-        require_memory(100 * float(cholesky.counts.sum()), "the factor for a proof")
+        require_memory(100 * int(cholesky.counts.sum()), "the factor for a proof")
         return np.flatnonzero(is_sparse), own, cholesky
 
     def is_definite(self, values: Floats) -> bool:

@@ -55,7 +55,7 @@ class LocalProjection:
         direction = np.zeros(len(U))
         for _ in range(REFINEMENTS):
             residual = self._E @ v
-            if (size := np.linalg.norm(residual)) < least:
+            if (size := float(np.linalg.norm(residual))) < least:
                 least = size
                 best = v
             solved = scale * linalg.lapack.dpotrs(U, scale * residual)[0]

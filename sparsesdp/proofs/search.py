@@ -106,7 +106,7 @@ class Metric:
             products = sampled(view.R, origin[view.side.pattern.row], origin[view.side.pattern.col])[0]
             start -= products
             slope += fading * products
-        rate = max(view.cost @ z, np.finfo(float).tiny)
+        rate = float(np.maximum(view.cost @ z, np.finfo(float).tiny))
         t = float(np.clip(first_loss / rate, 1e-14, 1e-6))
         refusals = 0
         while t * rate < last_loss and refusals < REFUSALS:
@@ -135,7 +135,7 @@ class Search:
         self.reason = OUTSIDE
         self._sign = view.sign
         self._wanted = float(view.cost @ view.v)
-        size = max(abs(self._wanted), min(1.0, np.abs(view.cost) @ np.abs(view.v)))
+        size = max(abs(self._wanted), min(1.0, float(np.abs(view.cost) @ np.abs(view.v))))
         self._loss = loss * size if view.cost[1:].any() else np.inf
         self._enough = self._loss
         if other is not None:
@@ -214,7 +214,7 @@ class Search:
                     self._walk(metric, metric.projection(inner) - metric.v, 1.0)
 
     def _walk(self, metric: Metric, z: Floats, fading: float) -> None:
-        spent = metric.view.cost @ metric.v - self._wanted
+        spent = float(metric.view.cost @ metric.v) - self._wanted
         self._keep(metric.walk(z, fading, FIRST_LOSS * self._loss, self.lost - spent))
 
     def _keep(self, witness: Witness) -> None:

@@ -14,7 +14,7 @@ from sparsesdp.model.completion import BlockView
 from sparsesdp.model.factored import FactoredMatrix
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.result import Result
-from sparsesdp.proofs.equations import find_relations, floats
+from sparsesdp.proofs.equations import find_relations, floats, shortened
 from sparsesdp.proofs.faces import Face, opposite_rows
 from sparsesdp.proofs.factors import DENSE_SHARE, Factoriser
 from sparsesdp.proofs.trusted.bounds import Relations, independent_part
@@ -41,7 +41,7 @@ class View(ABC):
 
     @cached_property
     def equations(self) -> ExactMatrix:
-        return independent_part(self.side.equations, self.relations)
+        return shortened(independent_part(self.side.equations, self.relations))
 
     @cached_property
     def entries(self) -> sparse.csr_array:
@@ -139,7 +139,7 @@ class YView(View):
         dense = self._rows[is_dense[self._rows]]
         dense = dense[np.argsort(label[dense], kind="stable")]
         lengths = np.searchsorted(label[dense], label[dense], side="right") - np.arange(len(dense))
-        require_memory(BYTES_PER_ENTRY * float(lengths.sum()), "the proof for Y")
+        require_memory(BYTES_PER_ENTRY * int(lengths.sum()), "the proof for Y")
         i = np.append(self._rows, dense.repeat(lengths))
         j = np.append(self._rows, dense[ranges(np.arange(len(dense)), lengths)])
         self.side = y_side(data, Pattern(n, i, j), cliques.orders, cliques.rows)
@@ -191,7 +191,7 @@ class YView(View):
         is_shared = np.bincount(plain.rows, minlength=Y.n) > 1
         # With a factor, only the entries on the data's pattern are unknowns.
         for k in np.flatnonzero(plain.orders > SMALL_ORDER):
-            rows, square = plain.clique(k)
+            rows, square = plain.clique(int(k))
             if is_wanted[rows].any() and not is_shared[rows].any():
                 U, order, rank, _ = linalg.lapack.dpstrf(square)
                 factors.append((rows[order - 1], np.triu(U[:rank]).T))

@@ -11,7 +11,13 @@ from sparsesdp import Problem
 from sparsesdp.model.exact import rationals
 from sparsesdp.proofs.equations import Projection, find_relations
 from sparsesdp.proofs.factors import Factoriser
-from sparsesdp.proofs.trusted.bounds import Relations, Solvable, independent_part, objective_range
+from sparsesdp.proofs.trusted.bounds import (
+    Relations,
+    Solvable,
+    independent_part,
+    objective_range,
+    substituted,
+)
 from sparsesdp.proofs.trusted.definite import Columns, Pattern, is_exactly_semidefinite, require_semidefinite
 from sparsesdp.proofs.trusted.matrices import ExactMatrix, over_one_denominator
 from sparsesdp.proofs.trusted.rounding import NotProved
@@ -182,3 +188,10 @@ def test_a_congruence_is_exact_and_carries_the_radius():
     assert np.all(data.table.radius[1:] >= (abs(V).T @ np.full((4, 4), 0.5) @ abs(V))[row, col])
     with pytest.raises(NotProved, match="invertible"):
         data.equivalent(sparse.csr_array(np.ones((4, 4), np.int64)))
+
+
+def test_a_substitution_keeps_the_solution_and_clears_the_column():
+    equations = exact([[-1, 3, 0], [-2, Fraction(3, 2), 1]])
+    cleared = substituted(equations, 1)
+    assert cleared.col.tolist() == [0, 1, 0, 2]
+    assert not any(cleared.times(np.array([1, Fraction(1, 3), Fraction(3, 2)], object))[0])

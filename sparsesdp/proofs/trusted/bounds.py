@@ -48,6 +48,20 @@ def independent_part(equations: ExactMatrix, relations: Relations) -> ExactMatri
     return equations.rows(independent)
 
 
+def substituted(equations: ExactMatrix, entry: int) -> ExactMatrix:
+    """Equations with the same solutions, from which this entry's row has cleared the rest of its column."""
+    count = equations.shape[0]
+    pivot = equations.whole[entry]
+    require(pivot != 0, DEPENDENT)
+    others = np.flatnonzero((equations.col == equations.col[entry]) & (equations.row != equations.row[entry]))
+    rows = equations.row[others]
+    weight = np.ones(count, object)
+    weight[rows] = pivot
+    target = np.append(np.arange(count), rows)
+    source = np.append(np.arange(count), np.full(len(rows), equations.row[entry]))
+    return equations.combined(count, target, source, np.append(weight, -equations.whole[others]))
+
+
 class Solvable:
     """Bounds the distance from any v to a solution of the equations.
 

@@ -15,6 +15,7 @@ from sparsesdp.proofs.trusted.rounding import UNIT, require, sums, up
 
 ATTEMPTS = 3  # Each further factorisation leaves more room for the rounding errors that the last one showed.
 RUN = 48  # A panel's columns are multiplied 48 at a time, so that no term goes through many additions.
+SPLIT_ENTRIES = 600_000  # For a larger triangle, that would take too many passes over memory.
 OUTSIDE = "no point was found that is far enough inside the cone"
 
 
@@ -91,7 +92,7 @@ def _minus_product(
     for rows, panel in L.panels:
         require(np.diff(rows) > 0, "the rows of a factor do not rise")
         i, j = np.triu_indices(rows.shape[1])
-        runs = np.split(panel, range(RUN, panel.shape[2], RUN), axis=2)
+        runs = np.split(panel, range(RUN, panel.shape[2] if len(i) < SPLIT_ENTRIES else 0, RUN), axis=2)
         product = sum(run @ run.transpose(0, 2, 1) for run in runs)[:, i, j]  # type: ignore[index]
         rest = rest - sparse.csr_array((product.ravel(), (rows[:, i].ravel(), rows[:, j].ravel())), (n, n))
         depth += np.bincount(rows.ravel(), minlength=n) * (runs[0].shape[2] + len(runs))

@@ -29,7 +29,7 @@ class Data:
         n = int(np.abs(lmi.sizes).sum())
         columns = 1 + len(lmi.b)
         keys, place = np.unique(lmi.row.astype(np.int64) * n + lmi.col, return_inverse=True)
-        whole, denominator = over_one_denominator(np.concatenate(([lmi.constant], lmi.b, lmi.value)))
+        whole, denominator = over_one_denominator(np.append(np.array([lmi.constant, *lmi.b]), lmi.value))
         whole[columns + np.flatnonzero(lmi.matrix == 0)] *= -1
         row = np.append(np.zeros(columns, np.int64), 1 + place)
         col = np.append(np.arange(columns), lmi.matrix)
@@ -146,7 +146,7 @@ def for_no_y(lmi: ExactLmi) -> ExactLmi:
         np.append(lmi.matrix[kept], np.arange(m + 1)),
         np.append(lmi.row[kept], last),
         np.append(lmi.col[kept], last),
-        np.concatenate((lmi.value[kept], [Fraction(1)], [-Fraction(it) for it in lmi.b])),
+        np.append(lmi.value[kept], np.array([Fraction(1), *(-Fraction(it) for it in lmi.b)])),
         radius=None if lmi.radius is None else np.append(lmi.radius[kept], np.zeros(m + 1)),
     )
 
