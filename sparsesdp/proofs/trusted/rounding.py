@@ -23,7 +23,7 @@ def up(value: Floats, operations: Ints | int) -> Floats:
 
 def norm(vector: Floats) -> Floats:
     """An upper bound on the Euclidean norm."""
-    return up(np.sqrt(up(np.sum(vector * vector), len(vector))), 1)
+    return up(np.sqrt(up(np.asarray(np.sum(vector * vector)), len(vector))), 1)
 
 
 def sums(index: Ints, terms: Floats, length: int) -> Floats:
