@@ -55,8 +55,8 @@ def test_every_setting_has_a_flag_that_reaches_the_solver(cli):
         "checkpoint_every": 7.0,
     }
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in wanted.items())
-    run = cli(f"solve optimal.dat-s --json r.json --no-finish --no-presolve --verbose {flags}")
-    wanted |= {"finish": False, "presolve": False, "verbose": 2, "barrier_first": True}
+    run = cli(f"solve optimal.dat-s --json r.json --no-finish --no-presolve --prove --verbose {flags}")
+    wanted |= {"finish": False, "presolve": False, "prove": True, "verbose": 2, "barrier_first": True}
     assert wanted.keys() == {field.name for field in fields(Settings)}
     assert strict("r.json")["settings"] == wanted
     assert "where the time went" in run.out
