@@ -21,7 +21,7 @@ LAYERS = [
     "blocks",
     "presolve",
 ]
-LAYERS += ["checks", "newton", "methods", "solving", "batch", "interfaces", "cli"]
+LAYERS += ["checks", "proofs", "newton", "methods", "solving", "batch", "interfaces", "cli"]
 
 
 def imports(folder):
@@ -44,3 +44,8 @@ def test_only_the_registry_names_a_method_from_outside_its_folder():
     users = {own for own, used in imports(PACKAGE) if used[:2] in folders and own[:2] != used[:2]}
     # The versions in wide arithmetic share each method's own rules.
     assert {own for own in users if own[:2] != ("methods", "wide")} == {("methods", "registry")}
+
+
+def test_the_trusted_part_of_the_prover_imports_only_itself_the_exact_data_and_index_arithmetic():
+    used = {used[:2] for _, used in imports(PACKAGE / "proofs" / "trusted")}
+    assert used == {("proofs", "trusted"), ("model", "exact"), ("linalg", "arrays")}
