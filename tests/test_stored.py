@@ -32,6 +32,18 @@ def test_a_checkpoint_resumes_where_it_stopped(name, steps, tmp_path):
     assert result.iterations < 25 and not any("restarts" in note or "afresh" in note for note in result.notes)
 
 
+@pytest.mark.parametrize(("method", "steps"), [("primal-dual", 14), ("barrier", 30)])
+def test_a_checkpoint_in_wide_arithmetic_resumes_with_its_digits(method, steps, tmp_path):
+    path = shutil.copy(STORED / f"theta30-v3-wide-{method}.checkpoint", tmp_path)
+    result = solve(read_sdpa(THETA), checkpoint=path, method=method, tol=1e-20)
+    assert (result.status, result.resumed_from) == ("optimal", steps)
+    assert result.history[steps].eta <= result.history[steps - 1].eta < 1e-11
+
+
+def test_a_solution_with_more_digits_is_verified():
+    assert main(["verify", str(THETA), str(STORED / "theta30-digits.txt.gz"), "--tol", "1e-20"]) == 0
+
+
 def test_every_field_of_an_info_report_is_still_written(tmp_path):
     assert main(["info", str(THETA), "--json", str(tmp_path / "info.json")]) == 0
     stored, new = (

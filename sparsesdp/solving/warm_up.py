@@ -33,6 +33,7 @@ def compile_kernels() -> list[Any]:
     solve(families.theta(5, 5), method="primal-dual")  # It takes the compact step.
     for cones in (ExponentialCones.of(1), PowerCones.of(np.full(1, 0.5))):
         cones.nearest(np.ones(3))
+    _solve_with_bounds()
     _solve_with_a_border()
     _solve_with_outliers()
     _assemble_in_both_precisions()
@@ -53,6 +54,12 @@ def _solve_with_outliers() -> None:
     matrix, block, i, j, value = np.hstack([*columns, np.array([[0], [1], [0], [0], [-1.0]])])
     problem = Problem.from_entries([-n, n + 1], np.ones(n), matrix, block, i, j, value)
     solve(problem, method="barrier", chordal="off", presolve=False, max_iterations=2)
+
+
+def _solve_with_bounds() -> None:
+    """ADMM, with x ≥ 0 and with rows that couple the variables."""
+    A = [[np.eye(2), np.array([1.0, 0.0])], [np.diag([1.0, 2.0]), np.array([0.0, 1.0])]]
+    solve(Problem([np.ones((2, 2)), np.zeros(2)], A, [1.0, 1.5]), method="admm")
 
 
 def _solve_with_a_border() -> None:

@@ -35,6 +35,7 @@ def test_a_limit_still_writes_both_outputs(cli, flag, code):
 def test_every_setting_has_a_flag_that_reaches_the_solver(cli):
     wanted = {
         "tol": 1e-3,
+        "precision": "double",
         "time_limit": 99.0,
         "max_iterations": 3,
         "threads": 1,

@@ -110,7 +110,7 @@ def test_a_signal_gives_10_and_the_best_iterate(ours, monkeypatch):
 
 
 def test_accuracy_out_of_reach_is_a_partial_success(ours):
-    Path("param.csdp").write_text("objtol=1e-30\n")
+    Path("param.csdp").write_text("objtol=1e-200\n")
     run = ours("solvable")
     assert run.code == 3
     assert "Partial Success: SDP solved with reduced accuracy" in run.out

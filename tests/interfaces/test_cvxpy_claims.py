@@ -107,4 +107,4 @@ def test_auto_tries_the_other_form_before_it_raises(monkeypatch):
     assert_optimal(problem := bounded_eigenvalue(10), SparseSDP(), 2 * np.cos(np.pi / 11))
     assert any("trying the other" in note for note in problem.solver_stats.extra_stats["result"].notes)
     with pytest.raises(cp.SolverError, match="ended failed"):
-        problem.solve(solver=SparseSDP(form="y"))
+        problem.solve(solver=SparseSDP(form="y", precision="double"))

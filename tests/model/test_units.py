@@ -66,7 +66,7 @@ def test_natural_units_undo_a_rescaling_of_a_chain():
 def test_an_answer_that_only_its_units_keep_from_optimal_says_so():
     # The optimum is 0, as the difference of numbers whose rounding errors exceed the tolerance.
     C = 1e12 * planted.symmetric(np.random.default_rng(0), np.ones((5, 5)))
-    result = solve(Problem(C - np.linalg.eigvalsh(C)[-1] * np.eye(5), [np.eye(5)], [1]))
+    result = solve(Problem(C - np.linalg.eigvalsh(C)[-1] * np.eye(5), [np.eye(5)], [1]), precision="double")
     assert (result.status, result.message) == ("inaccurate", ONLY_UNITS)
     assert abs(result.objective) < 1e-12 * np.abs(C).max()
 

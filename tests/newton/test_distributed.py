@@ -79,7 +79,9 @@ def test_the_barrier_with_scalapack_from_a_list(scalapack, theta, tmp_path):
 
 
 def test_without_scalapack_cg_serves_and_a_note_says_what_to_install(theta, tmp_path):
-    report = solved_as_alone(theta, tmp_path, "-n", 2, *SOLVE, SPARSESDP_SCALAPACK="none")
+    report = solved_as_alone(
+        theta, tmp_path, "-n", 2, *SOLVE, "--method", "barrier", SPARSESDP_SCALAPACK="none"
+    )
     assert {step["newton"] for step in report["history"]} == {"cg, distributed"}
     assert "libscalapack-mpich-dev" in report["notes"][0]
 

@@ -84,7 +84,7 @@ def test_the_answer_is_kept_if_the_problem_does_not_fit_without_the_step(monkeyp
 
     real = planner.make_plan
     monkeypatch.setattr(planner, "make_plan", plan)
-    result = with_an_equality().solve()
+    result = with_an_equality().solve(precision="double")
     assert result.status == "inaccurate"
     assert any("undoing the elimination" in note and "needs more" in note for note in result.notes)
 

@@ -95,7 +95,7 @@ def test_ctrl_c_in_the_second_form_of_a_model_ends_it():
     """No form reaches this tolerance, so the last steps are those of the second."""
     X, steps = cp.Variable((3, 3), PSD=True), []
     problem = cp.Problem(cp.Minimize(X[0, 1] + X[1, 2] / 3), [cp.trace(X) == 1])
-    problem.solve(solver=SparseSDP(tol=1e-18, callback=steps.append))
+    problem.solve(solver=SparseSDP(tol=1e-18, precision="double", callback=steps.append))
     assert any("other" in note for note in problem.solver_stats.extra_stats["result"].notes)
     left = iter(range(len(steps) - 3, -1, -1))
 
@@ -103,5 +103,5 @@ def test_ctrl_c_in_the_second_form_of_a_model_ends_it():
         if not next(left):
             raise KeyboardInterrupt
 
-    problem.solve(solver=SparseSDP(tol=1e-18, callback=interrupt))
+    problem.solve(solver=SparseSDP(tol=1e-18, precision="double", callback=interrupt))
     assert (problem.status, problem.solver_stats.num_iters) == (cp.USER_LIMIT, len(steps) - 2)

@@ -120,7 +120,7 @@ def test_unbounded_comes_with_its_ray():
 
 
 def test_an_unreachable_tolerance_is_inaccurate():
-    result = solve(PROBLEM, tol=1e-18)
+    result = solve(PROBLEM, tol=1e-18, precision="double")
     assert_keeps_its_iterate(result, "inaccurate")
     assert max(np.abs(result.dimacs)) < 1e-7
 

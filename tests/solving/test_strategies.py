@@ -85,4 +85,7 @@ def test_the_y_form_follows_a_failure_in_the_form_as_given(monkeypatch):
     monkeypatch.setattr(PrimalDual, "step", stalling)
     result = solve(problem, method="primal-dual")
     assert (result.status, result.plan.form) == ("optimal", "y")
-    assert solve(problem, method="primal-dual", form="x").status in ("failed", "inaccurate")
+    assert solve(problem, method="primal-dual", form="x", precision="double").status in (
+        "failed",
+        "inaccurate",
+    )

@@ -89,7 +89,7 @@ class WideEmbedding(Equations):
     def move(self, X: Floats, k: float, gamma: float, extra: float = 0.0) -> Move:
         squares = self._system.lmi.squares
         X = squares.symmetric(Wide(X[None])).rounded
-        self._last = self._solve(X, squares.congruence(self._R, Wide.of(X, self._R.k), self._Rt), k, gamma)
+        self._last = self._solve(X, self._unscaled(Wide.of(X, self._R.k)), k, gamma)
         return self._last.move
 
     def _solve(self, X: Floats, unscaled: Wide, k: float, gamma: float) -> Solved:
@@ -102,24 +102,39 @@ class WideEmbedding(Equations):
             raise Stalled("the Newton system overflowed")
         d = d.plus(t, self._per_t[0])
         H = lmi.combine(d).plus(-t, self._shift).plus(-gamma, self._shift)
-        scaled = lmi.squares.congruence(self._Rt, H, self._R)
+        scaled = self._scaled(H)
         dB = self.scaling.plus(t, scaled.rounded.copy())
         move = Move(d.rounded, t, k - t * self.kappa, gamma, 0.0, dB, X - dB)
         return Solved(move, d, z.plus(t, self._per_t[1]), Wide.of(X, lmi.k), scaled)
 
-    def direction(self, move: Move) -> tuple[Move, Iterate, Floats]:
-        """The move, the iterate's change for a fixed τ, and the error in the equations for Y.
+    def direction(self, move: Move) -> tuple[Move, Iterate]:
+        """The move, and the iterate's change for a fixed τ.
 
         A sum of several moves has float64's rounding errors, so it is solved for once more.
         """
         if not (self._last and move is self._last.move):
             move = self.move(move.dB + move.dY, move.dkappa + move.t * self.kappa, move.gamma)
         assert self._last
-        system = self._system
         point = self._point
         _, d, z, X, scaled = self._last
-        dY = system.lmi.squares.congruence(self._R, X - scaled, self._Rt).plus(-2 * move.t, point.Y)
+        dY = self._unscaled(X - scaled).plus(-2 * move.t, point.Y)
         dnu = z.scaled(-1.0).plus(-2 * move.t, point.nu)
         dshift = (-move.t * point.shift).plus(-move.gamma, point.shift)
-        excess = system.traces(dY, dnu).plus(-move.t, self.residual).plus(-move.gamma, self.residual)
-        return move, Iterate(d, dY, dnu, dshift, move.dkappa), excess.rounded
+        return move, Iterate(d, dY, dnu, dshift, move.dkappa)
+
+    def excess(self, move: Move, change: Iterate) -> Wide:
+        """The error in the equations for Y."""
+        traces = self._system.traces(change.Y, change.nu)
+        return traces.plus(-move.t, self.residual).plus(-move.gamma, self.residual)
+
+    def refined(self, change: Iterate, excess: Wide) -> Iterate:
+        """Without that error. The terms of N H N cancel, but those of this small correction matter less."""
+        d, z = self._system.hessian.solve(excess)
+        dY = self._unscaled(self._scaled(self._system.lmi.combine(d)))
+        return change._replace(x=change.x + d, Y=change.Y - dY, nu=change.nu - z)
+
+    def _scaled(self, H: Wide) -> Wide:
+        return self._system.lmi.squares.congruence(self._Rt, H, self._R)
+
+    def _unscaled(self, X: Wide) -> Wide:
+        return self._system.lmi.squares.congruence(self._R, X, self._Rt)

@@ -103,9 +103,11 @@ class WidePrimalDual(WideMethod):
         point = self._point
         embedding = WideEmbedding(self.system, point, self._root)
         move, _ = corrected_move(embedding, self.system.step_seconds, self.ledger.work)
-        move, change, excess = embedding.direction(move)
-        if self._spoils(excess, embedding.residual.rounded):
-            raise Stalled("rounding errors spoil Y")
+        move, change = embedding.direction(move)
+        if self._spoils(excess := embedding.excess(move, change), embedding.residual):
+            change = embedding.refined(change, excess)
+            if self._spoils(embedding.excess(move, change), embedding.residual):
+                raise Stalled("rounding errors spoil Y")
         alpha = step_length(move.gamma, embedding.reach(move))
         while alpha * move.gamma >= LEAST_PROGRESS:
             trial = point.moved(change, alpha, 1 + alpha * move.t)
@@ -122,13 +124,15 @@ class WidePrimalDual(WideMethod):
         """⟨B,Y⟩, with the shift."""
         return float(self._root.spectrum @ self._root.spectrum)
 
-    def _spoils(self, excess: Floats, residual: Floats) -> bool:
+    def _spoils(self, excess: Wide, residual: Wide) -> bool:
         """Whether a step's error in ⟨Aᵢ,Y⟩ = bᵢ would show, in the residual itself or in the gap."""
         units = self.system.units
         x = np.abs(self._point.x.rounded)
-        allowed = max(float(np.linalg.norm(units.s * residual)), self.settings.tol * (units.b or 1.0))
-        gap = max(float(np.abs(residual) @ x), self._product)
-        shares = np.array([np.linalg.norm(units.s * excess) / allowed, np.abs(excess) @ x / gap])
+        allowed = max(float(np.linalg.norm(units.s * residual.rounded)), self.settings.tol * (units.b or 1.0))
+        gap = max(float(np.abs(residual.rounded) @ x), self._product)
+        shares = np.array(
+            [np.linalg.norm(units.s * excess.rounded) / allowed, np.abs(excess.rounded) @ x / gap]
+        )
         return not shares.max() <= ROUNDING_SHARE
 
     def _record(self, alpha: float) -> Progress:

@@ -88,7 +88,7 @@ def test_a_right_side_of_zero_deletes_a_node():
 
 
 def test_auto_goes_on_with_full_presolve_when_the_opening_fails(monkeypatch, tmp_path):
-    monkeypatch.setattr(planning, "OPENING_SHARE", 1e6)
+    monkeypatch.setattr(planning, "OPENING_SECONDS", -1e6)
     problem = families.bisection(60, 150)
     path = tmp_path / "checkpoint"
     assert solve(problem, checkpoint=path, max_iterations=1).plan.route == ("low-rank",)
