@@ -8,7 +8,10 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [
     page
-    for name in ("README.md", "docs/python.md", "docs/cvxpy.md", "docs/picos.md", "docs/tutorial.md")
+    for name in (
+        "README.md",
+        *(f"docs/{it}.md" for it in ("python", "cvxpy", "picos", "tutorial", "precision")),
+    )
     for page in ROOT.glob(name)
 ]
 
