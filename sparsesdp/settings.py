@@ -19,6 +19,7 @@ CHOICES = {
     "preconditioner": ("auto", "diagonal", "low-rank", "split"),
     "form": ("auto", "x", "y"),
     "chordal": ("auto", "on", "off"),
+    "symmetry": ("auto", "on", "off"),
     "precision": ("auto", "double", *LIMBS),
     "backend": ("auto", "cholmod", "qdldl"),
 }
@@ -50,6 +51,7 @@ class Settings:
     presolve: bool = True
     form: str = "auto"  # whether the solver's variables are x, or those of the dual problem
     chordal: str = "auto"
+    symmetry: str = "auto"
     backend: str = "auto"  # the library for sparse Cholesky factorisations
     finish: bool = True  # whether any method but the barrier may run
     prove: bool = False  # whether to prove bounds on the optimum, or the certificate, after the solve
@@ -73,7 +75,8 @@ class Settings:
         self._require("checkpoint_every", self._number("checkpoint_every") >= 0, "0 or more")
         for name in ("presolve", "finish", "barrier_first", "prove"):
             self._require(name, getattr(self, name) in (True, False), "True or False")
-        self._require("chordal", self.presolve or self.chordal != "on", "auto or off without presolve")
+        for name in ("chordal", "symmetry"):
+            self._require(name, self.presolve or getattr(self, name) != "on", "auto or off without presolve")
         for name in ("step", "schedule", "finish"):
             if self.method not in ("auto", "barrier") and getattr(self, name) != getattr(Settings, name):
                 raise InputError(f"{name} is a setting of the barrier, so method cannot be {self.method}")

@@ -54,6 +54,7 @@ def add_settings(parser: argparse.ArgumentParser, *, checkpoint: bool = True) ->
     _add(group, "preconditioner", "for conjugate gradients", metavar="KIND")
     _add(group, "form", "solve the problem for x, or its dual for Y", metavar="FORM")
     _add(group, "chordal", "chordal conversion", metavar="WHEN")
+    _add(group, "symmetry", "reduction by symmetry", metavar="WHEN")
     _add(group, "backend", "the sparse Cholesky library", metavar="NAME")
     for name, purpose in (
         ("presolve", "solve the problem as written"),

@@ -45,6 +45,7 @@ class Checkpoint:
     last_step: float | None = None  # at which this method has to stop
     faces: int = 0  # how many facial reductions lead to the problem that the method works on
     face_value: tuple[float, ...] = ()  # the `FaceValue` that it is held to
+    is_symmetric: bool = False  # whether the method works on the problem's reduction by symmetry
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> None:
@@ -63,6 +64,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str]) -> No
         "last_step": checkpoint.last_step,
         "faces": checkpoint.faces,
         "face_value": checkpoint.face_value,
+        "symmetric": checkpoint.is_symmetric,
     }
     members: dict[str, Any] = {}
     for part, values in (("state", checkpoint.state), ("handover", checkpoint.handover)):
@@ -122,6 +124,7 @@ def read_checkpoint(
                 last_step=header.get("last_step"),
                 faces=header.get("faces", 0),
                 face_value=tuple(header.get("face_value", ())),
+                is_symmetric=header.get("symmetric", False),
                 state=parts["state"],
                 handover=parts["trail" if is_old else "handover"],
             )

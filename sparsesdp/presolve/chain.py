@@ -17,6 +17,7 @@ class Step(StrEnum):
     """The steps that a solve can do without. Checkpoints store these values."""
 
     NEGLIGIBLE = "negligible"
+    SYMMETRY = "symmetry"
     EQUALITIES = "equalities"
     KEPT_EQUALITIES = "kept-equalities"
     FACE = "face"
@@ -27,6 +28,7 @@ class Step(StrEnum):
 
 DESCRIPTIONS = {
     Step.NEGLIGIBLE: "the removal of rounding errors",
+    Step.SYMMETRY: "the reduction by symmetry",
     Step.EQUALITIES: "the elimination of equalities",
     Step.KEPT_EQUALITIES: "keeping the equalities",
     Step.FACE: "facial reduction",

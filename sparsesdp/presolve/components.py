@@ -19,11 +19,16 @@ def sort_blocks(lmi: Lmi) -> Reduction | None:
     return _sorted(lmi, owners(orders), "")
 
 
-def _sorted(lmi: Lmi, label: Ints, summary: str) -> Reduction | None:
+def by_order(label: Ints) -> tuple[Ints, Ints]:
+    """The rows, sorted so that each label is a block, and those blocks' sizes."""
     orders = np.bincount(label)
-    rows = np.lexsort((label, orders[label]))
     singles = int(np.sum(orders == 1))
     sizes = np.concatenate((np.array([-singles] if singles else [], np.int64), np.sort(orders[orders > 1])))
+    return np.lexsort((label, orders[label])), sizes
+
+
+def _sorted(lmi: Lmi, label: Ints, summary: str) -> Reduction | None:
+    rows, sizes = by_order(label)
     if np.array_equal(sizes, lmi.sizes) and np.array_equal(rows, np.arange(lmi.order)):
         return None
     return RowSelection(lmi, rows, sizes, summary)

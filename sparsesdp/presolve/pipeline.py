@@ -1,5 +1,6 @@
 """The order of the steps of presolve."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -29,7 +30,8 @@ from sparsesdp.runtime.ledger import Ledger, timed
 from sparsesdp.settings import Settings
 
 EQUALITY_ROUNDS = 10  # Elimination can create new opposite rows, so it is repeated up to 10 times.
-FIRST_STEPS = {Step.NEGLIGIBLE, Step.EQUALITIES}  # Only these affect the problem before its form is chosen.
+# Only these affect the problem before its form is chosen.
+FIRST_STEPS = {Step.NEGLIGIBLE, Step.SYMMETRY, Step.EQUALITIES}
 
 
 class Pipeline:
@@ -141,6 +143,23 @@ class Pipeline:
             presolved.apply(
                 lambda lmi: convert_to_cliques(lmi, backend, settings.chordal == "on"), Step.CHORDAL
             )
+
+
+class SymmetricPipeline(Pipeline):
+    """It reduces the problem by its symmetry before the form is chosen."""
+
+    def __init__(self, plain: Pipeline, reduce: Callable[[Presolved], None]) -> None:
+        super().__init__(plain._noise, plain.settings, plain.has_delta, plain.ledger)
+        self._plain = plain
+        self._reduce_by_symmetry = reduce
+
+    @timed("symmetry")
+    def recognised(self, omitted: frozenset[Step] = frozenset()) -> Presolved:
+        if omitted not in self._recognised:
+            presolved = replace(self._plain.recognised(omitted - {Step.SYMMETRY}), omitted=omitted)
+            self._reduce_by_symmetry(presolved)
+            self._recognised[omitted] = presolved
+        return self._recognised[omitted]
 
 
 def _heaviest_first(lmi: Lmi) -> Reduction | None:

@@ -79,6 +79,7 @@ class Checkpointer:
             last_step=strategy.last_step if strategy.last_step < math.inf else None,
             faces=goal.depth,
             face_value=attempt.judge.face_value or (),
+            is_symmetric=presolved.taken(Step.SYMMETRY) is not None,
         )
         self._write(checkpoint)
 

@@ -1,8 +1,9 @@
 """Chooses the form and the steps of presolve, by comparing the plans that they lead to."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -28,8 +29,9 @@ from sparsesdp.presolve.cost import (
 from sparsesdp.presolve.dual import count_coordinates
 from sparsesdp.presolve.faces.face import Face
 from sparsesdp.presolve.faces.search import checked_levels, find_chain, shows_a_face
-from sparsesdp.presolve.pipeline import Pipeline
+from sparsesdp.presolve.pipeline import Pipeline, SymmetricPipeline
 from sparsesdp.presolve.rank_one_terms import with_rank_one_terms
+from sparsesdp.presolve.symmetry.search import LOOK_SHARE, look_seconds, reduce_by_symmetry
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ranks import Ranks
 from sparsesdp.settings import Settings
@@ -50,7 +52,7 @@ SURE_WIN = 0.1  # An opening on the whole blocks must promise this share of the 
 DENSE_STEPS = 40  # On a dense block, an interior-point method takes about 40 steps of 3n³ operations.
 FEWEST_PRODUCTS = 2000  # No opening is predicted to cost less than this many products of B with a vector.
 FEWEST_PROJECTIONS = 150  # ADMM is predicted to cost at least this many eigendecompositions.
-ONLY_FOR_DELTA = frozenset(Step) - {Step.NEGLIGIBLE}
+ONLY_FOR_DELTA = frozenset(Step) - {Step.NEGLIGIBLE, Step.SYMMETRY}
 
 
 class Planner:
@@ -71,6 +73,7 @@ class Planner:
         self._sides = "".join(side for side in sides if settings.presolve and not is_idle[side])
         self._done = done
         self._has_searched = False
+        self.symmetry = _symmetry(settings)  # as the setting, and "off" once it has been sought
         self.judge = judge
         self.settings = settings
         self._ranks = ranks
@@ -115,6 +118,38 @@ class Planner:
 
     def plan(self, form: str = "auto", omitted: frozenset[Step] | None = None) -> Planned:
         """The best plan in this form, or in either. Any `omitted` steps are exactly those left out."""
+        if self.symmetry == "off":
+            return self._plan(form, omitted)
+        is_forced = self.symmetry == "on"
+        self.symmetry = "off"
+        try:
+            planned = self._plan(form, omitted)
+        except TooLargeError:
+            if smaller := self._by_symmetry(form, omitted, math.inf, is_forced):
+                return smaller
+            raise
+        return self._by_symmetry(form, omitted, planned.least_seconds, is_forced) or planned
+
+    def _by_symmetry(
+        self, form: str, omitted: frozenset[Step] | None, seconds: float, is_forced: bool
+    ) -> Planned | None:
+        """The plan for the reduced problem, if that beats these seconds. All later plans are then for it."""
+        plain = self._pipeline
+        if not is_forced and look_seconds(plain.recognised().lmi) > LOOK_SHARE * seconds:
+            return None
+        memory = self.settings.memory_limit or self._ranks.resources[1]
+        reduce = partial(reduce_by_symmetry, seconds=seconds, memory=memory, is_forced=is_forced)
+        self._pipeline = SymmetricPipeline(plain, reduce)
+        if self._pipeline.recognised().taken(Step.SYMMETRY):
+            with suppress(TooLargeError):
+                if (planned := self._plan(form, omitted)).least_seconds < (
+                    math.inf if is_forced else seconds
+                ):
+                    return planned
+        self._pipeline = plain
+        return None
+
+    def _plan(self, form: str, omitted: frozenset[Step] | None) -> Planned:
         if omitted is None and (planned := self._for_admm(form)):
             return planned
         if form != "auto":
@@ -143,7 +178,7 @@ class Planner:
         settings = self.settings
         return has_delta(settings) and (self.is_model or (settings.presolve and not settings.barrier_first))
 
-    @cached_property
+    @property
     def _likely_form(self) -> str:
         """For a model, the one with fewer variables, unless the other's Δ is sparser and so costs less."""
         if not self.is_model:
@@ -260,3 +295,9 @@ class Planner:
     def _planned(self, presolved: Presolved, settings: Settings) -> Planned:
         planned = make_plan(self.judge, presolved, settings, self._ranks)
         return replace(planned, plan=replace(planned.plan, presolve=(*self._done, *planned.plan.presolve)))
+
+
+def _symmetry(settings: Settings) -> str:
+    """Whoever asks for the barrier first wants to see it work on the problem as given."""
+    is_unwanted = not settings.presolve or settings.barrier_first
+    return "off" if settings.symmetry == "auto" and is_unwanted else settings.symmetry

@@ -75,6 +75,15 @@ class Planned:
         return math.inf if not self.fits else self.leading.seconds if self.route else 0.0
 
     @property
+    def least_seconds(self) -> float:
+        """The same if an opening succeeds."""
+        return (
+            min(self.seconds, *(method.seconds for method in self.route))
+            if self.fits and self.route
+            else self.seconds
+        )
+
+    @property
     def newton_seconds(self) -> float:
         """The same for one step's work on Δ, or for all of a step that has no Δ."""
         if self.fits and self.route:

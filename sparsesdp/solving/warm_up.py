@@ -33,6 +33,7 @@ def compile_kernels() -> list[Any]:
     solve(families.theta(5, 5), method="primal-dual")  # It takes the compact step.
     for cones in (ExponentialCones.of(1), PowerCones.of(np.full(1, 0.5))):
         cones.nearest(np.ones(3))
+    solve(families.max_cut(4, 6), symmetry="on")
     _solve_with_bounds()
     _solve_with_a_border()
     _solve_with_outliers()

@@ -51,6 +51,7 @@ def test_every_setting_has_a_flag_that_reaches_the_solver(cli):
         "method": "barrier",
         "form": "x",
         "chordal": "off",
+        "symmetry": "off",
         "backend": "qdldl",
         "checkpoint": "state",
         "checkpoint_every": 7.0,
