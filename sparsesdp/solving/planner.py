@@ -142,9 +142,8 @@ class Planner:
         self._pipeline = SymmetricPipeline(plain, reduce)
         if self._pipeline.recognised().taken(Step.SYMMETRY):
             with suppress(TooLargeError):
-                if (planned := self._plan(form, omitted)).least_seconds < (
-                    math.inf if is_forced else seconds
-                ):
+                planned = self._plan(form, omitted)
+                if planned.fits and (is_forced or planned.least_seconds < seconds):
                     return planned
         self._pipeline = plain
         return None

@@ -12,7 +12,6 @@ from sparsesdp.model.lmi import Lmi
 
 IGNORED_BITS = 16  # Numbers that differ only in their last 16 bits, as rounding leaves them, count as equal.
 MULTIPLIERS = (0x5851F42D4C957F2D, 0x2545F4914F6CDD1D)  # Any large odd numbers would do.
-ROUNDS = 3  # In a random problem, 3 rounds tell nearly all rows and variables apart.
 
 
 def mixed(colours: Ints) -> Ints:
@@ -45,20 +44,21 @@ def coloured(A: sparse.csr_array, values: Floats) -> sparse.csr_array:
     return sparse.csr_array((colours_of(values), A.indices, A.indptr), A.shape)
 
 
-def may_gain(lmi: Lmi, variables: Ints, rows: Ints) -> bool:
-    """Whether these colours leave a quarter of the variables to merge, or over half of the rows.
+def may_gain(lmi: Lmi, variables: int, rows: int) -> bool:
+    """Whether so many classes leave a quarter of the variables to merge, or over half of the rows.
 
     The real form of any Hermitian matrix has its rows in pairs, which gains nothing.
     """
-    return 4 * count_of(variables) <= 3 * lmi.m or 2 * count_of(rows) < lmi.order
+    return 4 * variables <= 3 * lmi.m or 2 * rows < lmi.order
 
 
-def looks_symmetric(lmi: Lmi) -> bool:
+def looks_symmetric(lmi: Lmi, rounds: int) -> bool:
     """A quick test on the pattern, which ignores signs. If it fails, no permutation is worth finding."""
     A = coloured(lmi.A, np.abs(lmi.A.data))
     variables = colours_of(np.abs(lmi.b))
     positions = refined(colours_of(np.abs(lmi.c)), 1 + (lmi.row == lmi.col))
-    for _ in range(ROUNDS):
+    counts = None
+    for _ in range(rounds):
         positions = refined(positions, A.T @ variables)
         rows = np.zeros(lmi.n, np.int64)
         for ends in (lmi.row, lmi.col):
@@ -66,6 +66,10 @@ def looks_symmetric(lmi: Lmi) -> bool:
         rows = mixed(rows)
         positions = refined(positions, rows[lmi.row] + rows[lmi.col])
         variables = refined(variables, A @ positions)
-        if not may_gain(lmi, variables, rows[: lmi.order]):
+        before = counts
+        counts = count_of(variables), count_of(rows[: lmi.order])
+        if not may_gain(lmi, *counts):
             return False
+        if counts == before:
+            break
     return True

@@ -20,7 +20,9 @@ from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.presolve.components import by_order
 from sparsesdp.presolve.symmetry.colours import coloured, colours_of, count_of, may_gain, mixed, refined
+from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import safe_point
+from sparsesdp.runtime.threads import library_threads
 
 
 class Classes:
@@ -93,7 +95,7 @@ def find_partition(lmi: Lmi, rounds: float, is_forced: bool) -> Partition | None
         counts = [count_of(colours) for colours in (variables, entries, coordinates)]
         if counts == before:
             return Partition(squares, Classes(variables), Classes(entries), Classes(coordinates))
-        if not (is_forced or may_gain(lmi, variables, entries[diagonal])):
+        if not (is_forced or may_gain(lmi, counts[0], count_of(entries[diagonal]))):
             return None
     return None
 
@@ -106,7 +108,8 @@ def _squared(squares: CliqueMatrix, colours: Ints) -> Ints:
     for order, start, end in zip(orders.tolist(), starts[:-1], starts[1:], strict=True):
         bits = (53 - math.ceil(math.log2(order))) // 2
         X = np.trunc(colours[start:end] * 2.0 ** (bits - 63)).reshape(-1, order, order)
-        squared[start:end] = (X @ X.mT).ravel()
+        with library_threads(order**3 / rates.DENSE_FLOPS):
+            squared[start:end] = (X @ X.mT).ravel()
     return squared
 
 

@@ -22,6 +22,7 @@ HELD_BYTES = 100  # The search holds about 100 bytes for each entry of the block
 
 
 def look_seconds(lmi: Lmi) -> float:
+    """Two rounds on the pattern, which tell a random problem's rows apart."""
     return 2 * _round_seconds(lmi.A.nnz / 4 + len(lmi.c) + lmi.m)
 
 
@@ -40,7 +41,10 @@ def _merging(lmi: Lmi, seconds: float, memory: float, is_forced: bool) -> Reduct
     rounds = SEARCH_SHARE * seconds / each - LEAST_ROUNDS
     if not lmi.order or rounds < LEAST_ROUNDS or HELD_BYTES * entries > memory:
         return None
-    if not (is_forced or looks_symmetric(lmi)) or not (partition := find_partition(lmi, rounds, is_forced)):
+    # On a lattice a difference spreads by one node a round, so the look may cost as much as a dense round.
+    if not (is_forced or looks_symmetric(lmi, LEAST_ROUNDS + int(2 * each / look_seconds(lmi)))):
+        return None
+    if not (partition := find_partition(lmi, rounds, is_forced)):
         return None
     step = Merging(lmi, partition)
     reduced = step.reduced
