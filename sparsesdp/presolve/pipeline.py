@@ -20,6 +20,7 @@ from sparsesdp.presolve.denoising import drop_negligible, drop_noise_rows, drop_
 from sparsesdp.presolve.dependent import drop_dependent
 from sparsesdp.presolve.dual import Coordinates, Dualised
 from sparsesdp.presolve.equalities import eliminate_equalities
+from sparsesdp.presolve.faces.minors import expose_singular_minors
 from sparsesdp.presolve.faces.null_space import reduce_to_null_space
 from sparsesdp.presolve.kept_equalities import keep_equalities
 from sparsesdp.presolve.pairs import recognise_pairs
@@ -133,7 +134,13 @@ class Pipeline:
                     return
 
         simplify()
-        while presolved.apply(lambda lmi: reduce_to_null_space(lmi, settings.tol, c_scale), Step.FACE):
+        to_null_space = partial(reduce_to_null_space, tol=settings.tol, c_scale=c_scale)
+        trial = replace(presolved)  # The minors are recombined only if their face is then removed.
+        if trial.apply(expose_singular_minors, Step.FACE) and trial.apply(to_null_space, Step.FACE):
+            presolved.lmi = trial.lmi
+            presolved.stages = trial.stages
+            simplify()
+        while presolved.apply(to_null_space, Step.FACE):
             simplify()
         if presolved.apply(sparsify_rank_one, Step.RANK_ONE):
             simplify()

@@ -6,11 +6,13 @@ the common null space of those Aᵢ. The reduced problem is VᵀB(x)V ⪰ 0, in 
 appear. They cost nothing, so `restoring` may move them as far as it needs.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners
+from sparsesdp.linalg.arrays import ROUNDING, Bools, Floats, Ints, owners, ratio
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import FULL_ORDER
 from sparsesdp.model.dual_point import DualPoint
@@ -30,14 +32,16 @@ from sparsesdp.presolve.bases import (
 from sparsesdp.presolve.faces.restoring import RAY_SLACK, Pattern, least_multiples
 from sparsesdp.runtime.ledger import safe_point
 
-SLACK = 0.3  # The restored x may violate B(x) ⪰ 0 by 0.3 × the tolerance.
+SLACK = 0.3  # The restored x may violate B(x) ⪰ 0 by 0.3 × the tolerance, and raise the gap by as much.
 NULL = 1e-7  # An Aᵢ is skipped if it has an eigenvalue with EXACT < |λ|/λmax < 1e-7: its rank is unclear.
 MOST_CANDIDATES = 1000  # At most 1,000 Aᵢ that are not diagonal are examined, since each is factored.
 MOST_GROWTH = 20  # The reduction is skipped if the VᵀAᵢV and VᵀCV could have over 20× as many entries.
 
 
 class NullSpaceFace(VariableSelection):
-    def __init__(self, whole: Lmi, ray: Floats, V: sparse.csr_array, lost: Ints, slack: Floats) -> None:
+    def __init__(
+        self, whole: Lmi, ray: Floats, V: sparse.csr_array, lost: Ints, slack: Floats, tol: float
+    ) -> None:
         """V is square, with empty columns at `lost`. Σ rayᵢAᵢ is positive semidefinite, and zero on V."""
         variables = count(int(np.count_nonzero(ray)), "variable")
         rows = count(len(lost), "row")
@@ -47,6 +51,8 @@ class NullSpaceFace(VariableSelection):
         self._ray = ray
         self._V = V
         self._slack = slack
+        self._tol = tol
+        self._is_in_blocks = np.diff(whole.A.indptr) == np.diff(self._lmi.A.indptr)
         self._rows, sizes = without_rows(whole, lost)
         self.reduced = self.reduced.with_blocks(
             congruence(self.reduced.blocks_alone(), V[:, self._rows], sizes)
@@ -56,16 +62,33 @@ class NullSpaceFace(VariableSelection):
         return DualPoint(gather_forward(Y.blocks, self._V, self._lmi).on_rows(self._rows), Y.vector)
 
     def restore_x(self, x: Floats, ray: bool) -> Floats:
-        lmi = self._lmi
+        """The multiple grows as B nears singular on the face. If floats cannot bear it, x moves inwards."""
         x = super().restore_x(x, ray)
+        multiple = self._multiple(x, ray)
+        if not ray and not ROUNDING * multiple <= self._slack.min():
+            x = x + self._inwards(SLACK * self._tol * abs(self._lmi.b @ x + self._lmi.offset))
+            multiple = self._multiple(x, ray)
+        return x + multiple * self._ray if multiple < math.inf else x
+
+    def _multiple(self, x: Floats, ray: bool) -> float:
+        """Infinite if none serves."""
+        lmi = self._lmi
         B = lmi.combine(x) if ray else lmi.slack(x)
         lift = lmi.combine(self._ray)
         slack = np.full(lmi.n, RAY_SLACK * np.abs(B).max()) if ray else self._slack
         pattern = Pattern(lmi, lmi.row, lmi.col)
-        (multiple,) = least_multiples(
-            pattern, B, sparse.csr_array(lift[None]), [lift[lmi.diagonal] > 0], slack
-        )
-        return x + multiple * self._ray
+        level = lift[lmi.diagonal] > 0
+        (multiple,) = least_multiples(pattern, B, sparse.csr_array(lift[None]), [level], slack)
+        B[lmi.diagonal] += slack
+        return multiple or (0.0 if pattern.is_inside(B, pattern.linked(level) | level) else math.inf)
+
+    def _inwards(self, cost: float) -> Floats:
+        """A step of this cost along the variables that only raise B's diagonal."""
+        lmi = self._lmi
+        sums = lmi.absolute @ np.ones(len(lmi.c))
+        raises = (lmi.A @ lmi.identity == sums) & (sums > 0) & (lmi.b > 0) & self._is_in_blocks
+        step = ratio(raises * (lmi.absolute.sign() @ lmi.identity), sums)
+        return step * cost / (lmi.b @ step or 1.0)
 
     def restore_blocks(self, Y: CliqueMatrix) -> CliqueMatrix:
         return spread_back(Y.renumbered(self._lmi.n, self._rows), self._V, self._lmi)
@@ -111,7 +134,7 @@ def reduce_to_null_space(whole: Lmi, tol: float, c_scale: float) -> NullSpaceFac
     ray[ray != 0] /= abs(lmi.A[np.flatnonzero(ray)]).max(axis=1).toarray().ravel()
     units = natural_units(whole)
     slack = SLACK * tol * np.minimum(c_scale, RELATIVE_SLACK * (units.c or np.inf) / units.d**2)
-    return NullSpaceFace(whole, ray, V, np.concatenate(lost), slack[: lmi.n])
+    return NullSpaceFace(whole, ray, V, np.concatenate(lost), slack[: lmi.n], tol)
 
 
 def _likely_semidefinite(lmi: Lmi) -> tuple[Floats, Bools]:

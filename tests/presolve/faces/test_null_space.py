@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparsesdp import Problem, solve
+from sparsesdp import Problem, families, solve
 from tests import planted
 
 
@@ -70,3 +70,38 @@ def test_a_face_that_shows_only_on_another_is_reduced_too():
     result = solve(Problem(entry(1, 3), A, [0.0, 0.0, 1.0]), method="primal-dual")
     assert result.bound == pytest.approx(0.0, abs=1e-6)
     assert result.status == "optimal" or result.exact_side == "y"
+
+
+def with_fixed_minors(pairs, signs):
+    """Yᵢᵢ = scalesᵢ², and each pair of rows is parallel or opposite."""
+    scales = np.linspace(1, 2, 7)
+    units = np.eye(7)
+    A = [*(np.outer(e, e) for e in units), *(np.outer(units[i], units[j]) for i, j in pairs)]
+    b = [*scales**2, *(sign * scales[i] * scales[j] for (i, j), sign in zip(pairs, signs, strict=True))]
+    C = planted.symmetric(np.random.default_rng(0), np.ones((7, 7)))
+    return planted.Model((7,), C, (np.array(A) + np.array(A).mT) / 2, np.array(b))
+
+
+def test_fixed_minors_that_are_singular_merge_their_rows():
+    model = with_fixed_minors([(0, 1), (1, 2), (0, 2), (4, 6)], [1, -1, -1, 1])
+    result = model.solve()
+    assert planted.ran(result, "removed 2 variables and 3 rows") and result.plan.m == 4
+    V = np.zeros((7, 4))
+    V[np.arange(7), [0, 0, 0, 1, 2, 3, 2]] = np.linspace(1, 2, 7) * [1, 1, -1, 1, 1, 1, 1]
+    merged = solve(Problem(V.T @ model.C @ V, [np.diag(e) for e in np.eye(4)], np.ones(4)))
+    planted.assert_solved(replace(model, optimum=merged.objective), result)
+    assert model.solve(warm_start=result).iterations < result.iterations
+
+
+def test_fixed_minors_that_contradict_each_other_give_a_ray():
+    model = with_fixed_minors([(0, 1), (1, 2), (0, 2)], [1, 1, -1])
+    planted.assert_unbounded(model, model.solve())
+
+
+def test_a_fixed_minor_that_is_definite_stays():
+    assert with_fixed_minors([(0, 1)], [1 - 1e-6]).solve().plan.n == 7
+
+
+def test_x_moves_inwards_where_floats_cannot_bear_the_multiple():
+    result = solve(families.bisection(60, 150), method="barrier", tol=1e-10)
+    assert result.status == "optimal" and not result.notes
