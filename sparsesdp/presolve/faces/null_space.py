@@ -66,7 +66,7 @@ class NullSpaceFace(VariableSelection):
         x = super().restore_x(x, ray)
         multiple = self._multiple(x, ray)
         if not ray and not ROUNDING * multiple <= self._slack.min():
-            x = x + self._inwards(SLACK * self._tol * abs(self._lmi.b @ x + self._lmi.offset))
+            x = x + self._inwards(SLACK * self._tol * abs(float(self._lmi.b @ x) + self._lmi.offset))
             multiple = self._multiple(x, ray)
         return x + multiple * self._ray if multiple < math.inf else x
 

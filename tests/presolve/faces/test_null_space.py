@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparsesdp import Problem, families, solve
+from sparsesdp import Problem, solve
 from tests import planted
 
 
@@ -103,5 +103,12 @@ def test_a_fixed_minor_that_is_definite_stays():
 
 
 def test_x_moves_inwards_where_floats_cannot_bear_the_multiple():
-    result = solve(families.bisection(60, 150), method="barrier", tol=1e-10)
-    assert result.status == "optimal" and not result.notes
+    """A cut of 60 vertices, 20 of which must stay together."""
+    each = np.arange(60)
+    i, j = np.triu_indices(60)
+    linked = np.triu_indices(20, 1)
+    C = np.random.default_rng(0).random((60, 60))[i, j] - 0.4
+    parts = [(0, 0, i, j, C), (1 + each, 0, each, each, 1.0), (61 + np.arange(190), 0, *linked, 0.5)]
+    entries = np.hstack([np.broadcast_arrays(*part) for part in parts])
+    result = solve(Problem.from_entries([60], np.ones(250), *entries), tol=1e-8)
+    assert result.status == "optimal" and result.plan.n == 41 and not result.notes
