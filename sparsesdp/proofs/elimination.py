@@ -26,7 +26,8 @@ def solve_exactly(equations: ExactMatrix, v: np.ndarray, exponents: Ints) -> np.
     unit = Fraction(equations.denominator, denominator)
     rows = [{0: it} if it else {} for it in residual]
     holders: dict[int, set[int]] = {0: set()}
-    for i, j, whole in zip(equations.row.tolist(), equations.col.tolist(), equations.whole, strict=True):
+    wholes = equations.whole.tolist()
+    for i, j, whole in zip(equations.row.tolist(), equations.col.tolist(), wholes, strict=True):
         if j and whole:
             rows[i][j] = whole
             holders.setdefault(j, set()).add(i)

@@ -7,19 +7,22 @@ from fractions import Fraction
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, starts_of
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.proofs.elimination import solve_exactly
 from sparsesdp.proofs.factors import DENSE_ORDER, DENSE_SHARE, Factoriser
-from sparsesdp.proofs.trusted.bounds import DEPENDENT, Relations, Solvable, substituted
+from sparsesdp.proofs.trusted.bounds import DEPENDENT, Relations, Solvable, gram_of, substituted
+from sparsesdp.proofs.trusted.definite import Pattern
 from sparsesdp.proofs.trusted.matrices import ExactMatrix
-from sparsesdp.proofs.trusted.rounding import NotProved
+from sparsesdp.proofs.trusted.rounding import NotProved, sums
 from sparsesdp.runtime.limits import require_memory
 
 RANK_PIVOT = 1e-12  # A row of norm 1 is taken as dependent if its squared distance from the others is less.
 NEGLIGIBLE = 1e-9  # In a relation between rows of norm 1, a smaller coefficient is taken as 0.
 DENOMINATOR = 10_000  # A coefficient is first tried as a fraction with at most this denominator.
 FILL = 20  # A column is long if it alone gives MMᵀ over 20 times as many entries as M has.
+REFINEMENTS = 3  # A projection takes at most 3 steps,
+SETTLED = 1e-13  # and ends after one that is below 1e-13 × the largest scaled unknown.
 POWER_STEPS = 12  # of inverse iteration, for the least singular value
 
 
@@ -29,7 +32,11 @@ def floats(matrix: ExactMatrix) -> sparse.csr_array:
 
 def fingerprints(matrix: ExactMatrix) -> Floats:
     """A number for each row. Equal rows get equal numbers, and opposite rows opposite ones."""
-    return floats(matrix) @ np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
+    return sums(matrix.row, matrix.mid * _random(matrix.shape[1])[matrix.col], matrix.shape[0])
+
+
+def _random(length: int) -> Floats:
+    return np.random.default_rng(0).uniform(1, 2, length)
 
 
 def find_relations(equations: ExactMatrix) -> Relations:
@@ -63,27 +70,33 @@ def find_relations(equations: ExactMatrix) -> Relations:
 
 def _combinations(equations: ExactMatrix, is_kept: Bools) -> list[tuple[int, Ints, np.ndarray]]:
     """Each dependent row, the rows of its relation with itself first, and their whole weights."""
-    rows = np.flatnonzero(is_kept)
-    M = floats(equations)[rows][:, 1:]
-    while len(rows):  # A row that has a column to itself takes part in no relation.
-        is_private = np.bincount(M.indices, minlength=M.shape[1]) == 1
-        is_free = abs(M) @ is_private > 0
-        if not is_free.any():
+    is_open = is_kept.copy()
+    live = np.flatnonzero(is_kept[equations.row] & (equations.col > 0))
+    while True:  # A row that has a column to itself takes part in no relation.
+        col = equations.col[live]
+        free = equations.row[live[np.bincount(col)[col] == 1]]
+        if not len(free):
             break
-        rows = rows[~is_free]
-        M = M[~is_free]
+        is_open[free] = False
+        live = live[is_open[equations.row[live]]]
+    rows = np.flatnonzero(is_open)
     if not len(rows):
         return []
-    if not np.diff(M.indptr).all():
+    row = starts_of(is_open)[equations.row[live]]
+    counts = np.bincount(row, minlength=len(rows))
+    if not counts.all():
         raise NotProved("the equations contradict each other")
-    M.data /= abs(M).max(axis=0).toarray().ravel()[M.indices]
-    norms = np.sqrt(M.power(2).sum(axis=1))
-    M = sparse.diags_array(1 / norms) @ M
-    gram = M @ M.T
-    if len(rows) > DENSE_ORDER and _solver(gram - RANK_PIVOT * sparse.eye_array(len(rows))):
+    values = equations.mid[live]
+    values = values / largest_in(equations.shape[1], np.abs(values), col)[col]
+    norms = np.sqrt(np.bincount(row, values**2))
+    M = sparse.csr_array((values / norms[row], col, starts_of(counts)), (len(rows), equations.shape[1]))
+    pattern, gram = gram_of(M)
+    if _solver(pattern, gram - RANK_PIVOT * (pattern.row == pattern.col)):
         return []
     require_memory(24 * len(rows) ** 2, "the search for dependent equations")
-    U, order, rank, _ = linalg.lapack.dpstrf(gram.toarray(), tol=RANK_PIVOT)
+    square = np.zeros((len(rows), len(rows)))
+    square[pattern.row, pattern.col] = gram
+    U, order, rank, _ = linalg.lapack.dpstrf(square, tol=RANK_PIVOT)
     order = order - 1
     shares = linalg.solve_triangular(U[:rank, :rank], U[:rank, rank:])
     found = []
@@ -120,20 +133,26 @@ def _whole(fractions: np.ndarray) -> np.ndarray:
     return np.array([it.numerator * (common // it.denominator) for it in fractions], object)
 
 
-def _solver(gram: sparse.csr_array) -> Callable[[Floats], Floats] | None:
+def _solver(pattern: Pattern, values: Floats) -> Callable[[Floats], Floats] | None:
     """None if the matrix is not positive definite."""
-    n = gram.shape[0]
-    if not (np.isfinite(gram.data).all() and np.all(gram.diagonal() > 0)):
+    n, row, col = pattern
+    diagonal = pattern.diagonal(values)
+    if not (np.isfinite(values).all() and np.all(diagonal > 0)):
         return None
-    if gram.nnz == n:
-        diagonal = gram.diagonal()
+    if len(values) == n:
         return lambda r: r / diagonal
-    if n <= DENSE_ORDER or gram.nnz >= 2 * DENSE_SHARE * n**2:
-        U, failure = linalg.lapack.dpotrf(gram.toarray())
-        return None if failure else lambda r: linalg.lapack.dpotrs(U, r)[0]
-    upper = sparse.triu(gram, format="csr").sorted_indices().tocoo()
-    cholesky = choose_backend()(n, upper.row.astype(np.int64), upper.col.astype(np.int64))
-    return cholesky.solve if cholesky.factor(upper.data) else None
+    if n <= DENSE_ORDER or len(values) >= DENSE_SHARE * n**2:
+        square = np.zeros((n, n))
+        square[row, col] = values
+        L, failure = linalg.lapack.dpotrf(square.T, lower=True, clean=False, overwrite_a=True)
+        return None if failure else lambda r: _by_factor(L, r)
+    cholesky = choose_backend()(n, row, col)
+    return cholesky.solve if cholesky.factor(values) else None
+
+
+def _by_factor(L: Floats, r: Floats) -> Floats:
+    """`dpotrs` is several times slower for one vector."""
+    return linalg.blas.dtrsv(L, linalg.blas.dtrsv(L, r, lower=True), lower=True, trans=True)
 
 
 def long_columns(equations: ExactMatrix) -> Ints:
@@ -144,7 +163,8 @@ def long_columns(equations: ExactMatrix) -> Ints:
 
 def shortened(equations: ExactMatrix) -> ExactMatrix:
     """Clear each long column whose unknown is set by an equation of its own."""
-    for column in np.setdiff1d(long_columns(equations), [0]):
+    columns = long_columns(equations)
+    for column in columns[columns > 0]:
         unknowns = np.bincount(equations.row[equations.col > 0], minlength=equations.shape[0])
         for entry in np.flatnonzero((equations.col == column) & (unknowns[equations.row] == 1))[:1]:
             equations = substituted(equations, int(entry))
@@ -156,32 +176,31 @@ class Projection:
 
     def __init__(self, equations: ExactMatrix, scale: Floats, fixed: Ints) -> None:
         """The `fixed` entries of v stay as they are."""
-        self._fixed = fixed
         self.columns = np.frexp(scale)[1].astype(np.int64)
         self.scale = np.ldexp(1.0, self.columns)
         self.scale[np.append(0, fixed)] = 0.0
         self._equations = equations
-        self._given = floats(equations)
-        M = self._given.copy()
-        M.data *= self.scale[M.indices]
-        self._rows = -np.frexp(np.sqrt(M.power(2).sum(axis=1)))[1].astype(np.int64)
-        M.data = np.ldexp(M.data, self._rows[equations.row])
-        M.eliminate_zeros()
-        self._M = M
-        self._transposed = M.T
-        if (solve := _solver(M @ M.T)) is None:
+        norms = np.sqrt(equations.row_sums((equations.mid * self.scale[equations.col]) ** 2))
+        self._rows = -np.frexp(norms)[1].astype(np.int64)
+        self._solvable = Solvable(equations, self._rows, self.columns, fixed)
+        self._M = self._solvable.M
+        self._transposed = self._M.T
+        if (solve := _solver(self._solvable.pattern, self._solvable.gram)) is None:
             raise NotProved(DEPENDENT)
         self._solve = solve
 
     def solvable(self) -> Solvable:
-        z = np.random.default_rng(0).standard_normal(self._M.shape[0])
-        for _ in range(POWER_STEPS):
-            z = self._solve(z / np.linalg.norm(z))
-        guess = 0.7 / math.sqrt(np.linalg.norm(z)) if len(z) else 1.0
-        try:
-            return Solvable(self._equations, self._rows, self.columns, guess, Factoriser, self._fixed)
-        except NotProved:
-            raise NotProved(DEPENDENT) from None
+        """The least singular value is bounded only now, as most projections never lead to a proof."""
+        if len(self._rows) and not self._solvable.least:
+            z = _random(len(self._rows)) - 1.5
+            for _ in range(POWER_STEPS):
+                z = self._solve(z / np.linalg.norm(z))
+            guess = 0.7 / np.sqrt(np.linalg.norm(z))
+            try:
+                self._solvable.require_least(guess, Factoriser(self._solvable.pattern))
+            except NotProved:
+                raise NotProved(DEPENDENT) from None
+        return self._solvable
 
     def step(self, residual: Floats) -> Floats:
         """The change of v that cancels this residual."""
@@ -189,10 +208,12 @@ class Projection:
 
     def along(self, z: Floats) -> Floats:
         """The part of a scaled direction that leaves the equations as they are."""
-        return z - self._transposed @ self._solve(self._M @ z)
+        return z - self._transposed @ self._solve(self._M @ z) if len(self._rows) else z.copy()
 
     def __call__(self, v: Floats) -> Floats:
-        v = v + self.step(self._given @ v)
-        for _ in range(2):
-            v = v + self.step(self._equations.enclose(v, np.zeros(len(v)))[0])
+        for _ in range(REFINEMENTS if len(self._rows) else 0):
+            step = self.step(self._equations.product(v)[0])
+            v = v + step
+            if np.all(np.abs(step) <= SETTLED * self.scale * np.abs(v / np.ldexp(1.0, self.columns)).max()):
+                break
         return v

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Floats, Ints, starts_of
+from sparsesdp.linalg.arrays import Floats, Ints, owners, starts_of
 from sparsesdp.linalg.cholesky import SparseCholesky, choose_backend
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.proofs.trusted.definite import Columns, Pattern
@@ -13,7 +13,7 @@ from sparsesdp.runtime.limits import require_memory
 
 DENSE_ORDER = 200  # A connected piece is factored densely up to this order,
 DENSE_SHARE = 0.1  # or if its upper triangle has 0.1 × order² entries.
-PANEL_SHARE = 0.3  # The last columns of a sparse factor form a dense panel while each is 30 % full.
+PANEL_SHARE = 0.15  # The last columns of a sparse factor form a dense panel while each is 15 % full.
 
 
 class Factoriser:
@@ -28,9 +28,8 @@ class Factoriser:
         label = components(*self._pattern)
         orders = np.bincount(label)
         filled = np.bincount(label[self._pattern.row], minlength=len(orders))
-        return label, np.where((orders <= DENSE_ORDER) | (filled >= DENSE_SHARE * orders**2), orders, 0)[
-            label
-        ]
+        is_dense = (orders <= DENSE_ORDER) | (filled >= DENSE_SHARE * orders**2)
+        return label, np.where(is_dense, orders, 0)[label]
 
     @cached_property
     def stacks(self) -> list[tuple[Ints, Ints, Ints]]:
@@ -67,16 +66,18 @@ class Factoriser:
         if (panels := self._factor(values)) is None:
             return None
         if not self._sparse:
-            return Columns(sparse.csr_array((n, 1)), panels)
+            return Columns(None, panels)
         rows, _, cholesky = self._sparse
         rows = rows[cholesky.order]
         L = sparse.csc_array(cholesky.lower())
         is_thin = np.diff(L.indptr) < PANEL_SHARE * np.arange(len(rows), 0, -1)
         head = int(np.flatnonzero(is_thin).max(initial=-1)) + 1
-        thin = L[:, :head].tocoo()
-        rising = np.argsort(rows[head:])
-        panels.append((rows[head:][rising][None], L[head:, head:].toarray()[rising][None]))
-        return Columns(sparse.csr_array((thin.data, (rows[thin.row], thin.col)), (n, head + 1)), panels)
+        split = L.indptr[head]
+        column = owners(np.diff(L.indptr))
+        panel = np.zeros((len(rows) - head,) * 2)
+        panel[L.indices[split:] - head, column[split:] - head] = L.data[split:]
+        thin = sparse.csc_array((L.data[:split], rows[L.indices[:split]], L.indptr[: head + 1]), (n, head))
+        return Columns(thin.tocsr(), [*panels, (rows[None, head:], panel[None])])
 
     def _factor(self, values: Floats) -> list[tuple[Ints, Floats]] | None:
         if not (np.isfinite(values).all() and np.all(self._pattern.diagonal(values) > 0)):

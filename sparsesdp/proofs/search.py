@@ -15,7 +15,7 @@ from sparsesdp.proofs.equations import Projection, long_columns
 from sparsesdp.proofs.local import LocalProjection
 from sparsesdp.proofs.trusted.bounds import objective_range, sampled
 from sparsesdp.proofs.trusted.definite import OUTSIDE, Pattern
-from sparsesdp.proofs.trusted.rounding import NotProved
+from sparsesdp.proofs.trusted.rounding import NotProved, sums
 from sparsesdp.proofs.views import Solve, View, YView
 
 # Row i is measured against its diagonal entry, or against one of these shares of the largest if that is more.
@@ -49,26 +49,27 @@ class Metric:
         self.view = view
         root = np.sqrt(diagonal_of(view, view.v, floor))
         self._weights = 1 / (root[row] * root[col])
-        norms = np.sqrt(view.entries.power(2).T @ self._weights**2)[1:]
+        entries = view.side.entries
+        norms = np.sqrt(sums(entries.col, (entries.mid * self._weights[entries.row]) ** 2, len(view.v)))[1:]
         least = norms[norms > 0].min(initial=np.inf)
         norms[norms == 0] = least if least < np.inf else 1.0
         scale = np.append(1.0, 1 / norms)
         fixed = long_columns(view.equations)
         try:
             self.projection = Projection(view.equations, scale, fixed)
-            self._solvable = self.projection.solvable()
+            if fixed.any():
+                self.projection.solvable()
         except NotProved:
             if not fixed.any():
                 raise
             self.projection = Projection(view.equations, scale, fixed[:0])
-            self._solvable = self.projection.solvable()
         self.v = self.projection(view.v)
 
     def prove(self, v: Floats, share: float = 1.0) -> Witness:
         """`share` is that of the candidate's RRᵀ in Y."""
         view = self.view
         R = None if view.R is None else view.R * np.sqrt(share)
-        low, high = objective_range(view.side, v, self._solvable.spread(v), view.factoriser, R)
+        low, high = objective_range(view.side, v, self.projection.solvable().spread(v), view.factoriser, R)
         return Witness(high if view.sign > 0 else low, view, v, self.projection)
 
     def inwards(self) -> tuple[Floats, float]:
@@ -103,7 +104,7 @@ class Metric:
         slope = view.entries @ z
         if view.R is not None:
             origin = view.side.origin
-            products = sampled(view.R, origin[view.side.pattern.row], origin[view.side.pattern.col])[0]
+            products = sampled(view.R, origin[view.side.pattern.row], origin[view.side.pattern.col])
             start -= products
             slope += fading * products
         rate = float(np.maximum(view.cost @ z, np.finfo(float).tiny))

@@ -20,6 +20,7 @@ from sparsesdp.proofs.factors import DENSE_SHARE, Factoriser
 from sparsesdp.proofs.trusted.bounds import Relations, independent_part
 from sparsesdp.proofs.trusted.definite import Pattern
 from sparsesdp.proofs.trusted.matrices import ExactMatrix
+from sparsesdp.proofs.trusted.rounding import sums
 from sparsesdp.proofs.trusted.sides import Data, Side, x_side, y_side
 from sparsesdp.runtime.limits import require_memory
 
@@ -49,7 +50,8 @@ class View(ABC):
 
     @cached_property
     def cost(self) -> Floats:
-        return self.sign * floats(self.side.objective).toarray().ravel()
+        objective = self.side.objective
+        return self.sign * sums(objective.col, objective.mid, objective.shape[1])
 
     @cached_property
     def factoriser(self) -> Factoriser:

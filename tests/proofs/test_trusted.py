@@ -134,9 +134,12 @@ def test_the_solution_of_ill_conditioned_equations_is_within_the_spread():
 def test_a_guess_above_the_least_singular_value_is_refused():
     equations = exact([[0, 1, 1], [1, 1, Fraction(1001, 1000)]])
     zeros = np.zeros(3, np.int64)
-    Solvable(equations, zeros, zeros, 4e-4, Factoriser, NONE)
+    solvable = Solvable(equations, zeros, zeros, NONE)
     with pytest.raises(NotProved):
-        Solvable(equations, zeros, zeros, 6e-4, Factoriser, NONE)
+        solvable.require_least(6e-4, Factoriser(solvable.pattern))
+    with pytest.raises(NotProved):
+        solvable.spread(np.ones(3))
+    solvable.require_least(4e-4, Factoriser(solvable.pattern))
 
 
 def test_only_exact_relations_drop_an_equation():

@@ -1,13 +1,12 @@
 """From a candidate for one side to an interval that holds the objective of an exactly feasible point."""
 
-from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.linalg.arrays import Floats, Ints, owners, starts_of
 from sparsesdp.proofs.trusted.definite import (
     OUTSIDE,
     Factorise,
@@ -17,11 +16,13 @@ from sparsesdp.proofs.trusted.definite import (
     require_semidefinite,
 )
 from sparsesdp.proofs.trusted.matrices import ExactMatrix, Wholes
-from sparsesdp.proofs.trusted.rounding import EPS, TINY, norm, require, up
+from sparsesdp.proofs.trusted.rounding import EPS, TINY, norm, require, sums, up
 from sparsesdp.proofs.trusted.sides import Side
 
 DEPENDENT = "the equations are nearly dependent, and were not shown to be exactly so"
-CHUNK = 1 << 20  # Entries of RRᵀ are found from 2²⁰ products at a time.
+LONG_SHARE = 0.08  # A column of M is cheaper to multiply densely if it is over 8 % full,
+DENSE_ENTRIES = 1 << 25  # as long as all such columns take at most 2²⁵ entries.
+CHUNK = 1 << 16  # Entries of RRᵀ are found from 2¹⁶ products at a time.
 
 
 class Relations(NamedTuple):
@@ -40,6 +41,8 @@ def independent_part(equations: ExactMatrix, relations: Relations) -> ExactMatri
     """The equations from which all the others follow exactly."""
     independent, target, source, weight = relations
     count = equations.shape[0]
+    if np.array_equal(independent, np.arange(count)):
+        return equations
     is_kept = np.bincount(independent, minlength=count) > 0
     is_own = (source == target) & (weight != 0)
     require(is_kept[source] | is_own, DEPENDENT)
@@ -51,7 +54,7 @@ def independent_part(equations: ExactMatrix, relations: Relations) -> ExactMatri
 def substituted(equations: ExactMatrix, entry: int) -> ExactMatrix:
     """Equations with the same solutions, from which this entry's row has cleared the rest of its column."""
     count = equations.shape[0]
-    pivot = equations.whole[entry]
+    pivot = int(equations.whole[entry])
     require(pivot != 0, DEPENDENT)
     others = np.flatnonzero((equations.col == equations.col[entry]) & (equations.row != equations.row[entry]))
     rows = equations.row[others]
@@ -70,41 +73,63 @@ class Solvable:
     scaled step of norm at most ‖r‖/σ.
     """
 
-    def __init__(
-        self,
-        equations: ExactMatrix,
-        rows: Ints,
-        columns: Ints,
-        guess: float,
-        factoriser: Callable[[Pattern], Factorise],
-        fixed: Ints,
-    ) -> None:
-        """`guess` is a little less than that singular value. The `fixed` columns count as constants."""
+    def __init__(self, equations: ExactMatrix, rows: Ints, columns: Ints, fixed: Ints) -> None:
+        """The `fixed` columns count as constants. The search may read `M`, and MMᵀ in `pattern` and `gram`."""
         self._equations = equations
         self._rows = rows
         self._columns = columns
-        own = (equations.col > 0) & ~np.isin(equations.col, fixed)
+        self._moves = np.bincount(equations.col, minlength=equations.shape[1]) > 0
+        self._moves[0] = self._moves[fixed] = False
+        own = self._moves[equations.col]
         row = equations.row[own]
         col = equations.col[own]
-        self._moves = np.bincount(col, minlength=equations.shape[1]) > 0
-        M = sparse.csr_array(
-            (np.ldexp(equations.mid[own], rows[row] + columns[col]), (row, col)), equations.shape
-        )
-        gram = sparse.triu(M @ M.T, format="csr").sorted_indices().tocoo()
-        pattern = Pattern(M.shape[0], gram.row.astype(np.int64), gram.col.astype(np.int64))
-        sizes = up(abs(M) @ abs(M).sum(axis=0), sum(M.shape))
-        floor = up(guess * guess + equations.counts * EPS * sizes, 3)
-        require_above(pattern, gram.data, floor, factoriser(pattern))
+        exponents = rows[row] + columns[col]
+        starts = np.searchsorted(row, np.arange(equations.shape[0] + 1))
+        self.M = sparse.csr_array((np.ldexp(equations.mid[own], exponents), col, starts), equations.shape)
+        self.pattern, self.gram = gram_of(self.M)
         # The true matrix is within this Frobenius norm of M, and so are its singular values.
-        distance = norm(up(np.ldexp(equations.error[own], rows[row] + columns[col]), 0))
-        require(distance <= guess / 16, DEPENDENT)
-        self._least = 0.9 * guess
+        self._distance = norm(up(np.ldexp(equations.error[own], exponents), 0))
+        self.least = 0.0  # σ, once it is proved
+
+    def require_least(self, guess: float, factorise: Factorise) -> None:
+        """`guess` is a little less than the least singular value."""
+        require(self._distance <= guess / 16, DEPENDENT)
+        M = self.M
+        counts = np.diff(M.indptr)
+        sizes = np.abs(M.data)
+        sizes = sums(owners(counts), sizes * sums(M.indices, sizes, M.shape[1])[M.indices], M.shape[0])
+        floor = up(guess * guess + counts * EPS * up(sizes, sum(M.shape)), 3)
+        require_above(self.pattern, self.gram, floor, factorise)
+        self.least = 0.9 * guess
 
     def spread(self, v: Floats) -> Floats:
         """Some solution is within this of v, entry by entry."""
+        if not self._equations.shape[0]:
+            return np.zeros(len(v))
+        require(self.least > 0, DEPENDENT)
         mid, radius = self._equations.enclose(v, np.zeros(len(v)))
-        step = up(norm(up(np.ldexp(np.abs(mid) + radius, self._rows), 1)) / self._least, 1)
+        step = up(norm(up(np.ldexp(np.abs(mid) + radius, self._rows), 1)) / self.least, 1)
         return np.where(self._moves, up(np.ldexp(step, self._columns), 0), 0.0)
+
+
+def gram_of(M: sparse.csr_array) -> tuple[Pattern, Floats]:
+    """The upper triangle of MMᵀ as computed, in order. Long columns are multiplied as a dense matrix."""
+    m = M.shape[0]
+    counts = np.bincount(M.indices, minlength=M.shape[1])
+    is_long = (counts > 1) & (LONG_SHARE * m < counts)
+    if np.sum(counts**2.0) < m * m / 4 or m * is_long.sum() > DENSE_ENTRIES:
+        product = M @ M.T
+        product.sort_indices()
+        row = owners(np.diff(product.indptr))
+        is_upper = row <= product.indices
+        return Pattern(m, row[is_upper], product.indices[is_upper].astype(np.int64)), product.data[is_upper]
+    own = is_long[M.indices]
+    long = np.zeros((m, is_long.sum()))
+    long[owners(np.diff(M.indptr))[own], starts_of(is_long)[M.indices[own]]] = M.data[own]
+    short = sparse.csr_array((M.data[~own], M.indices[~own], starts_of(~own)[M.indptr]), M.shape)
+    square = long @ long.T + (short @ short.T).toarray()
+    places = np.flatnonzero(np.triu(square != 0))
+    return Pattern(m, *np.divmod(places, m)), square.ravel()[places]
 
 
 def objective_range(
@@ -118,30 +143,31 @@ def objective_range(
     mid, radius = side.entries.enclose(v, spread)
     if R is not None:
         require(side.unknowns is not None, "only Y may have a factor")
-        products, sizes = sampled(R, side.origin[side.pattern.row], side.origin[side.pattern.col])
-        errors = (R.shape[1] + 2) * EPS * up(sizes, R.shape[1]) + EPS * np.abs(mid)
+        row = side.origin[side.pattern.row]
+        col = side.origin[side.pattern.col]
+        products = sampled(R, row, col)
+        # By Cauchy and Schwarz, the sizes of an entry's terms add up to at most the product of two lengths.
+        lengths = up(np.sqrt(up(np.sum(R * R, axis=1), R.shape[1])), 1)
+        errors = (R.shape[1] + 2) * EPS * up(lengths[row] * lengths[col], 1) + EPS * np.abs(mid)
         radius = up(radius + errors, 4)
         mid = mid - products
     require_semidefinite(side.pattern, mid, radius, factorise)
     if not (side.objective.col.any() or side.objective.radius.any()):
-        constant = Fraction(sum(side.objective.whole), side.objective.denominator)
+        constant = Fraction(sum(side.objective.whole.tolist()), side.objective.denominator)
         return constant, constant
     (value,), (error,) = side.objective.enclose(v, spread)
     require(np.isfinite([value, error]), "a number is not finite")
     return Fraction(value) - Fraction(error), Fraction(value) + Fraction(error)
 
 
-def sampled(R: Floats, row: Ints, col: Ints) -> tuple[Floats, Floats]:
-    """RRᵀ and |R||R|ᵀ at these positions, as computed."""
+def sampled(R: Floats, row: Ints, col: Ints) -> Floats:
+    """RRᵀ at these positions, as computed."""
     products = np.zeros(len(row))
-    sizes = np.zeros(len(row))
     step = 1 + CHUNK // (1 + R.shape[1])
     for first in range(0, len(row), step):
         own = slice(first, first + step)
-        terms = R[row[own]] * R[col[own]]
-        products[own] = terms.sum(axis=1)
-        sizes[own] = np.abs(terms).sum(axis=1)
-    return products, sizes
+        products[own] = np.einsum("ij,ij->i", R[row[own]], R[col[own]])
+    return products
 
 
 def exact_objective(side: Side, v: np.ndarray, factorise: Factorise | None) -> Fraction:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.linalg.arrays import Floats, Ints, owners
 from sparsesdp.proofs.trusted.rounding import UNIT, require, sums, up
 
 ATTEMPTS = 3  # Each further factorisation leaves more room for the rounding errors that the last one showed.
 RUN = 48  # A panel's columns are multiplied 48 at a time, so that no term goes through many additions.
-SPLIT_ENTRIES = 600_000  # For a larger triangle, that would take too many passes over memory.
+SPLIT_ORDER = 1100  # For a panel of more rows, that would take too many passes over memory.
+AMPLE = 256  # The first factorisation leaves 256 times the room that is guessed, if the matrix can spare it.
 OUTSIDE = "no point was found that is far enough inside the cone"
 
 
@@ -27,7 +28,8 @@ class Pattern(NamedTuple):
     col: Ints
 
     def diagonal(self, values: Floats) -> Floats:
-        return sums(self.row, np.where(self.row == self.col, values, 0.0), self.n)
+        own = np.flatnonzero(self.row == self.col)
+        return sums(self.row[own], values[own], self.n)
 
     def beside(self, sizes: Floats) -> Floats:
         """An upper bound on each row's sum of these nonnegative entries, without its diagonal."""
@@ -36,9 +38,9 @@ class Pattern(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The columns of an L: sparse ones, and stacks of dense panels, each with its rows in rising order."""
+    """The columns of an L: sparse ones, and stacks of dense panels, no two of which share a row."""
 
-    thin: sparse.csr_array
+    thin: sparse.csr_array | None
     panels: list[tuple[Ints, Floats]]  # The shapes are (count, rows) and (count, rows, columns).
 
 
@@ -50,8 +52,9 @@ def require_semidefinite(pattern: Pattern, mid: Floats, radius: Floats, factoris
     _, row, col = pattern
     halves = -(np.frexp(pattern.diagonal(mid))[1] // 2)
     # A congruence by powers of 2 brings the diagonal near 1. It is exact but for underflow.
-    mid = np.ldexp(mid, halves[row] + halves[col])
-    radius = up(np.ldexp(radius, halves[row] + halves[col]), 0)
+    exponents = halves[row] + halves[col]
+    mid = np.ldexp(mid, exponents)
+    radius = up(np.ldexp(radius, exponents), 0)
     require_above(pattern, mid, up(pattern.diagonal(radius) + pattern.beside(radius), 1), factorise)
 
 
@@ -66,40 +69,84 @@ def require_above(pattern: Pattern, values: Floats, floor: Floats, factorise: Fa
     sizes = up(np.abs(diagonal) + beside, 1)
     counts = np.bincount(row, minlength=n) + np.bincount(col, minlength=n)
     room = 4 * UNIT * (np.minimum(counts, RUN) + counts / RUN + 8) * sizes  # This is only a guess.
+    on_diagonal = np.flatnonzero(row == col)
+
+    def factor(room: Floats) -> Columns | None:
+        lowered = values.copy()
+        lowered[on_diagonal] -= (floor + room)[row[on_diagonal]]
+        return factorise(lowered)
+
+    if (L := factor(AMPLE * room)) is not None:
+        room *= AMPLE
     for _ in range(ATTEMPTS):
-        if (L := factorise(values - np.where(row == col, (floor + room)[row], 0.0))) is None:
+        if (L := L or factor(room)) is None:
             break
-        rest, errors = _minus_product(pattern, values, sizes, L)
-        left = Pattern(n, rest.row, rest.col)
-        lacking = up(left.beside(np.abs(rest.data)) + errors + floor, 2) - left.diagonal(rest.data)
+        left, others = _minus_product(pattern, values, sizes, L)
+        lacking = up(others + floor, 1) - left
         if np.all(lacking <= 0):
             return
         room = 2 * (room + np.maximum(lacking, 0))
+        L = None
     require(False, OUTSIDE)
 
 
-def _minus_product(
-    pattern: Pattern, values: Floats, sizes: Floats, L: Columns
-) -> tuple[sparse.coo_array, Floats]:
-    """The upper triangle of S − LLᵀ as computed, and a bound on the sum of its errors in each whole row."""
+def _minus_product(pattern: Pattern, values: Floats, sizes: Floats, L: Columns) -> tuple[Floats, Floats]:
+    """The diagonal of S − LLᵀ as computed, and a bound for each row on its errors plus its other entries."""
     n, row, col = pattern
-    rest = sparse.csr_array((values, (row, col)), (n, n)) - sparse.triu(L.thin @ L.thin.T, format="csr")
-    depth = (
-        np.diff(L.thin.indptr).astype(np.int64) + 2
-    )  # No term of a row goes through more roundings than this.
-    sizes = sizes + abs(L.thin) @ abs(L.thin).sum(axis=0)  # These become the row sums of |S| + |L||L|ᵀ.
-    operations = n + L.thin.nnz
+    depth = np.full(n, 2)  # No term of a row goes through more roundings than this.
+    sizes = sizes.copy()  # These become the row sums of |S| + |L||L|ᵀ.
+    operations = n
+    if L.thin is not None:
+        thin = sparse.csr_array(L.thin, dtype=float, copy=True)
+        thin.sum_duplicates()
+        rest = sparse.csr_array((values, (row, col)), (n, n)) - thin @ thin.T
+        row = owners(np.diff(rest.indptr))
+        is_upper = row <= rest.indices
+        row = row[is_upper]
+        col = rest.indices[is_upper]
+        values = rest.data[is_upper]
+        depth += np.diff(thin.indptr)
+        absolute = abs(thin)
+        sizes += absolute @ absolute.sum(axis=0)
+        operations += thin.nnz
+    diagonal = Pattern(n, row, col).diagonal(values)
+    beside = np.zeros(n)
+    is_taken = np.zeros(n, bool)
     for rows, panel in L.panels:
-        require(np.diff(rows) > 0, "the rows of a factor do not rise")
-        i, j = np.triu_indices(rows.shape[1])
-        runs = np.split(panel, range(RUN, panel.shape[2] if len(i) < SPLIT_ENTRIES else 0, RUN), axis=2)
-        product = sum(run @ run.transpose(0, 2, 1) for run in runs)[:, i, j]  # type: ignore[index]
-        rest = rest - sparse.csr_array((product.ravel(), (rows[:, i].ravel(), rows[:, j].ravel())), (n, n))
-        depth += np.bincount(rows.ravel(), minlength=n) * (runs[0].shape[2] + len(runs))
+        count, order, width = panel.shape
+        require(panel.dtype == float and rows.shape == (count, order), "a factor is malformed")
+        require(np.bincount(rows.ravel(), minlength=n) + is_taken <= 1, "a factor repeats a row")
+        is_taken[rows] = True
+        runs = np.split(panel, range(RUN, width if order < SPLIT_ORDER else 0, RUN), axis=2)
+        squares = runs[0] @ runs[0].transpose(0, 2, 1)
+        for run in runs[1:]:
+            squares += run @ run.transpose(0, 2, 1)
+        # The entries within a panel's rows move into its square, which becomes minus that part of the rest.
+        piece = np.full(n, -1)
+        piece[rows] = np.arange(count)[:, None]
+        slot = np.zeros(n, np.int64)
+        slot[rows] = np.arange(order)
+        pieces = piece[row]
+        is_own = (pieces == piece[col]) & (pieces >= 0)
+        i = slot[row[is_own]]
+        j = slot[col[is_own]]
+        first = pieces[is_own] * order**2
+        given = np.zeros(squares.size)
+        given[first + i * order + j] = given[first + j * order + i] = values[is_own]
+        squares -= given.reshape(squares.shape)
+        row = row[~is_own]
+        col = col[~is_own]
+        values = values[~is_own]
+        steps = np.arange(order)
+        diagonal[rows] = -squares[:, steps, steps]
+        squares[:, steps, steps] = 0
+        beside[rows] = np.abs(squares, out=squares).sum(axis=2)
+        depth[rows] += runs[0].shape[2] + len(runs)
         operations += panel.size
         absolute = np.abs(panel)
-        sizes += sums(rows.ravel(), (absolute @ absolute.sum(axis=1)[:, :, None]).ravel(), n)
-    return sparse.coo_array(rest), up(depth * UNIT * up(sizes, 2 * operations), depth + 2)
+        sizes[rows] += (absolute @ absolute.sum(axis=1)[:, :, None])[:, :, 0]
+    errors = up(depth * UNIT * up(sizes, 2 * operations), depth + 2)
+    return diagonal, up(up(beside, n) + Pattern(n, row, col).beside(np.abs(values)) + errors, 2)
 
 
 def is_exactly_semidefinite(square: np.ndarray) -> bool:

@@ -8,20 +8,51 @@ from functools import cached_property
 import numpy as np
 
 from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges, starts_of
-from sparsesdp.proofs.trusted.rounding import TINY, UNIT, require, sums, up
+from sparsesdp.proofs.trusted.rounding import TINY, UNIT, require, up
 
-Wholes = np.ndarray  # of Python's integers, which cannot overflow
-LONG_ROW = 32  # A row with more terms is summed by `math.fsum`, whose error does not grow with their number.
+Wholes = np.ndarray  # of Python's integers, or of int64 if all are below `SHORT` in size
+SHORT = 2**53  # Below this, an integer is also exactly a double.
+LONG_ROW = 32  # A row with more terms is summed so that its error does not grow with their number.
 
 
 def over_one_denominator(values: np.ndarray) -> tuple[Wholes, int]:
     """Exact numbers as numerators and their common denominator. Each object is converted only once."""
+    numerators, index, denominator = distinct_numerators(values)
+    return numerators[index], denominator
+
+
+def distinct_numerators(values: np.ndarray) -> tuple[Wholes, Ints, int]:
+    """The numerator of each distinct object, the object of each value, and the common denominator."""
     values = np.asarray(values, object)
-    identities = np.fromiter(map(id, values), np.uint64, len(values))
-    _, first, index = np.unique(identities, return_index=True, return_inverse=True)
-    ratios = [value.as_integer_ratio() for value in values[first]]
+    identities, index = np.unique(np.fromiter(map(id, values), np.uint64, len(values)), return_inverse=True)
+    distinct = np.empty(len(identities), np.int64)
+    distinct[index] = np.arange(len(values))
+    ratios = [value.as_integer_ratio() for value in values[distinct]]
     denominator = math.lcm(*{below for _, below in ratios})
-    return np.array([above * (denominator // below) for above, below in ratios], object)[index], denominator
+    # A `Fraction` that was made of NumPy's integers still holds them, and they would overflow.
+    numerators = [int(above) * (denominator // int(below)) for above, below in ratios]
+    return np.array(numerators, object), index, denominator
+
+
+def largest(whole: Wholes) -> int:
+    return max(int(whole.max(initial=0)), -int(whole.min(initial=0)))
+
+
+def with_room(whole: Wholes, factor: int) -> Wholes:
+    """The same integers, in a type that holds `factor` times each."""
+    return whole if whole.dtype == object or largest(whole) * factor < SHORT else whole.astype(object)
+
+
+def checked(weight: np.ndarray) -> Wholes:
+    """Integers from the untrusted part. A float among them would round, and is refused."""
+    if weight.dtype == np.int64:
+        return with_room(weight, 1)
+    require(all(isinstance(it, int | np.integer) for it in weight), "a weight is not an integer")
+    return narrowed(np.array([*map(int, weight)], object))
+
+
+def narrowed(whole: Wholes) -> Wholes:
+    return whole.astype(np.int64) if largest(whole) < SHORT else whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +74,17 @@ class ExactMatrix:
         key = row.astype(np.int64) * shape[1] + col
         order = np.argsort(key, kind="stable")
         first = np.flatnonzero(np.diff(key[order], prepend=-1))
-        whole = np.add.reduceat(whole[order], first)
-        radius = np.add.reduceat(radius[order], first)
-        kept = (whole != 0) | (radius != 0)
-        radius = np.where(radius == 0, 0.0, up(radius, len(key)))
+        whole = whole[order]
+        if len(first) < len(key):
+            whole = np.add.reduceat(with_room(whole, largest(np.diff(first, append=len(key)))), first)
+        kept = whole.astype(bool)
+        total = np.zeros(len(first))
+        if radius.any():
+            total = np.add.reduceat(radius[order], first)
+            kept |= total != 0
+            total = np.where(total == 0, 0.0, up(total, len(key)))
         chosen = order[first[kept]]
-        return cls(shape, row[chosen], col[chosen], whole[kept], denominator, radius[kept])
+        return cls(shape, row[chosen], col[chosen], whole[kept], denominator, total[kept])
 
     @cached_property
     def counts(self) -> Ints:
@@ -60,8 +96,9 @@ class ExactMatrix:
 
     @cached_property
     def mid(self) -> Floats:
-        """The nearest doubles: Python rounds a quotient of integers correctly."""
-        return (self.whole / self.denominator).astype(float)
+        """The nearest doubles: Python rounds a quotient of integers correctly, as IEEE does one of doubles."""
+        whole = self.whole if self.denominator < SHORT else self.whole.astype(object)
+        return (whole / self.denominator).astype(float, copy=False)
 
     @cached_property
     def error(self) -> Floats:
@@ -79,26 +116,44 @@ class ExactMatrix:
     def combined(self, count: int, target: Ints, source: Ints, weight: Wholes) -> "ExactMatrix":
         """A matrix of `count` rows, to whose row `target[k]` is added `weight[k]` times row `source[k]`."""
         terms = self.rows(source)
-        weight = weight.astype(object)[terms.row]
-        radius = terms.radius.copy()
-        radius[radius != 0] *= np.abs(weight[radius != 0]).astype(float)
+        weight = checked(weight)
+        whole = with_room(terms.whole, largest(weight)) * weight[terms.row]
+        radius = terms.radius * np.abs(weight).astype(float)[terms.row] if self.radius.any() else terms.radius
         shape = count, self.shape[1]
-        return self.summed(
-            shape, target[terms.row], terms.col, weight * terms.whole, self.denominator, radius
-        )
+        return self.summed(shape, target[terms.row], terms.col, whole, self.denominator, radius)
+
+    def row_sums(self, terms: Floats) -> Floats:
+        total = np.zeros(self.shape[0])
+        is_filled = self.counts > 0
+        total[is_filled] = np.add.reduceat(terms, self.starts[:-1][is_filled])
+        return total
+
+    def product(self, v: Floats) -> tuple[Floats, Floats]:
+        """`mid`·v as computed, and for each row a k such that it errs by at most γₖ × Σ|terms|."""
+        terms = self.mid * v[self.col]
+        if largest(self.counts) <= LONG_ROW:
+            return self.row_sums(terms), self.counts.astype(float)
+        # σ is a power of 2, about 4 to 8 times Σ|terms|. Each term is split exactly into a multiple of
+        # UNIT × σ and a rest of at most that size. The multiples add up without error, in any order.
+        # If σ overflows, the sum is a NaN.
+        sizes = self.row_sums(np.abs(terms))
+        require(np.isfinite(sizes), "a number is not finite")
+        sigma = np.ldexp(4.0, np.frexp(sizes)[1]).repeat(self.counts)
+        high = (sigma + terms) - sigma
+        return self.row_sums(high) + self.row_sums(terms - high), 3 + 16 * UNIT * self.counts**2.0
 
     def enclose(self, v: Floats, spread: Floats) -> tuple[Floats, Floats]:
         """The midpoint and the radius of the product with any vector within `spread` of v."""
-        terms = self.mid * v[self.col]
-        require(np.isfinite(terms), "a number is not finite")
-        total = sums(self.row, terms, self.shape[0])
-        for k in np.flatnonzero(self.counts > LONG_ROW):
-            total[k] = math.fsum(terms[self.starts[k] : self.starts[k + 1]].tolist())
-        roundings = np.where(self.counts > LONG_ROW, 3, self.counts)[self.row]
-        errors = (roundings * UNIT) * np.abs(terms) + self.error * np.abs(v)[self.col]
-        errors += (np.abs(self.mid) + self.error) * spread[self.col] + TINY
+        total, roundings = self.product(v)
+        require(np.isfinite(total), "a number is not finite")
+        sizes = np.abs(self.mid)
+        lengths = np.abs(v)[self.col]
+        errors = self.error * lengths + TINY
+        if spread.any():
+            errors += (sizes + self.error) * spread[self.col]
+        errors = self.row_sums(errors) + (roundings * UNIT) * self.row_sums(sizes * lengths)
         # The further roundings in the last argument allow for γₖ, which is a little more than k × UNIT.
-        return total, up(sums(self.row, errors, self.shape[0]), 2 * self.counts + 8)
+        return total, up(errors, 2 * self.counts + 8)
 
     def times(self, v: np.ndarray) -> tuple[Wholes, int]:
         """The exact product with a rational vector, as numerators and a denominator, without the radius."""

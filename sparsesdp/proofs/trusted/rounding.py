@@ -32,5 +32,5 @@ def sums(index: Ints, terms: Floats, length: int) -> Floats:
 
 def require(holds: object, reason: str) -> None:
     """Every test is written so that a NaN makes it false."""
-    if not np.all(holds):  # type: ignore[call-overload]
+    if not np.asarray(holds).all():
         raise NotProved(reason)

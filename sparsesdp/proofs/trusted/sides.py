@@ -13,7 +13,7 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Bools, Ints, owners, ranges, starts_of
 from sparsesdp.model.exact import ExactLmi
 from sparsesdp.proofs.trusted.definite import Pattern
-from sparsesdp.proofs.trusted.matrices import ExactMatrix, over_one_denominator
+from sparsesdp.proofs.trusted.matrices import SHORT, ExactMatrix, distinct_numerators, narrowed, with_room
 from sparsesdp.proofs.trusted.rounding import require
 
 
@@ -28,8 +28,10 @@ class Data:
     def of(cls, lmi: ExactLmi) -> "Data":
         n = int(np.abs(lmi.sizes).sum())
         columns = 1 + len(lmi.b)
-        keys, place = np.unique(lmi.row.astype(np.int64) * n + lmi.col, return_inverse=True)
-        whole, denominator = over_one_denominator(np.append(np.array([lmi.constant, *lmi.b]), lmi.value))
+        keys, place = _distinct(lmi.row.astype(np.int64) * n + lmi.col)
+        values = np.concatenate((np.array([lmi.constant], object), lmi.b, lmi.value))
+        numerators, index, denominator = distinct_numerators(values)
+        whole = narrowed(numerators)[index]
         whole[columns + np.flatnonzero(lmi.matrix == 0)] *= -1
         row = np.append(np.zeros(columns, np.int64), 1 + place)
         col = np.append(np.arange(columns), lmi.matrix)
@@ -54,7 +56,7 @@ class Data:
         upper = V.indices[left] <= V.indices[right]
         left = left[upper]
         right = right[upper]
-        keys, place = np.unique(V.indices[left].astype(np.int64) * n + V.indices[right], return_inverse=True)
+        keys, place = _distinct(V.indices[left].astype(np.int64) * n + V.indices[right])
         weight = np.append(1, V.data[left] * V.data[right])
         table = self.table.combined(
             1 + len(keys), np.append(0, 1 + place), np.append(0, 1 + source[term[upper]]), weight
@@ -96,12 +98,13 @@ def y_side(data: Data, further: Pattern, orders: Ints, members: Ints) -> Side:
     On the rows of the cliques, Y is any semidefinite completion of them. All its other entries are 0.
     """
     n, row, col = data.pattern
+    is_inside = (further.row >= 0) & (further.row <= further.col) & (further.col < n)
+    require(is_inside.all() and np.all((members >= 0) & (members < n)), "a position is not in the triangle")
     _require_running_intersection(orders, members)
     lengths = np.repeat(starts_of(orders)[1:], orders) - np.arange(len(members))
     a = owners(lengths)
     b = ranges(np.arange(len(members)), lengths)
     in_cliques = np.minimum(members[a], members[b]) * n + np.maximum(members[a], members[b])
-    require(further.row <= further.col, "a position is below the diagonal")
     keys = np.sort(np.concatenate((row * n + col, further.row * n + further.col, in_cliques)), kind="stable")
     keys = keys[np.diff(keys, prepend=-1) > 0]
     i, j = np.divmod(keys, n)
@@ -121,7 +124,7 @@ def y_side(data: Data, further: Pattern, orders: Ints, members: Ints) -> Side:
     weight = np.append(1, np.where(row == col, -1, -2))[table.row]
     place = np.append(0, 1 + np.searchsorted(keys, row * n + col))[table.row]
     shape = table.shape[1], 1 + len(keys)
-    whole = weight.astype(object) * table.whole
+    whole = weight * with_room(table.whole, 2)
     rows = ExactMatrix.summed(shape, table.col, place, whole, table.denominator, abs(weight) * table.radius)
     equations = _simplified(rows.rows(np.arange(1, shape[0])))
     origin = np.append(np.arange(n), members)[origin]
@@ -151,6 +154,16 @@ def for_no_y(lmi: ExactLmi) -> ExactLmi:
     )
 
 
+def _distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse. A stable sort is quicker here, since the keys come in rising runs."""
+    order = np.argsort(keys, kind="stable")
+    rising = keys[order]
+    is_new = np.diff(rising, prepend=-1) > 0
+    place = np.empty(len(keys), np.int64)
+    place[order] = np.cumsum(is_new) - 1
+    return rising[is_new], place
+
+
 def _without_empty_rows(row: Ints, col: Ints) -> tuple[Pattern, Ints]:
     is_used = np.bincount(np.append(row, col)) > 0
     number = np.cumsum(is_used) - 1
@@ -160,7 +173,7 @@ def _without_empty_rows(row: Ints, col: Ints) -> tuple[Pattern, Ints]:
 def _simplified(equations: ExactMatrix) -> ExactMatrix:
     """An equation a·vⱼ = 0 follows from vⱼ = 0, however uncertain a is."""
     is_alone = equations.counts[equations.row] == 1
-    whole = equations.whole.copy()
+    whole = equations.whole.astype(equations.whole.dtype if equations.denominator < SHORT else object)
     whole[is_alone] = equations.denominator
     return replace(equations, whole=whole, radius=np.where(is_alone, 0.0, equations.radius))
 
