@@ -145,12 +145,12 @@ def _solver(pattern: Pattern, values: Floats) -> Callable[[Floats], Floats] | No
         square = np.zeros((n, n))
         square[row, col] = values
         L, failure = linalg.lapack.dpotrf(square.T, lower=True, clean=False, overwrite_a=True)
-        return None if failure else lambda r: _by_factor(L, r)
+        return None if failure else lambda r: by_factor(L, r)
     cholesky = choose_backend()(n, row, col)
     return cholesky.solve if cholesky.factor(values) else None
 
 
-def _by_factor(L: Floats, r: Floats) -> Floats:
+def by_factor(L: Floats, r: Floats) -> Floats:
     """`dpotrs` is several times slower for one vector."""
     return linalg.blas.dtrsv(L, linalg.blas.dtrsv(L, r, lower=True), lower=True, trans=True)
 

@@ -1,22 +1,29 @@
 """Cancels Y's residual by a change W(Σ λᵢAᵢ)W with W near Y, which is least where Y is nearly singular."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, sparse
 
 from sparsesdp.linalg.arrays import Floats, Ints
-from sparsesdp.proofs.equations import floats
+from sparsesdp.proofs.equations import by_factor, floats
+from sparsesdp.proofs.factors import DENSE_SHARE
 from sparsesdp.proofs.views import YView
 
 LARGEST_M = 4000  # The matrix of the ⟨Aᵢ, WAⱼW⟩ is dense, and is formed only up to this order.
 KRONECKER_ORDER = 10  # Up to this order, X ↦ WXW is formed as a matrix.
-RIDGES = (1e-15, 1e-13, 1e-11)  # These are added in turn to its scaled diagonal, until it factors.
-REFINEMENTS = 10
+RIDGES = (1e-15, 1e-14, 1e-13, 1e-11, 1e-9)  # These are added in turn to its scaled diagonal, until it factors.
+LAST_RIDGE = 1e-12
+REFINEMENTS = 30  # Conjugate directions end after 30 steps,
+SETTLED = 1e-5  # or after two that change Y by less than 1e-5 × itself.
+BATCH = 32  # The columns of that matrix are formed 32 at a time.
 
 
 class LocalProjection:
     def __init__(self, view: YView, v: Floats) -> None:
         """W is the matrix of v, whose pieces must all be dense."""
         self._E = floats(view.equations)
+        self._transposed = self._E.T
         self._v = v
         self._pieces = []  # For each order: the places in v of the upper triangles, and the squares of W.
         for rows, own, places in view.factoriser.stacks:
@@ -42,36 +49,53 @@ class LocalProjection:
                     _add_large(H, columns, own, square)
         scale = H.diagonal() ** -0.5
         H *= scale * scale[:, None]
-        for ridge in RIDGES:
-            U, failure = linalg.lapack.dpotrf(H + ridge * np.eye(len(H)))
-            if not failure:
-                return self._refined(U, scale)
-        return self._v
+        solvers = (it for ridge in RIDGES if (it := _solver(H, scale, ridge)))
+        if not (solve := next(solvers, None)):
+            return self._v
+        v = self._refined(solve)
+        # Large multipliers leave rounding errors where W is large. A greater ridge clears those alone.
+        if solve := _solver(H, scale, LAST_RIDGE):
+            for _ in range(2):
+                v = v - self._change(solve(self._E @ v))
+        return v
 
-    def _refined(self, U: Floats, scale: Floats) -> Floats:
-        """Conjugate gradients make up for the ridge. The iterate with the least residual is kept."""
-        v = best = self._v
-        least = previous = np.inf
-        direction = np.zeros(len(U))
-        for _ in range(REFINEMENTS):
+    def _refined(self, solve: Callable[[Floats], Floats]) -> Floats:
+        """Conjugate directions make up for the ridge. Rounding is so large that all of them must be kept."""
+        v = self._v
+        directions = np.zeros((REFINEMENTS, self._E.shape[0]))
+        images = np.zeros_like(directions)  # H times each direction, over its curvature
+        previous = np.inf
+        for k in range(REFINEMENTS):
             residual = self._E @ v
-            if (size := float(np.linalg.norm(residual))) < least:
-                least = size
-                best = v
-            solved = scale * linalg.lapack.dpotrs(U, scale * residual)[0]
-            product = residual @ solved
-            direction = solved + product / previous * direction
-            previous = product
+            direction = solve(residual)
+            direction -= (images[:k] @ direction) @ directions[:k]
             change = self._change(direction)
-            v = v - (residual @ direction) / (direction @ (self._E @ change)) * change
-        return best
+            image = self._E @ change
+            if not (curvature := direction @ image) > 0:
+                break
+            length = (residual @ direction) / curvature
+            v = v - length * change
+            directions[k] = direction
+            images[k] = image / curvature
+            size = abs(length) * np.sqrt(curvature)
+            if max(size, previous) < SETTLED:
+                break
+            previous = size
+        return v
 
     def _change(self, multipliers: Floats) -> Floats:
-        combined = multipliers @ self._E
+        combined = self._transposed @ multipliers
         change = np.zeros(len(combined))
         for index, W in self._pieces:
             change[index] = W @ (combined[index] * _halves(W.shape[1])) @ W
         return change
+
+
+def _solver(H: Floats, scale: Floats, ridge: float) -> Callable[[Floats], Floats] | None:
+    """For the lower triangle of a matrix that has been scaled to a diagonal of ones."""
+    np.fill_diagonal(H, 1 + ridge)
+    L, failure = linalg.lapack.dpotrf(H, lower=True, clean=False)
+    return None if failure else lambda r: scale * by_factor(L, scale * r)
 
 
 def _halves(order: int) -> Floats:
@@ -106,7 +130,16 @@ def _add_large(H: Floats, E: sparse.csc_array, index: Ints, W: Floats) -> None:
     starts = np.searchsorted(keys, order * np.arange(len(present) + 1))
     upper = i * order + j
     lower = j * order + i
-    for k, target in enumerate(present):
-        span = slice(starts[k], starts[k + 1])
-        WUW = (W[keys[span] % order].T @ UW[span]).ravel()
-        H[target, present] += own @ (WUW[upper] + WUW[lower])
+    left = W[keys % order]
+    own = own.toarray() if own.nnz > DENSE_SHARE * np.prod(own.shape) else own
+    part = np.zeros((len(present), len(present)))
+    for first in range(0, len(present), BATCH):
+        batch = range(first, min(first + BATCH, len(present)))
+        changes = np.empty((len(batch), len(upper)))
+        for change, k in zip(changes, batch, strict=True):
+            span = slice(starts[k], starts[k + 1])
+            WUW = np.dot(left[span].T, UW[span]).ravel()
+            np.add(WUW[upper], WUW[lower], out=change)
+        # Only the lower triangle is formed.
+        part[first:, first : batch.stop] = own[first:] @ changes.T
+    H[np.ix_(present, present)] += part

@@ -1,8 +1,8 @@
 """Proves what it can about a problem from a candidate solution, which may come from anywhere."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,12 +17,12 @@ from sparsesdp.model.problem import Problem
 from sparsesdp.model.proved import Proved, outwards
 from sparsesdp.proofs import faces, rational
 from sparsesdp.proofs.rational import RationalPoint
-from sparsesdp.proofs.search import Search, Witness
+from sparsesdp.proofs.search import Search, Witness, settle
 from sparsesdp.proofs.trusted.bounds import exact_objective
 from sparsesdp.proofs.trusted.definite import OUTSIDE
 from sparsesdp.proofs.trusted.rounding import NotProved
 from sparsesdp.proofs.trusted.sides import Data, for_no_x, for_no_y
-from sparsesdp.proofs.views import Solve, View, XView, YView
+from sparsesdp.proofs.views import Solve, View, XView, YView, restricted
 from sparsesdp.status import Status
 
 FLOAT_DIGITS = 17  # The bounds have so many significant digits, or 10 more than tol asks for.
@@ -62,21 +62,20 @@ class Prover:
         self._digits = max(WIDE_DIGITS if candidate.exact else FLOAT_DIGITS, 10 - int(np.log10(tol)))
         self._solve = solve
         self._sides = {Status.INFEASIBLE: "y", Status.UNBOUNDED: "x"}.get(candidate.status, "xy")  # type: ignore[arg-type]
+        self._searches: dict[str, Search] = {}
         self._found: dict[str, Witness | RationalPoint] = {}
         self._reasons: dict[str, str] = {}
 
     def proved(self) -> Proved:
         """In the terms of the problem as it is solved: minimise bᵀx plus its constant."""
         start = time.perf_counter()
-        for side in self._sides:
-            self._attempt(side, self._prove)
+        self._attempt(self._prove)
         proved = self._summary()
         return replace(proved, seconds=time.perf_counter() - start)
 
     def rational(self) -> RationalSolution:
         """For a certificate, Y has ⟨Aᵢ,Y⟩ = 0 and ⟨C,Y⟩ = 1, or x has Σ xᵢAᵢ ⪰ 0 and bᵀx ≤ −1."""
-        for side in self._sides:
-            self._attempt(side, self._make_rational)
+        self._attempt(self._make_rational)
         points = {side: it for side, it in self._found.items() if isinstance(it, RationalPoint)}
         x = points["x"].v[1:] if "x" in points else rationals(np.zeros(self._problem.m))
         none: Ints = np.zeros(0, np.int64)
@@ -84,14 +83,18 @@ class Prover:
         reasons = {side: self._reasons[side] for side in self._sides if side not in points}
         return RationalSolution(ExactPair(x, *Y), "".join(sorted(points)), reasons)
 
-    def _attempt(self, side: str, action: Callable[[str], Witness | RationalPoint]) -> None:
-        if side in self._reasons:
-            return
+    def _attempt(self, action: Callable[[str], Witness | RationalPoint]) -> None:
+        self._search_both()
+        for side in self._sides:
+            if side not in self._reasons:
+                with self._attempting(side):
+                    self._found[side] = action(side)
+
+    @contextmanager
+    def _attempting(self, side: str) -> Iterator[None]:
         try:
-            if any(isinstance(batch, NonsymmetricCones) for batch in self._problem.lmi.cones):
-                raise NotProved(OTHER_CONES)
             with np.errstate(all="ignore"):
-                self._found[side] = action(side)
+                yield
         except FAILURES as error:
             self._reasons[side] = str(error) or "there is not enough memory"
 
@@ -133,33 +136,30 @@ class Prover:
         Y = self._candidate.Y
         if self._sides == "y":
             Y = Y.scaled(np.full(Y.n, abs(shown.inner(shown.c, Y.at(shown.row, shown.col))) ** -0.5))
-        view = YView(self._data, sizes, Y)
+        data = self._data
+        basis = None
         face = self._first_face
         while face:
-            view = view.on(face)
-            face = faces.of_semidefinite_constraints(view.data)
-        return view
+            data, Y, basis = restricted(face, data, Y, basis)
+            face = faces.of_semidefinite_constraints(data)
+        return YView(data, sizes, Y, basis=basis)
 
-    def _search(self, view: View) -> Search:
-        if not np.isfinite(view.v).all():
-            raise NotProved("the candidate has a number that is not finite")
-        upper = self._found.get("x") if isinstance(view, YView) else None
-        search = Search(view, self._loss, float(upper[0]) if upper else None)
-        if isinstance(view, XView) and self._sides == "xy" and (face := self._first_face) and face.N.nnz:
-            # B is huge along Y's null vectors. In this basis that affects only a few diagonal entries.
-            search.nearby(view)
-            if not search.is_done and not view.zero[face.removed].any():
-                turned = view.data.equivalent(face.complement(1))
-                search.nearby(XView(turned, view.sizes, view.zero, view.v[1:]))
-            if search.best:
-                return search
-        with search.trying():
-            search.run(view, self._solve)
-        return search
+    def _search_both(self) -> None:
+        """The sides take turns, since one may make up for what the other loses."""
+        if self._searches or self._reasons:
+            return
+        for side in self._sides:
+            with self._attempting(side):
+                if any(isinstance(batch, NonsymmetricCones) for batch in self._problem.lmi.cones):
+                    raise NotProved(OTHER_CONES)
+                face = self._first_face if self._sides == "xy" else None
+                self._searches[side] = Search(self._view(side), self._loss, self._solve, face)
+        with np.errstate(all="ignore"):
+            settle([*self._searches.values()])
 
     def _prove(self, side: str) -> Witness | RationalPoint:
-        view = self._view(side)
-        search = self._search(view)
+        search = self._searches[side]
+        view = search.view
         found: list[Witness | RationalPoint] = [search.best] if search.best else []
         if (self._candidate.exact or not found) and not self._data.table.radius.any():
             with suppress(*FAILURES):
@@ -191,7 +191,8 @@ class Prover:
         view = found.view
         is_partial = view.R is not None or len(np.unique(view.side.origin)) < len(view.side.origin)
         if isinstance(view, YView) and is_partial:
-            search = self._search(view.keeping())
+            search = Search(view.keeping(), self._loss, self._solve)
+            settle([search])
             if not search.best:
                 raise NotProved(search.reason)
             found = search.best

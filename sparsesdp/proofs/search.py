@@ -1,7 +1,8 @@
 """Moves a candidate onto the equations and into the cone, until the trusted part accepts it."""
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,17 +17,19 @@ from sparsesdp.proofs.local import LocalProjection
 from sparsesdp.proofs.trusted.bounds import objective_range, sampled
 from sparsesdp.proofs.trusted.definite import OUTSIDE, Pattern
 from sparsesdp.proofs.trusted.rounding import NotProved, sums
-from sparsesdp.proofs.views import Solve, View, YView
+from sparsesdp.proofs.views import Solve, View, XView, YView
 
 # Row i is measured against its diagonal entry, or against one of these shares of the largest if that is more.
 FLOORS = (1.0, 1e-6)
+EVEN = 10  # One of them is enough for a diagonal whose entries are within a factor of 10.
 MARGINS = (1e-6, 1e-8, 1e-4)  # A problem is solved again with these shares of the diagonal as its margins.
 DIAGONAL_FLOOR = 1e-4  # Margins and lifts take each diagonal entry as at least 1e-4 × the largest.
-LIFTS = (1e-10, 1e-9, 1e-8)  # A local projection starts from Y with these shares added to its diagonal.
+LIFTS = (1e-11, 1e-9, 1e-8)  # A local projection starts from Y with these shares added to its diagonal.
 FIRST_LOSS = 0.03  # The first step inwards costs 3 % of the loss that is acceptable.
 GROWTH = 3.0  # Each further step is 3 times as long,
 FAST_GROWTH = 20.0  # or 20 times once the loss is no longer acceptable,
 REFUSALS = 8  # until the trusted part has refused 8 points that seemed to be inside.
+CLOSE = 1.5  # A step that loses too much is shortened to within 1.5 times the least that is inside.
 LEAST_SQUARES_STEPS = 30
 WIDTH = 3.0  # Both bounds are good enough if they differ by at most 3 times the acceptable loss.
 FACES = 4  # At most so many faces are guessed from central points, one within another.
@@ -97,8 +100,8 @@ class Metric:
         z = lsqr(operator, (row == col).astype(float), atol=1e-4, btol=1e-4, iter_lim=LEAST_SQUARES_STEPS)[0]
         return scale * along(z), z[0] / size
 
-    def walk(self, z: Floats, fading: float, first_loss: float, last_loss: float) -> Witness:
-        """Prove v + tz for the least t ≤ 1 on a geometric scale. The share of RRᵀ is 1 − t × `fading`."""
+    def walk(self, z: Floats, fading: float, loss: float, last_loss: float) -> Witness:
+        """Prove v + tz for a small t ≤ 1. The share of RRᵀ is 1 − t × `fading`, and `loss` is acceptable."""
         view = self.view
         start = view.entries @ self.v
         slope = view.entries @ z
@@ -108,17 +111,25 @@ class Metric:
             start -= products
             slope += fading * products
         rate = float(np.maximum(view.cost @ z, np.finfo(float).tiny))
-        t = float(np.clip(first_loss / rate, 1e-14, 1e-6))
+        t = float(np.clip(FIRST_LOSS * loss / rate, 1e-14, 1e-6))
+        short = t  # No shorter step is worth a try.
         refusals = 0
-        while t * rate < last_loss and refusals < REFUSALS:
+        while short * rate < last_loss and refusals < REFUSALS:
             if view.factoriser.is_definite(start + t * slope):
+                while not refusals and t * rate > loss and t > CLOSE * short:
+                    middle = math.sqrt(short * t)
+                    if view.factoriser.is_definite(start + middle * slope):
+                        t = middle
+                    else:
+                        short = middle
                 try:
                     return self.prove(self.projection(self.v + t * z), 1 - t * fading)
                 except NotProved:
                     refusals += 1
             if t == 1:
                 break
-            t = min(t * (GROWTH if t * rate < first_loss / FIRST_LOSS else FAST_GROWTH) * (1 + refusals), 1.0)
+            short = t
+            t = min(t * (GROWTH ** max(refusals, 1) if refusals or t * rate < loss else FAST_GROWTH), 1.0)
         raise NotProved(OUTSIDE)
 
 
@@ -128,99 +139,142 @@ def diagonal_of(view: View, v: Floats, floor: float) -> Floats:
 
 
 class Search:
-    """For one side. It ends once the bound is within a relative `loss` of the candidate's own objective."""
+    """For one side. A bound is good enough within a relative `loss` of the candidate's own objective."""
 
-    def __init__(self, view: View, loss: float, other: float | None = None) -> None:
-        """It also ends within `WIDTH` × that loss of the `other` side's bound."""
+    def __init__(self, view: View, loss: float, solve: Solve | None, face: faces.Face | None = None) -> None:
+        """`face` is one of Y's, which a search for x can use."""
+        if not np.isfinite(view.v).all():
+            raise NotProved("the candidate has a number that is not finite")
+        self.view = view
         self.best: Witness | None = None
         self.reason = OUTSIDE
-        self._sign = view.sign
         self._wanted = float(view.cost @ view.v)
         size = max(abs(self._wanted), min(1.0, float(np.abs(view.cost) @ np.abs(view.v))))
-        self._loss = loss * size if view.cost[1:].any() else np.inf
-        self._enough = self._loss
-        if other is not None:
-            self._enough = max(self._loss, view.sign * other + WIDTH * self._loss - self._wanted)
+        self.loss = loss * size if view.cost[1:].any() else np.inf
+        self._metrics: list[Metric] = []
+        self._tries = self._every_try(view, solve, face)
+        self._is_exhausted = False
 
     @property
     def lost(self) -> float:
-        return float(self._sign * self.best.bound) - self._wanted if self.best else np.inf
+        return float(self.view.sign * self.best.bound) - self._wanted if self.best else np.inf
 
     @property
-    def is_done(self) -> bool:
-        return self.best is not None and self.lost <= self._enough
+    def is_over(self) -> bool:
+        return self._is_exhausted or (self.best is not None and self.lost <= self.loss)
 
-    def nearby(self, view: View) -> list[Metric]:
-        """Try what needs no further solve."""
-        metrics = []
-        for floor in FLOORS:
-            with self.trying():
-                metrics.append(metric := Metric(view, floor))
-                with self.trying():
-                    if view.R is None and view.factoriser.is_definite(view.entries @ metric.v):
-                        self._keep(metric.prove(metric.v))
-                if not self.is_done and view.side.pattern.n:
-                    self._walk(metric, *metric.inwards())
-            if self.is_done:
-                break
-        return metrics
+    def advance(self) -> None:
+        """Make the next try."""
+        self._is_exhausted = True
+        with self._trying(), suppress(StopIteration):
+            next(self._tries)
+            self._is_exhausted = False
 
-    def run(self, view: View, solve: Solve | None) -> None:
-        metrics = self.nearby(view)
-        if self.is_done or not solve:
+    def _every_try(self, view: View, solve: Solve | None, face: faces.Face | None) -> Iterator[None]:
+        yield from self._nearby(view)
+        if isinstance(view, XView) and face and face.N.nnz and not view.zero[face.removed].any():
+            # B is huge along Y's null vectors. In this basis that affects only a few diagonal entries.
+            metrics = self._metrics
+            turned = view.data.equivalent(face.complement(1))
+            yield from self._nearby(XView(turned, view.sizes, view.zero, view.v[1:]))
+            if self.best:
+                return
+            self._metrics = metrics
+        if not solve:
             return
         if isinstance(view, YView) and view.R is not None:
             view = view.keeping("cliques")
-            metrics = self.nearby(view)
-        self._locally(view, metrics)
+            yield from self._nearby(view)
+        if self._metrics and isinstance(view, YView) and LocalProjection.applies(view):
+            yield from self._locally(view)
         for _ in range(FACES):
             if self.best or (centre := view.solved(solve, None)) is None:
                 break
-            self._towards(metrics, centre)
+            yield from self._towards(centre)
             if self.best or not (face := _face_at(view, centre)):
                 break
+            metrics = self._metrics
             smaller = view.on(face)
-            if not (found := self.nearby(smaller)):
+            yield from self._nearby(smaller)
+            if not self._metrics:
+                self._metrics = metrics
                 break
             view = smaller
-            metrics = found
-        for margin in MARGINS:
-            if self.is_done or not metrics:
-                return
+            if isinstance(view, YView) and LocalProjection.applies(view):
+                yield from self._locally(view)
+        for margin in MARGINS if self._metrics else ():
             if (inner := view.solved(solve, margin * diagonal_of(view, view.v, DIAGONAL_FLOOR))) is not None:
-                self._towards(metrics, inner)
+                yield from self._towards(inner)
+
+    def _nearby(self, view: View) -> Iterator[None]:
+        """The tries that need no more than a projection."""
+        self._metrics = []
+        diagonal = diagonal_of(view, view.v, 0.0)
+        is_even = diagonal.max(initial=0) <= EVEN * diagonal.min(initial=np.inf)
+        for floor in FLOORS[: 1 if is_even else None]:
+            try:
+                metric = Metric(view, floor)
+            except NotProved as error:
+                self.reason = str(error)
+                continue
+            self._metrics.append(metric)
+            if view.R is None and view.factoriser.is_definite(view.entries @ metric.v):
+                with self._trying():
+                    self._keep(metric.prove(metric.v))
+                yield
+            if view.side.pattern.n:
+                with self._trying():
+                    self._walk(metric, *metric.inwards())
+                yield
+
+    def _locally(self, view: YView) -> Iterator[None]:
+        _, row, col = view.side.pattern
+        diagonal = view.entries.T @ np.where(row == col, diagonal_of(view, view.v, DIAGONAL_FLOOR)[row], 0.0)
+        for lift in LIFTS:
+            point = LocalProjection(view, view.v + lift * diagonal).point()
+            yield from self._towards(point)
+            if lift == LIFTS[0] and np.isfinite(point).all():
+                # Even if this point is outside the cone, it is nearer than the plain projection is.
+                for metric in self._metrics:
+                    metric.v = metric.projection(point)
+                if self.best and self.best.view is view:
+                    yield from self._towards(self.best.v)
+
+    def _towards(self, inner: Floats) -> Iterator[None]:
+        for metric in self._metrics:
+            with self._trying():
+                end = metric.projection(inner)
+                if metric.view.factoriser.is_definite(metric.view.entries @ end):
+                    self._walk(metric, end - metric.v, 1.0)
+            yield
 
     @contextmanager
-    def trying(self) -> Iterator[None]:
+    def _trying(self) -> Iterator[None]:
         try:
             yield
         except (NotProved, InputError) as error:
             self.reason = str(error)
         except (OverflowError, np.linalg.LinAlgError):
             self.reason = "a number is beyond the range of floating point"
-
-    def _locally(self, view: View, metrics: list[Metric]) -> None:
-        if not (metrics and isinstance(view, YView) and LocalProjection.applies(view)):
-            return
-        _, row, col = view.side.pattern
-        diagonal = view.entries.T @ np.where(row == col, diagonal_of(view, view.v, DIAGONAL_FLOOR)[row], 0.0)
-        for lift in LIFTS:
-            if not self.is_done:
-                self._towards(metrics, LocalProjection(view, view.v + lift * diagonal).point())
-
-    def _towards(self, metrics: list[Metric], inner: Floats) -> None:
-        for metric in metrics:
-            with self.trying():
-                if not self.is_done:
-                    self._walk(metric, metric.projection(inner) - metric.v, 1.0)
+        except MemoryError:
+            self.reason = "there is not enough memory"
 
     def _walk(self, metric: Metric, z: Floats, fading: float) -> None:
         spent = float(metric.view.cost @ metric.v) - self._wanted
-        self._keep(metric.walk(z, fading, FIRST_LOSS * self._loss, self.lost - spent))
+        self._keep(metric.walk(z, fading, self.loss, self.lost - spent))
 
     def _keep(self, witness: Witness) -> None:
-        if not self.best or self._sign * witness.bound < self._sign * self.best.bound:
+        if not self.best or self.view.sign * (witness.bound - self.best.bound) < 0:
             self.best = witness
+
+
+def settle(searches: list[Search]) -> None:
+    """Advance whichever side has lost more, until each is over or their two bounds are close enough."""
+    while waiting := [search for search in searches if not search.is_over]:
+        bounds = [search.view.sign * search.best.bound for search in searches if search.best]
+        if len(bounds) == 2 and sum(bounds) <= WIDTH * min(search.loss for search in searches):
+            return
+        max(waiting, key=lambda search: search.lost).advance()
 
 
 def _face_at(view: View, v: Floats) -> faces.Face | None:

@@ -109,6 +109,15 @@ class XView(View):
         return np.append(1.0, result.x) if result else None
 
 
+def restricted(
+    face: Face, data: Data, Y: CliqueMatrix, basis: sparse.csr_array | None
+) -> tuple[Data, CliqueMatrix, sparse.csr_array]:
+    """The same three on this face of Y."""
+    V = face.complement()
+    Z = Y.scaled(np.full(len(face.removed), 1 / face.q))
+    return data.congruent(V), Z, V.astype(float) if basis is None else basis @ V
+
+
 class YView(View):
     """The problem's Y is `basis`·Z·`basis`ᵀ, where Z is the matrix that v holds."""
 
@@ -151,10 +160,8 @@ class YView(View):
         return YView(self.data, self.sizes, self._Y, keeps, self.basis)
 
     def on(self, face: Face) -> "YView":
-        V = face.complement()
-        Z = self._Y.scaled(np.full(len(face.removed), 1 / face.q))
-        basis = V.astype(float) if self.basis is None else self.basis @ V
-        return YView(self.data.congruent(V), self.sizes, Z, self._keeps, basis)
+        data, Z, basis = restricted(face, self.data, self._Y, self.basis)
+        return YView(data, self.sizes, Z, self._keeps, basis)
 
     def solved(self, solve: Solve, margins: Floats | None) -> Floats | None:
         assert self.side.unknowns

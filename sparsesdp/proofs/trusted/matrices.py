@@ -6,12 +6,14 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from sparsesdp.linalg.arrays import Floats, Ints, owners, ranges, starts_of
 from sparsesdp.proofs.trusted.rounding import TINY, UNIT, require, up
 
 Wholes = np.ndarray  # of Python's integers, or of int64 if all are below `SHORT` in size
 SHORT = 2**53  # Below this, an integer is also exactly a double.
+CROWDED = 4  # Keys below 4 times their number are counted, and not sorted.
 LONG_ROW = 32  # A row with more terms is summed so that its error does not grow with their number.
 
 
@@ -24,14 +26,28 @@ def over_one_denominator(values: np.ndarray) -> tuple[Wholes, int]:
 def distinct_numerators(values: np.ndarray) -> tuple[Wholes, Ints, int]:
     """The numerator of each distinct object, the object of each value, and the common denominator."""
     values = np.asarray(values, object)
-    identities, index = np.unique(np.fromiter(map(id, values), np.uint64, len(values)), return_inverse=True)
-    distinct = np.empty(len(identities), np.int64)
-    distinct[index] = np.arange(len(values))
-    ratios = [value.as_integer_ratio() for value in values[distinct]]
+    identities, index = distinct(np.frombuffer(values.tobytes(), np.intp))  # These are the objects' addresses.
+    example = np.empty(len(identities), np.int64)
+    example[index] = np.arange(len(values))
+    ratios = [value.as_integer_ratio() for value in values[example]]
     denominator = math.lcm(*{below for _, below in ratios})
     # A `Fraction` that was made of NumPy's integers still holds them, and they would overflow.
     numerators = [int(above) * (denominator // int(below)) for above, below in ratios]
     return np.array(numerators, object), index, denominator
+
+
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, but quicker for keys that are crowded or that come in rising runs."""
+    if keys.min(initial=0) >= 0 and keys.max(initial=0) < CROWDED * len(keys):
+        is_present = np.bincount(keys) > 0
+        return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[keys]
+    order = np.argsort(keys, kind="stable")
+    rising = keys[order]
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = rising[1:] != rising[:-1]
+    place = np.empty(len(keys), np.int64)
+    place[order] = np.cumsum(is_new) - 1
+    return rising[is_new], place
 
 
 def largest(whole: Wholes) -> int:
@@ -115,11 +131,20 @@ class ExactMatrix:
 
     def combined(self, count: int, target: Ints, source: Ints, weight: Wholes) -> "ExactMatrix":
         """A matrix of `count` rows, to whose row `target[k]` is added `weight[k]` times row `source[k]`."""
-        terms = self.rows(source)
         weight = checked(weight)
+        shape = count, self.shape[1]
+        is_short = self.whole.dtype == weight.dtype == np.int64
+        if is_short and largest(self.whole) * largest(weight) * len(weight) < SHORT and not self.radius.any():
+            # No sum can overflow, so SciPy's product of integers is exact.
+            weights = sparse.csr_array((weight, (target, source)), (count, self.shape[0]))
+            total = weights @ sparse.csr_array((self.whole, self.col, self.starts), self.shape)
+            total.sort_indices()
+            row = owners(np.diff(total.indptr))
+            col = total.indices.astype(np.int64)
+            return ExactMatrix(shape, row, col, total.data, self.denominator, np.zeros(len(row)))
+        terms = self.rows(source)
         whole = with_room(terms.whole, largest(weight)) * weight[terms.row]
         radius = terms.radius * np.abs(weight).astype(float)[terms.row] if self.radius.any() else terms.radius
-        shape = count, self.shape[1]
         return self.summed(shape, target[terms.row], terms.col, whole, self.denominator, radius)
 
     def row_sums(self, terms: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Bools, Ints, owners, ranges, starts_of
 from sparsesdp.model.exact import ExactLmi
 from sparsesdp.proofs.trusted.definite import Pattern
-from sparsesdp.proofs.trusted.matrices import SHORT, ExactMatrix, distinct_numerators, narrowed, with_room
+from sparsesdp.proofs.trusted.matrices import SHORT, ExactMatrix, distinct, distinct_numerators, narrowed, with_room
 from sparsesdp.proofs.trusted.rounding import require
 
 
@@ -28,7 +28,7 @@ class Data:
     def of(cls, lmi: ExactLmi) -> "Data":
         n = int(np.abs(lmi.sizes).sum())
         columns = 1 + len(lmi.b)
-        keys, place = _distinct(lmi.row.astype(np.int64) * n + lmi.col)
+        keys, place = distinct(lmi.row.astype(np.int64) * n + lmi.col)
         values = np.concatenate((np.array([lmi.constant], object), lmi.b, lmi.value))
         numerators, index, denominator = distinct_numerators(values)
         whole = narrowed(numerators)[index]
@@ -51,15 +51,15 @@ class Data:
         term = owners(counts[i])
         left = ranges(V.indptr[i].astype(np.int64), counts[i])
         right = ranges(V.indptr[j[term]].astype(np.int64), counts[j[term]])
-        left = left.repeat(counts[j[term]])
-        term = term.repeat(counts[j[term]])
-        upper = V.indices[left] <= V.indices[right]
-        left = left[upper]
+        pair = owners(counts[j[term]])
+        upper = np.flatnonzero(V.indices[left][pair] <= V.indices[right])
+        pair = pair[upper]
+        left = left[pair]
         right = right[upper]
-        keys, place = _distinct(V.indices[left].astype(np.int64) * n + V.indices[right])
+        keys, place = distinct(V.indices[left].astype(np.int64) * n + V.indices[right])
         weight = np.append(1, V.data[left] * V.data[right])
         table = self.table.combined(
-            1 + len(keys), np.append(0, 1 + place), np.append(0, 1 + source[term[upper]]), weight
+            1 + len(keys), np.append(0, 1 + place), np.append(0, 1 + source[term][pair]), weight
         )
         used = np.flatnonzero(table.counts[1:])
         return Data(Pattern(n, keys[used] // n, keys[used] % n), table.rows(np.append(0, 1 + used)))
@@ -152,16 +152,6 @@ def for_no_y(lmi: ExactLmi) -> ExactLmi:
         np.append(lmi.value[kept], np.array([Fraction(1), *(-Fraction(it) for it in lmi.b)])),
         radius=None if lmi.radius is None else np.append(lmi.radius[kept], np.zeros(m + 1)),
     )
-
-
-def _distinct(keys: Ints) -> tuple[Ints, Ints]:
-    """As `np.unique` with its inverse. A stable sort is quicker here, since the keys come in rising runs."""
-    order = np.argsort(keys, kind="stable")
-    rising = keys[order]
-    is_new = np.diff(rising, prepend=-1) > 0
-    place = np.empty(len(keys), np.int64)
-    place[order] = np.cumsum(is_new) - 1
-    return rising[is_new], place
 
 
 def _without_empty_rows(row: Ints, col: Ints) -> tuple[Pattern, Ints]:
