@@ -9,7 +9,6 @@ from scipy import linalg, sparse
 
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, starts_of
 from sparsesdp.linalg.symbolic import components
-from sparsesdp.model.completion import symmetric
 from sparsesdp.proofs.equations import fingerprints, floats
 from sparsesdp.proofs.trusted.definite import Pattern
 from sparsesdp.proofs.trusted.sides import Data
@@ -82,10 +81,10 @@ def of_semidefinite_constraints(data: Data) -> Face | None:
     is_suspect[np.append(0, table.col[table.row == 0])] = False
     if not is_suspect.any():
         return None
-    columns = sparse.csc_array(floats(table)[1:])
+    columns = floats(table).tocsc()
     total = np.zeros(len(row))
     for i in np.flatnonzero(is_suspect):
-        own = columns.indices[columns.indptr[i] : columns.indptr[i + 1]]
+        own = columns.indices[columns.indptr[i] : columns.indptr[i + 1]] - 1  # A suspect has no bᵢ in row 0.
         values = columns.data[columns.indptr[i] : columns.indptr[i + 1]] * (1 if positive[i] else -1)
         if _is_semidefinite(row[own], col[own], values):
             total[own] += values / values.max()
@@ -102,10 +101,12 @@ def _is_semidefinite(row: Ints, col: Ints, values: Floats) -> bool:
     rows = row[row == col]
     if len(rows) == len(row):
         return True
-    if len(rows) > LARGEST_ORDER or not np.isin(np.append(row, col), rows).all():
+    number = np.full(col.max() + 1, -1)
+    number[rows] = np.arange(len(rows))
+    if len(rows) > LARGEST_ORDER or min(number[row].min(), number[col].min()) < 0:
         return False
     square = np.eye(len(rows)) * (RANGE * len(rows) * values.max())
-    square[np.searchsorted(rows, row), np.searchsorted(rows, col)] += values
+    square[number[row], number[col]] += values
     return not linalg.lapack.dpotrf(square)[1]
 
 
@@ -117,13 +118,20 @@ def _face(pattern: Pattern, values: Floats, below: float | None) -> Face | None:
     is_present = np.bincount(row, minlength=n) > 0
     is_small = pattern.diagonal(values) <= (below or 0.0)
     removed = is_present & (orders[label] == 1) & (~is_small if below is None else is_small)
-    matrix = symmetric(n, row, col, values)
     members = np.argsort(label, kind="stable")
     starts = starts_of(orders)
+    slot = np.zeros(n, np.int64)
+    slot[members] = np.arange(n) - starts[label[members]]
+    by_piece = np.argsort(label[row], kind="stable")
+    firsts = starts_of(np.bincount(label[row], minlength=len(orders)))
     entries: list[tuple[int, int, Fraction]] = []
     for piece in np.flatnonzero((orders > 1) & (orders <= LARGEST_ORDER)):
         rows = members[starts[piece] : starts[piece + 1]]
-        square = matrix[rows][:, rows].toarray()
+        own = by_piece[firsts[piece] : firsts[piece + 1]]
+        i = slot[row[own]]
+        j = slot[col[own]]
+        square = np.zeros((len(rows), len(rows)))
+        square[i, j] = square[j, i] = values[own]
         if below is None:
             U, order, rank, _ = linalg.lapack.dpstrf(square, tol=RANGE * len(rows) * square.max())
             vectors = np.triu(U[:rank])[:, np.argsort(order)]
@@ -137,11 +145,11 @@ def _face(pattern: Pattern, values: Floats, below: float | None) -> Face | None:
         echelon[:, pivots] = 0
         if (simple := _as_fractions(echelon)) is not None:
             removed[rows[pivots]] = True
-            entries += [(rows[k], rows[pivots[p]], simple[p, k]) for p, k in np.argwhere(simple != 0)]
+            entries += [(rows[k], rows[pivots[p]], simple[p, k]) for p, k in np.argwhere(simple).tolist()]
     q = math.lcm(*{it.denominator for _, _, it in entries})
     if not removed.any() or q > LARGEST_DENOMINATOR:
         return None
-    k, p, whole = np.array([(k, p, int(q * it)) for k, p, it in entries], np.int64).reshape(-1, 3).T
+    k, p, whole = np.array([(k, p, it.numerator * (q // it.denominator)) for k, p, it in entries], np.int64).reshape(-1, 3).T
     return Face(removed, sparse.csr_array((whole, (k, p)), (n, n)), q)
 
 

@@ -1,9 +1,10 @@
 """Moves a candidate onto the equations and into the cone, until the trusted part accepts it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from sparsesdp.proofs.trusted.rounding import NotProved, sums
 from sparsesdp.proofs.views import Solve, View, XView, YView
 
 # Row i is measured against its diagonal entry, or against one of these shares of the largest if that is more.
-FLOORS = (1.0, 1e-6)
+FLOORS = (1e-6, 1.0)
 EVEN = 10  # One of them is enough for a diagonal whose entries are within a factor of 10.
 MARGINS = (1e-6, 1e-8, 1e-4)  # A problem is solved again with these shares of the diagonal as its margins.
 DIAGONAL_FLOOR = 1e-4  # Margins and lifts take each diagonal entry as at least 1e-4 × the largest.
@@ -111,21 +112,34 @@ class Metric:
             start -= products
             slope += fading * products
         rate = float(np.maximum(view.cost @ z, np.finfo(float).tiny))
+
+        def is_inside(t: float) -> bool:
+            return view.factoriser.is_definite(start + t * slope)
+
+        @cache
+        def proof(t: float) -> Witness | None:
+            with suppress(NotProved):
+                return self.prove(self.projection(self.v + t * z), 1 - t * fading)
+            return None
+
+        def shortest(short: float, t: float, accepts: Callable[[float], object], ratio: float) -> float:
+            while t * rate > loss and t > ratio * short:
+                middle = math.sqrt(short * t)
+                short, t = (short, middle) if accepts(middle) else (middle, t)
+            return t
+
         t = float(np.clip(FIRST_LOSS * loss / rate, 1e-14, 1e-6))
         short = t  # No shorter step is worth a try.
         refusals = 0
         while short * rate < last_loss and refusals < REFUSALS:
-            if view.factoriser.is_definite(start + t * slope):
-                while not refusals and t * rate > loss and t > CLOSE * short:
-                    middle = math.sqrt(short * t)
-                    if view.factoriser.is_definite(start + middle * slope):
-                        t = middle
-                    else:
-                        short = middle
-                try:
-                    return self.prove(self.projection(self.v + t * z), 1 - t * fading)
-                except NotProved:
-                    refusals += 1
+            if is_inside(t):
+                if not refusals:
+                    t = shortest(short, t, is_inside, CLOSE)
+                elif proof(t):
+                    t = shortest(short, t, proof, 2 * GROWTH)
+                if witness := proof(t):
+                    return witness
+                refusals += 1
             if t == 1:
                 break
             short = t
@@ -202,9 +216,14 @@ class Search:
             view = smaller
             if isinstance(view, YView) and LocalProjection.applies(view):
                 yield from self._locally(view)
-        for margin in MARGINS if self._metrics else ():
-            if (inner := view.solved(solve, margin * diagonal_of(view, view.v, DIAGONAL_FLOOR))) is not None:
+        if not self._metrics:
+            return
+        diagonal = diagonal_of(view, view.v, DIAGONAL_FLOOR)
+        for margin in MARGINS:
+            if not self.best and (inner := view.solved(solve, margin * diagonal)) is not None:
                 yield from self._towards(inner)
+        if self.best and (finer := view.solved(solve, 0 * diagonal)) is not None:
+            yield from self._from(view, finer)
 
     def _nearby(self, view: View) -> Iterator[None]:
         """The tries that need no more than a projection."""
@@ -233,12 +252,16 @@ class Search:
         for lift in LIFTS:
             point = LocalProjection(view, view.v + lift * diagonal).point()
             yield from self._towards(point)
-            if lift == LIFTS[0] and np.isfinite(point).all():
-                # Even if this point is outside the cone, it is nearer than the plain projection is.
-                for metric in self._metrics:
-                    metric.v = metric.projection(point)
-                if self.best and self.best.view is view:
-                    yield from self._towards(self.best.v)
+            if lift == LIFTS[0]:
+                yield from self._from(view, point)
+
+    def _from(self, view: View, point: Floats) -> Iterator[None]:
+        """Start all further walks at this point. It may be outside the cone, but less so than the last."""
+        if np.isfinite(point).all():
+            for metric in self._metrics:
+                metric.v = metric.projection(point)
+            if self.best and self.best.view is view:
+                yield from self._towards(self.best.v)
 
     def _towards(self, inner: Floats) -> Iterator[None]:
         for metric in self._metrics:

@@ -24,7 +24,8 @@ from sparsesdp.proofs.trusted.rounding import sums
 from sparsesdp.proofs.trusted.sides import Data, Side, x_side, y_side
 from sparsesdp.runtime.limits import require_memory
 
-Solve = Callable[[Problem], Result | None]  # It gives None if there is no time left, or no usable point.
+# The flag asks for all the digits that are cheap. The result is None if there is no time or no usable point.
+Solve = Callable[[Problem, bool], Result | None]
 SMALL_ORDER = 60  # Up to this order, Y is dense on a connected piece of the data.
 BYTES_PER_ENTRY = 400  # A proof holds about so much for each entry of a dense Y.
 
@@ -105,7 +106,8 @@ class XView(View):
         E = floats(self.equations)
         b = self.cost[1:] * (margins is not None)
         pattern = Pattern(n, origin[row], origin[col])
-        result = solve(self._problem(origin, pattern, table, b, E=E[:, 1:], f=-E[:, [0]].toarray().ravel()))
+        problem = self._problem(origin, pattern, table, b, E=E[:, 1:], f=-E[:, [0]].toarray().ravel())
+        result = solve(problem, margins is not None and not margins.any())
         return np.append(1.0, result.x) if result else None
 
 
@@ -181,7 +183,8 @@ class YView(View):
         b = (table.T @ np.append(1.0, -margin))[1:]
         if margins is None:
             table.data[table.indices == 0] = 0
-        result = solve(self._problem(self._rows, self.data.pattern, table[1:], b))
+        problem = self._problem(self._rows, self.data.pattern, table[1:], b)
+        result = solve(problem, margins is not None and not margins.any())
         return self._vector(result.Y_cliques.renumbered(n, self._rows)) + shift if result else None
 
     @cached_property

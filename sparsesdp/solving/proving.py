@@ -19,6 +19,9 @@ from sparsesdp.settings import Settings
 from sparsesdp.status import OPPOSITE, Status
 
 INNER_TOL = 1e-9  # A point that is to lie inside by a small margin must meet the equations more closely.
+FINE_TOL = 1e-10  # This is for a point that is to replace the candidate,
+WIDE_TOL = 1e-16  # and this in wide arithmetic,
+WIDE_WORK = 1e6  # where an iteration takes at most 10⁶ multiplications.
 INNER_ITERATIONS = 150  # A problem that needs more has no interior worth waiting for.
 
 
@@ -75,8 +78,9 @@ class Proving:
         ):
             yield
 
-    def _solve_inner(self, problem: Problem) -> Result | None:
+    def _solve_inner(self, problem: Problem, is_fine: bool) -> Result | None:
         settings = self._settings
+        is_wide = is_fine and problem.lmi.work <= WIDE_WORK
         left = settings.time_limit
         if left is not None:
             left -= time.perf_counter() - self._start
@@ -86,8 +90,8 @@ class Proving:
             warnings.simplefilter("ignore", InputWarning)  # They would be about a problem the user never saw.
             result = self._solve(
                 problem,
-                tol=INNER_TOL,
-                precision="double",
+                tol=WIDE_TOL if is_wide else FINE_TOL if is_fine else INNER_TOL,
+                precision="auto" if is_wide else "double",
                 max_iterations=INNER_ITERATIONS,
                 time_limit=left,
                 threads=settings.threads,

@@ -20,6 +20,7 @@ from sparsesdp.proofs.trusted.rounding import EPS, TINY, norm, require, sums, up
 from sparsesdp.proofs.trusted.sides import Side
 
 DEPENDENT = "the equations are nearly dependent, and were not shown to be exactly so"
+SMALL_PRODUCT = 10**7  # Up to so many multiplications, MMᵀ is formed densely.
 LONG_SHARE = 0.08  # A column of M is cheaper to multiply densely if it is over 8 % full,
 DENSE_ENTRIES = 1 << 25  # as long as all such columns take at most 2²⁵ entries.
 CHUNK = 1 << 16  # Entries of RRᵀ are found from 2¹⁶ products at a time.
@@ -115,6 +116,9 @@ class Solvable:
 def gram_of(M: sparse.csr_array) -> tuple[Pattern, Floats]:
     """The upper triangle of MMᵀ as computed, in order. Long columns are multiplied as a dense matrix."""
     m = M.shape[0]
+    if m * m * M.shape[1] <= SMALL_PRODUCT:
+        dense = M.toarray()
+        return _upper(dense @ dense.T)
     counts = np.bincount(M.indices, minlength=M.shape[1])
     is_long = (counts > 1) & (LONG_SHARE * m < counts)
     if np.sum(counts**2.0) < m * m / 4 or m * is_long.sum() > DENSE_ENTRIES:
@@ -127,9 +131,16 @@ def gram_of(M: sparse.csr_array) -> tuple[Pattern, Floats]:
     long = np.zeros((m, is_long.sum()))
     long[owners(np.diff(M.indptr))[own], starts_of(is_long)[M.indices[own]]] = M.data[own]
     short = sparse.csr_array((M.data[~own], M.indices[~own], starts_of(~own)[M.indptr]), M.shape)
-    square = long @ long.T + (short @ short.T).toarray()
-    places = np.flatnonzero(np.triu(square != 0))
-    return Pattern(m, *np.divmod(places, m)), square.ravel()[places]
+    square = (short @ short.T).toarray()
+    square += long @ long.T
+    return _upper(square)
+
+
+def _upper(square: Floats) -> tuple[Pattern, Floats]:
+    is_entry = np.triu(square != 0)
+    row = owners(is_entry.sum(axis=1))
+    places = np.flatnonzero(is_entry)
+    return Pattern(len(square), row, places - row * len(square)), square.ravel()[places]
 
 
 def objective_range(

@@ -114,31 +114,30 @@ def _minus_product(pattern: Pattern, values: Floats, sizes: Floats, L: Columns) 
     is_taken = np.zeros(n, bool)
     for rows, panel in L.panels:
         count, order, width = panel.shape
-        require(panel.dtype == float and rows.shape == (count, order), "a factor is malformed")
+        require(panel.dtype == float and panel.size and rows.shape == (count, order), "a factor is malformed")
         require(np.bincount(rows.ravel(), minlength=n) + is_taken <= 1, "a factor repeats a row")
         is_taken[rows] = True
-        runs = np.split(panel, range(RUN, width if order < SPLIT_ORDER else 0, RUN), axis=2)
+        run_width = RUN if order < SPLIT_ORDER else width
+        runs = [panel[:, :, first : first + run_width] for first in range(0, width, run_width)]
         squares = runs[0] @ runs[0].transpose(0, 2, 1)
         for run in runs[1:]:
-            squares += run @ run.transpose(0, 2, 1)
+            top = int(run.any(axis=(0, 2)).argmax())  # The rows above this one are 0.
+            squares[:, top:, top:] += run[:, top:] @ run[:, top:].transpose(0, 2, 1)
+        steps = np.arange(order)
+        diagonal[rows] -= squares[:, steps, steps]
         # The entries within a panel's rows move into its square, which becomes minus that part of the rest.
-        piece = np.full(n, -1)
-        piece[rows] = np.arange(count)[:, None]
-        slot = np.zeros(n, np.int64)
-        slot[rows] = np.arange(order)
-        pieces = piece[row]
-        is_own = (pieces == piece[col]) & (pieces >= 0)
-        i = slot[row[is_own]]
-        j = slot[col[is_own]]
-        first = pieces[is_own] * order**2
-        given = np.zeros(squares.size)
-        given[first + i * order + j] = given[first + j * order + i] = values[is_own]
-        squares -= given.reshape(squares.shape)
+        slot = np.full(n, -1)
+        slot[rows.ravel()] = np.arange(rows.size)
+        piece = slot // order
+        is_own = (piece[row] == piece[col]) & (piece >= 0)[row]
+        own = slice(None) if is_own.all() else is_own
+        given = np.zeros(squares.shape)
+        given.ravel()[(slot * order)[row[own]] + (slot % order)[col[own]]] = values[own]
+        squares -= given
+        squares -= given.transpose(0, 2, 1)
         row = row[~is_own]
         col = col[~is_own]
         values = values[~is_own]
-        steps = np.arange(order)
-        diagonal[rows] = -squares[:, steps, steps]
         squares[:, steps, steps] = 0
         beside[rows] = np.abs(squares, out=squares).sum(axis=2)
         depth[rows] += runs[0].shape[2] + len(runs)

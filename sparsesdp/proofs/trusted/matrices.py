@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
+from operator import methodcaller
 
 import numpy as np
 from scipy import sparse
@@ -29,11 +31,11 @@ def distinct_numerators(values: np.ndarray) -> tuple[Wholes, Ints, int]:
     identities, index = distinct(np.frombuffer(values.tobytes(), np.intp))  # These are the objects' addresses.
     example = np.empty(len(identities), np.int64)
     example[index] = np.arange(len(values))
-    ratios = [value.as_integer_ratio() for value in values[example]]
-    denominator = math.lcm(*{below for _, below in ratios})
     # A `Fraction` that was made of NumPy's integers still holds them, and they would overflow.
-    numerators = [int(above) * (denominator // int(below)) for above, below in ratios]
-    return np.array(numerators, object), index, denominator
+    ratios = [*map(int, chain.from_iterable(map(methodcaller("as_integer_ratio"), values[example])))]
+    denominator = math.lcm(*set(ratios[1::2]))
+    numerators = np.array(ratios[::2], object) * (denominator // np.array(ratios[1::2], object))
+    return numerators, index, denominator
 
 
 def distinct(keys: Ints) -> tuple[Ints, Ints]:
@@ -90,17 +92,18 @@ class ExactMatrix:
         key = row.astype(np.int64) * shape[1] + col
         order = np.argsort(key, kind="stable")
         first = np.flatnonzero(np.diff(key[order], prepend=-1))
-        whole = whole[order]
         if len(first) < len(key):
-            whole = np.add.reduceat(with_room(whole, largest(np.diff(first, append=len(key)))), first)
-        kept = whole.astype(bool)
-        total = np.zeros(len(first))
+            repeats = largest(np.diff(first, append=len(key)))
+            whole = np.add.reduceat(with_room(whole, repeats)[order], first)
+            radius = np.add.reduceat(radius[order], first)
+            order = order[first]
+        else:
+            whole = whole[order]
+            radius = radius[order]
         if radius.any():
-            total = np.add.reduceat(radius[order], first)
-            kept |= total != 0
-            total = np.where(total == 0, 0.0, up(total, len(key)))
-        chosen = order[first[kept]]
-        return cls(shape, row[chosen], col[chosen], whole[kept], denominator, total[kept])
+            radius = np.where(radius == 0, 0.0, up(radius, len(key)))
+        kept = slice(None) if whole.all() else whole.astype(bool) | (radius != 0)
+        return cls(shape, row[order[kept]], col[order[kept]], whole[kept], denominator, radius[kept])
 
     @cached_property
     def counts(self) -> Ints:

@@ -44,23 +44,23 @@ class Data:
         n, row, col = self.pattern
         require(V.shape == (n, n) and V.dtype == np.int64, "a basis is not a square of integers")
         require(np.abs(V.data.astype(float)) < 2**31, "a basis has entries that are too large")
-        source = np.append(np.arange(len(row)), np.flatnonzero(row != col))
-        i = np.append(row, col[row != col])
-        j = np.append(col, row[row != col])
-        counts = np.diff(V.indptr).astype(np.int64)
-        term = owners(counts[i])
-        left = ranges(V.indptr[i].astype(np.int64), counts[i])
-        right = ranges(V.indptr[j[term]].astype(np.int64), counts[j[term]])
-        pair = owners(counts[j[term]])
-        upper = np.flatnonzero(V.indices[left][pair] <= V.indices[right])
-        pair = pair[upper]
-        left = left[pair]
-        right = right[upper]
-        keys, place = distinct(V.indices[left].astype(np.int64) * n + V.indices[right])
-        weight = np.append(1, V.data[left] * V.data[right])
-        table = self.table.combined(
-            1 + len(keys), np.append(0, 1 + place), np.append(0, 1 + source[term][pair]), weight
-        )
+        # An entry at (i, j) gives a term for each pair of an entry in V's row i and a later or equal one in
+        # the same row, or any one in another row j. Its mirror image gives the mirror images of those terms.
+        starts = V.indptr.astype(np.int64)
+        counts = np.diff(starts)
+        source = owners(counts[row])
+        left = ranges(starts[row], counts[row])
+        first = np.where((row == col)[source], left, starts[col[source]])
+        lengths = starts[1:][col[source]] - first
+        right = ranges(first, lengths)
+        left = left.repeat(lengths)
+        i = V.indices[left].astype(np.int64)
+        j = V.indices[right].astype(np.int64)
+        weight = V.data[left] * V.data[right]
+        weight[(i == j) & (left != right)] *= 2
+        keys, place = distinct(np.minimum(i, j) * n + np.maximum(i, j))
+        source = np.append(0, 1 + source.repeat(lengths))
+        table = self.table.combined(1 + len(keys), np.append(0, 1 + place), source, np.append(1, weight))
         used = np.flatnonzero(table.counts[1:])
         return Data(Pattern(n, keys[used] // n, keys[used] % n), table.rows(np.append(0, 1 + used)))
 
@@ -110,7 +110,7 @@ def y_side(data: Data, further: Pattern, orders: Ints, members: Ints) -> Side:
     i, j = np.divmod(keys, n)
     is_member = np.bincount(members, minlength=n) > 0
     is_plain = ~(is_member[i] | is_member[j])
-    require(np.isin(keys[~is_plain], in_cliques), "the cliques do not cover the data")
+    require(is_plain.all() or np.isin(keys[~is_plain], in_cliques), "the cliques do not cover the data")
 
     # The matrix to check holds the other rows, and then each clique as a block of its own.
     pattern, origin = _without_empty_rows(np.append(i[is_plain], n + a), np.append(j[is_plain], n + b))
