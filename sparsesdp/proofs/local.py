@@ -126,8 +126,12 @@ def _add_large(H: Floats, E: sparse.csc_array, index: Ints, W: Floats) -> None:
     row = np.where(uses[i] >= uses[j], i, j)[entries.col]
     col = (i + j)[entries.col] - row
     keys, number = np.unique(entries.row.astype(np.int64) * order + row, return_inverse=True)
-    UW = sparse.csr_array((entries.data / 2, (number, col)), (len(keys), order)) @ W
+    U = sparse.csr_array((entries.data / 2, (number, col)), (len(keys), order))
+    UW = U @ W
     starts = np.searchsorted(keys, order * np.arange(len(present) + 1))
+    if len(keys) ** 2 < len(present) * order**2:
+        H[np.ix_(present, present)] += _by_rows(U, UW, W, keys % order, starts)
+        return
     upper = i * order + j
     lower = j * order + i
     left = W[keys % order]
@@ -143,3 +147,24 @@ def _add_large(H: Floats, E: sparse.csc_array, index: Ints, W: Floats) -> None:
         # Only the lower triangle is formed.
         part[first:, first : batch.stop] = own[first:] @ changes.T
     H[np.ix_(present, present)] += part
+
+
+def _by_rows(U: sparse.csr_array, UW: Floats, W: Floats, rows: Ints, starts: Ints) -> Floats:
+    """The lower triangle of ⟨Aₖ, WAₗW⟩, if each Aₖ is a sum of few terms euᵀ + ueᵀ with e a unit vector.
+
+    Two such terms give 2(eᵀWe')(uᵀWu') + 2(eᵀWu')(uᵀWe'). Aₖ's begin at `starts[k]` in U and in `rows`.
+    """
+    count = len(starts) - 1
+    part = np.zeros((count, count))
+    summing = sparse.csr_array((np.full(len(rows), 2.0), np.arange(len(rows)), starts))
+    factor = U.toarray() if U.nnz > DENSE_SHARE * np.prod(U.shape) else U
+    for first in range(0, count, BATCH):
+        last = min(first + BATCH, count)
+        own = slice(starts[first], starts[last])
+        later = slice(starts[first], None)
+        pairs = factor[later] @ UW[own].T
+        pairs *= W[:, rows[own]][rows[later]]
+        pairs += UW[later][:, rows[own]] * UW[own].T[rows[later]]
+        by_row = summing[first:, later] @ pairs
+        part[first:, first:last] = np.add.reduceat(by_row, starts[first:last] - starts[first], axis=1)
+    return part

@@ -161,20 +161,23 @@ class Prover:
         search = self._searches[side]
         view = search.view
         found: list[Witness | RationalPoint] = [search.best] if search.best else []
-        if (self._candidate.exact or not found) and not self._data.table.radius.any():
+        is_wanted = self._candidate.exact or not found or search.finer is not None
+        if is_wanted and not self._data.table.radius.any():
             with suppress(*FAILURES):
-                found.append(self._with_all_digits(view, search.best))
+                found.append(self._with_all_digits(search))
         if not found:
             raise NotProved(search.reason)
         return min(found, key=lambda it: view.sign * it[0])
 
-    def _with_all_digits(self, view: View, witness: Witness | None) -> RationalPoint:
+    def _with_all_digits(self, search: Search) -> RationalPoint:
         """No float takes part in this check. So it also accepts a point on the boundary of the cone."""
-        view = witness.view if witness else view
+        witness = search.best
+        view = witness.view if witness else search.view
         exact = self._candidate.exact if self._sides == "xy" else None
         limit = rational.WORK if exact else rational.REPEATED_WORK
         rational.require_affordable(view, None, limit)
-        v = rational.vector_of(view, exact) if exact else rationals(view.v)
+        floats = view.v if search.finer is None else search.finer
+        v = rational.vector_of(view, exact) if exact else rationals(floats)
         rational.require_affordable(view, v, limit)
         v = rational.on_equations(view, v, witness.projection if witness else None)
         rational.require_affordable(view, v, limit)

@@ -21,11 +21,11 @@ from sparsesdp.proofs.trusted.rounding import NotProved, sums
 from sparsesdp.proofs.views import Solve, View, XView, YView
 
 # Row i is measured against its diagonal entry, or against one of these shares of the largest if that is more.
-FLOORS = (1e-6, 1.0)
+FLOORS = (1e-6, 1.0)  # This order suits Y, and its reverse suits x.
 EVEN = 10  # One of them is enough for a diagonal whose entries are within a factor of 10.
 MARGINS = (1e-6, 1e-8, 1e-4)  # A problem is solved again with these shares of the diagonal as its margins.
 DIAGONAL_FLOOR = 1e-4  # Margins and lifts take each diagonal entry as at least 1e-4 × the largest.
-LIFTS = (1e-11, 1e-9, 1e-8)  # A local projection starts from Y with these shares added to its diagonal.
+LIFTS = (1e-10, 1e-9, 1e-8)  # A local projection starts from Y with these shares added to its diagonal.
 FIRST_LOSS = 0.03  # The first step inwards costs 3 % of the loss that is acceptable.
 GROWTH = 3.0  # Each further step is 3 times as long,
 FAST_GROWTH = 20.0  # or 20 times once the loss is no longer acceptable,
@@ -122,8 +122,8 @@ class Metric:
                 return self.prove(self.projection(self.v + t * z), 1 - t * fading)
             return None
 
-        def shortest(short: float, t: float, accepts: Callable[[float], object], ratio: float) -> float:
-            while t * rate > loss and t > ratio * short:
+        def shortest(short: float, t: float, accepts: Callable[[float], object], enough: float) -> float:
+            while t * rate > enough and t > CLOSE * short:
                 middle = math.sqrt(short * t)
                 short, t = (short, middle) if accepts(middle) else (middle, t)
             return t
@@ -134,9 +134,9 @@ class Metric:
         while short * rate < last_loss and refusals < REFUSALS:
             if is_inside(t):
                 if not refusals:
-                    t = shortest(short, t, is_inside, CLOSE)
+                    t = shortest(short, t, is_inside, loss)
                 elif proof(t):
-                    t = shortest(short, t, proof, 2 * GROWTH)
+                    t = shortest(short, t, proof, 2 * loss)
                 if witness := proof(t):
                     return witness
                 refusals += 1
@@ -166,6 +166,7 @@ class Search:
         size = max(abs(self._wanted), min(1.0, float(np.abs(view.cost) @ np.abs(view.v))))
         self.loss = loss * size if view.cost[1:].any() else np.inf
         self._metrics: list[Metric] = []
+        self.finer: Floats | None = None  # the optimum of a further solve, in the view of `best`
         self._tries = self._every_try(view, solve, face)
         self._is_exhausted = False
 
@@ -224,13 +225,15 @@ class Search:
                 yield from self._towards(inner)
         if self.best and (finer := view.solved(solve, 0 * diagonal)) is not None:
             yield from self._from(view, finer)
+            self.finer = finer if self.best.view is view else None
 
     def _nearby(self, view: View) -> Iterator[None]:
         """The tries that need no more than a projection."""
         self._metrics = []
         diagonal = diagonal_of(view, view.v, 0.0)
         is_even = diagonal.max(initial=0) <= EVEN * diagonal.min(initial=np.inf)
-        for floor in FLOORS[: 1 if is_even else None]:
+        floors = FLOORS if isinstance(view, YView) else FLOORS[::-1]
+        for floor in floors[: 1 if is_even else None]:
             try:
                 metric = Metric(view, floor)
             except NotProved as error:
