@@ -82,7 +82,7 @@ def _combinations(equations: ExactMatrix, is_kept: Bools) -> list[tuple[int, Int
     rows = np.flatnonzero(is_open)
     if not len(rows):
         return []
-    row = starts_of(is_open)[equations.row[live]]
+    row = np.searchsorted(rows, equations.row[live])
     counts = np.bincount(row, minlength=len(rows))
     if not counts.all():
         raise NotProved("the equations contradict each other")

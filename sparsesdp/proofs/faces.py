@@ -149,7 +149,11 @@ def _face(pattern: Pattern, values: Floats, below: float | None) -> Face | None:
     q = math.lcm(*{it.denominator for _, _, it in entries})
     if not removed.any() or q > LARGEST_DENOMINATOR:
         return None
-    k, p, whole = np.array([(k, p, it.numerator * (q // it.denominator)) for k, p, it in entries], np.int64).reshape(-1, 3).T
+    k, p, whole = (
+        np.array([(k, p, it.numerator * (q // it.denominator)) for k, p, it in entries], np.int64)
+        .reshape(-1, 3)
+        .T
+    )
     return Face(removed, sparse.csr_array((whole, (k, p)), (n, n)), q)
 
 

@@ -13,7 +13,9 @@ from sparsesdp.runtime.limits import require_memory
 
 DENSE_ORDER = 200  # A connected piece is factored densely up to this order,
 DENSE_SHARE = 0.1  # or if its upper triangle has 0.1 × order² entries.
-PANEL_SHARE = 0.15  # The last columns of a sparse factor form a dense panel while each is 15 % full.
+# The last columns of a sparse factor form a dense panel. Beside one product of sparse entries,
+PANEL_ENTRY = 2.0  # this is the cost of checking an entry of the panel's square,
+PANEL_PRODUCT = 0.004  # and this is that of one of its multiplications.
 
 
 class Factoriser:
@@ -70,8 +72,12 @@ class Factoriser:
         rows, _, cholesky = self._sparse
         rows = rows[cholesky.order]
         L = sparse.csc_array(cholesky.lower())
-        is_thin = np.diff(L.indptr) < PANEL_SHARE * np.arange(len(rows), 0, -1)
-        head = int(np.flatnonzero(is_thin).max(initial=-1)) + 1
+        widths = np.arange(len(rows), 0, -1.0)
+        counts = np.diff(L.indptr)
+        costs = starts_of(counts[:-1].astype(np.int64) ** 2) + widths**2 * (
+            PANEL_ENTRY + PANEL_PRODUCT * widths
+        )
+        head = int(np.argmin(costs))
         split = L.indptr[head]
         column = owners(np.diff(L.indptr))
         panel = np.zeros((len(rows) - head,) * 2)

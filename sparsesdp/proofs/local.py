@@ -12,7 +12,13 @@ from sparsesdp.proofs.views import YView
 
 LARGEST_M = 4000  # The matrix of the ⟨Aᵢ, WAⱼW⟩ is dense, and is formed only up to this order.
 KRONECKER_ORDER = 10  # Up to this order, X ↦ WXW is formed as a matrix.
-RIDGES = (1e-15, 1e-14, 1e-13, 1e-11, 1e-9)  # These are added in turn to its scaled diagonal, until it factors.
+RIDGES = (
+    1e-15,
+    1e-14,
+    1e-13,
+    1e-11,
+    1e-9,
+)  # These are added in turn to its scaled diagonal, until it factors.
 LAST_RIDGE = 1e-12
 REFINEMENTS = 30  # Conjugate directions end after 30 steps,
 SETTLED = 1e-5  # or after two that change Y by less than 1e-5 × itself.

@@ -149,7 +149,9 @@ def test_certificates_are_proved_and_false_ones_are_not():
     feasible = Problem([np.array([1, 0])], [[np.array([1, Decimal("1e-30")], object)]], [1])
     Y = CliqueMatrix.diagonal(2, np.arange(2), np.array([1e-30, 1]))
     for status in (sparsesdp.Status.INFEASIBLE, sparsesdp.Status.UNBOUNDED):
-        assert not Proving(feasible, Candidate(-np.ones(1), Y, status), Settings(), solve).proved().is_complete
+        assert (
+            not Proving(feasible, Candidate(-np.ones(1), Y, status), Settings(), solve).proved().is_complete
+        )
 
 
 def test_more_digits_give_narrower_bounds(tmp_path):

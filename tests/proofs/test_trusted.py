@@ -14,12 +14,13 @@ from sparsesdp.proofs.factors import Factoriser
 from sparsesdp.proofs.trusted.bounds import (
     Relations,
     Solvable,
+    gram_of,
     independent_part,
     objective_range,
     substituted,
 )
 from sparsesdp.proofs.trusted.definite import Columns, Pattern, is_exactly_semidefinite, require_semidefinite
-from sparsesdp.proofs.trusted.matrices import ExactMatrix, over_one_denominator
+from sparsesdp.proofs.trusted.matrices import ExactMatrix, narrowed, over_one_denominator
 from sparsesdp.proofs.trusted.rounding import NotProved
 from sparsesdp.proofs.trusted.sides import Data, y_side
 
@@ -198,3 +199,78 @@ def test_a_substitution_keeps_the_solution_and_clears_the_column():
     cleared = substituted(equations, 1)
     assert cleared.col.tolist() == [0, 1, 0, 2]
     assert not any(cleared.times(np.array([1, Fraction(1, 3), Fraction(3, 2)], object))[0])
+
+
+def test_a_relation_with_weights_that_round_drops_no_equation():
+    equations = exact([[2**60, 2**60], [2**60 + 1, 2**60]])
+    for weight in (np.array([1.0, -1.0]), np.array([1.0, -1.0], object)):
+        with pytest.raises(NotProved):
+            independent_part(equations, Relations(np.array([0]), np.array([1, 1]), np.array([1, 0]), weight))
+
+
+@pytest.mark.parametrize("size", [5, 2**26, 2**32, 2**52, 2**62])
+def test_short_integers_are_widened_before_they_overflow(size):
+    ones = np.ones(3, np.int64)
+    whole = narrowed(np.full(3, size + 1, object))
+    matrix = ExactMatrix.summed((3, 1), np.arange(3), 0 * ones, whole, 3, np.zeros(3))
+    for weight in (size * ones, np.array([np.int64(size)] * 3, object)):
+        total = matrix.combined(1, 0 * ones, np.arange(3), weight)
+        assert total.whole.tolist() == [3 * size * (size + 1)]
+        assert total.mid[0] == float(size * (size + 1))
+
+
+def test_fractions_of_numpy_integers_do_not_overflow():
+    primes = np.array([1000003, 1000033, 1000037, 1000039])
+    whole, denominator = over_one_denominator([Fraction(p - 1, p) for p in primes])
+    assert [Fraction(it, denominator) for it in whole] == [Fraction(p - 1, p) for p in primes.tolist()]
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-310, 1e300])
+def test_a_long_sum_that_cancels_lies_in_a_narrow_enclosure(scale):
+    rng = np.random.default_rng(4)
+    half = scale * rng.random(2000) * 2.0 ** rng.integers(-40, 1, 2000)
+    v = np.concatenate((half, -half * (1 + 1e-15 * rng.standard_normal(2000))))
+    (mid,), (radius,) = exact([[1] * len(v)]).enclose(v, np.zeros(len(v)))
+    assert abs(sum(rationals(v)) - Fraction(mid)) <= radius <= 1e-15 * np.abs(v).sum() + 1e-250
+
+
+def test_no_arrangement_of_a_factor_hides_an_entry():
+    """The factor is right for the matrix without one pair of entries, which make it indefinite."""
+    rng = np.random.default_rng(5)
+    for _ in range(40):
+        rows = rng.permutation(7)[:6].reshape(2, 3)
+        thin = rng.standard_normal((7, 2))
+        panels = rng.standard_normal((2, 3, 2))
+        square = thin @ thin.T + 1e-6 * np.eye(7)
+        for own, panel in zip(rows, panels, strict=True):
+            square[np.ix_(own, own)] += panel @ panel.T
+        halves = 2.0 ** -(np.frexp(square.diagonal())[1] // 2)
+        L = Columns(sparse.csr_array(halves[:, None] * thin), [(rows, halves[rows][:, :, None] * panels)])
+        assert accepts(square, factorise=lambda _, L=L: L)
+        i, j = rng.permutation(7)[:2]
+        square[i, j] = square[j, i] = 100
+        assert not accepts(square, factorise=lambda _, L=L: L)
+
+
+def test_a_factor_in_single_precision_or_with_a_repeated_row_is_refused():
+    square = np.ones((3, 3)) + 0.01 * np.eye(3)
+    rows = np.arange(3)[None]
+    panel = np.ones((1, 3, 1))
+    assert accepts(square, factorise=lambda _: Columns(None, [(rows, panel)]))
+    for panels in ([(rows, panel.astype(np.float32))], [(rows, panel), (rows, 0 * panel)]):
+        assert not accepts(square, factorise=lambda _, panels=panels: Columns(None, panels))
+
+
+@pytest.mark.parametrize(("shape", "density"), [((5, 9), 0.5), ((200, 900), 0.002), ((200, 900), 0.08)])
+def test_each_way_of_forming_the_gram_matrix_agrees_with_numpy(shape, density):
+    rng = np.random.default_rng(6)
+    M = rng.integers(-9, 10, shape) * (rng.random(shape) < density) * 1.0
+    (_, row, col), values = gram_of(sparse.csr_array(M))
+    assert np.array_equal(sparse.coo_array((values, (row, col)), (len(M),) * 2).toarray(), np.triu(M @ M.T))
+
+
+def test_a_position_outside_the_triangle_is_refused():
+    data = Data.of(Problem(np.ones((2, 2)), [np.eye(2)], [2]).exact)
+    for row, col in ((1, 0), (0, 2), (-1, 1)):
+        with pytest.raises(NotProved, match="triangle"):
+            y_side(data, Pattern(2, np.array([row]), np.array([col])), NONE, NONE)

@@ -75,7 +75,7 @@ class Solvable:
     """
 
     def __init__(self, equations: ExactMatrix, rows: Ints, columns: Ints, fixed: Ints) -> None:
-        """The `fixed` columns count as constants. The search may read `M`, and MMᵀ in `pattern` and `gram`."""
+        """The `fixed` columns count as constants. The search may read `M`, and MMᵀ as `gram`."""
         self._equations = equations
         self._rows = rows
         self._columns = columns

@@ -28,7 +28,9 @@ def over_one_denominator(values: np.ndarray) -> tuple[Wholes, int]:
 def distinct_numerators(values: np.ndarray) -> tuple[Wholes, Ints, int]:
     """The numerator of each distinct object, the object of each value, and the common denominator."""
     values = np.asarray(values, object)
-    identities, index = distinct(np.frombuffer(values.tobytes(), np.intp))  # These are the objects' addresses.
+    identities, index = distinct(
+        np.frombuffer(values.tobytes(), np.intp)
+    )  # These are the objects' addresses.
     example = np.empty(len(identities), np.int64)
     example[index] = np.arange(len(values))
     # A `Fraction` that was made of NumPy's integers still holds them, and they would overflow.
@@ -115,7 +117,7 @@ class ExactMatrix:
 
     @cached_property
     def mid(self) -> Floats:
-        """The nearest doubles: Python rounds a quotient of integers correctly, as IEEE does one of doubles."""
+        """The nearest doubles. A quotient of Python's integers, or of doubles, is rounded correctly."""
         whole = self.whole if self.denominator < SHORT else self.whole.astype(object)
         return (whole / self.denominator).astype(float, copy=False)
 

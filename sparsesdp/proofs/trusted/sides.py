@@ -13,7 +13,14 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Bools, Ints, owners, ranges, starts_of
 from sparsesdp.model.exact import ExactLmi
 from sparsesdp.proofs.trusted.definite import Pattern
-from sparsesdp.proofs.trusted.matrices import SHORT, ExactMatrix, distinct, distinct_numerators, narrowed, with_room
+from sparsesdp.proofs.trusted.matrices import (
+    SHORT,
+    ExactMatrix,
+    distinct,
+    distinct_numerators,
+    narrowed,
+    with_room,
+)
 from sparsesdp.proofs.trusted.rounding import require
 
 
