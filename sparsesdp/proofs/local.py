@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.proofs.equations import by_factor, floats
 from sparsesdp.proofs.factors import DENSE_SHARE
+from sparsesdp.proofs.trusted.matrices import distinct
 from sparsesdp.proofs.views import YView
 
 LARGEST_M = 4000  # The matrix of the ⟨Aᵢ, WAⱼW⟩ is dense, and is formed only up to this order.
@@ -127,11 +128,14 @@ def _add_large(H: Floats, E: sparse.csc_array, index: Ints, W: Floats) -> None:
     present = np.flatnonzero(np.diff(own.indptr))
     own = own[present]
     entries = own.tocoo()
-    # Each Aₖ is U + Uᵀ. Its entries are put in whichever of their two rows the data use more often.
-    uses = np.bincount(np.append(i[entries.col], j[entries.col]), minlength=order)
-    row = np.where(uses[i] >= uses[j], i, j)[entries.col]
-    col = (i + j)[entries.col] - row
-    keys, number = np.unique(entries.row.astype(np.int64) * order + row, return_inverse=True)
+    # Each Aₖ is U + Uᵀ. Its entries are put in whichever of their two rows it uses more, so that U has few.
+    offset = entries.row.astype(np.int64) * order
+    i_keys = offset + i[entries.col]
+    j_keys = offset + j[entries.col]
+    uses = np.bincount(np.append(i_keys, j_keys))
+    chosen = np.where(uses[i_keys] >= uses[j_keys], i_keys, j_keys)
+    col = i_keys + j_keys - chosen - offset
+    keys, number = distinct(chosen)
     U = sparse.csr_array((entries.data / 2, (number, col)), (len(keys), order))
     UW = U @ W
     starts = np.searchsorted(keys, order * np.arange(len(present) + 1))

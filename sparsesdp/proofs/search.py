@@ -8,7 +8,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from sparsesdp.errors import InputError
 from sparsesdp.linalg.arrays import Floats
@@ -31,7 +30,8 @@ GROWTH = 3.0  # Each further step is 3 times as long,
 FAST_GROWTH = 20.0  # or 20 times once the loss is no longer acceptable,
 REFUSALS = 8  # until the trusted part has refused 8 points that seemed to be inside.
 CLOSE = 1.5  # A step that loses too much is shortened to within 1.5 times the least that is inside.
-LEAST_SQUARES_STEPS = 30
+LEAST_SQUARES_STEPS = 30  # The direction inwards is found in at most 30 steps,
+LEAST_SQUARES_TOL = 1e-4  # which end once the gradient has fallen by 1e-4.
 WIDTH = 3.0  # Both bounds are good enough if they differ by at most 3 times the acceptable loss.
 FACES = 4  # At most so many faces are guessed from central points, one within another.
 
@@ -97,8 +97,7 @@ class Metric:
             return z
 
         _, row, col = self.view.side.pattern
-        operator = LinearOperator(entries.shape, forward, backward, dtype=float)
-        z = lsqr(operator, (row == col).astype(float), atol=1e-4, btol=1e-4, iter_lim=LEAST_SQUARES_STEPS)[0]
+        z = _least_squares(forward, backward, (row == col).astype(float))
         return scale * along(z), z[0] / size
 
     def walk(self, z: Floats, fading: float, loss: float, last_loss: float) -> Witness:
@@ -145,6 +144,27 @@ class Metric:
             short = t
             t = min(t * (GROWTH ** max(refusals, 1) if refusals or t * rate < loss else FAST_GROWTH), 1.0)
         raise NotProved(OUTSIDE)
+
+
+def _least_squares(
+    forward: Callable[[Floats], Floats], backward: Callable[[Floats], Floats], residual: Floats
+) -> Floats:
+    """Conjugate gradients on the normal equations. SciPy's `lsqr` has more overhead than a small proof."""
+    direction = backward(residual)
+    z = np.zeros(len(direction))
+    size = first = direction @ direction
+    for _ in range(LEAST_SQUARES_STEPS):
+        if not size > LEAST_SQUARES_TOL**2 * first:
+            break
+        image = forward(direction)
+        length = size / (image @ image)
+        z += length * direction
+        residual = residual - length * image
+        gradient = backward(residual)
+        previous = size
+        size = gradient @ gradient
+        direction = gradient + size / previous * direction
+    return z
 
 
 def diagonal_of(view: View, v: Floats, floor: float) -> Floats:

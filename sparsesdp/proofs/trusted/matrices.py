@@ -28,9 +28,8 @@ def over_one_denominator(values: np.ndarray) -> tuple[Wholes, int]:
 def distinct_numerators(values: np.ndarray) -> tuple[Wholes, Ints, int]:
     """The numerator of each distinct object, the object of each value, and the common denominator."""
     values = np.asarray(values, object)
-    identities, index = distinct(
-        np.frombuffer(values.tobytes(), np.intp)
-    )  # These are the objects' addresses.
+    addresses = np.frombuffer(values.tobytes(), np.intp)  # An array of objects holds nothing else.
+    identities, index = distinct(addresses)
     example = np.empty(len(identities), np.int64)
     example[index] = np.arange(len(values))
     # A `Fraction` that was made of NumPy's integers still holds them, and they would overflow.
