@@ -1,13 +1,14 @@
 """Guesses which equations depend on the others, and projects onto the rest."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from scipy import linalg, sparse
 
-from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, starts_of
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, largest_in, owners, starts_of
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.proofs.elimination import solve_exactly
 from sparsesdp.proofs.factors import DENSE_ORDER, DENSE_SHARE, Factoriser
@@ -99,36 +100,38 @@ def _combinations(equations: ExactMatrix, is_kept: Bools) -> list[tuple[int, Int
     U, order, rank, _ = linalg.lapack.dpstrf(square, tol=RANK_PIVOT)
     order = order - 1
     shares = linalg.solve_triangular(U[:rank, :rank], U[:rank, rank:])
-    found = []
+    sources = []
+    weights = []
+    fraction = cache(lambda share: Fraction(share).limit_denominator(DENOMINATOR))
     for own, share in zip(order[rank:], shares.T, strict=True):
         is_used = np.abs(share) > NEGLIGIBLE
         used = order[:rank][is_used]
-        source = rows[np.append(own, used)]
-        found.append(
-            (rows[own], source, _weights(equations, source, share[is_used] * norms[own] / norms[used]))
+        sources.append(rows[np.append(own, used)])
+        weights.append(
+            _whole([-1, *map(fraction, (share[is_used] * norms[own] / norms[used]).round(10).tolist())])
         )
-    return found
+    if sources:
+        target = owners(np.array([*map(len, sources)]))
+        rests = equations.combined(len(sources), target, np.concatenate(sources), np.concatenate(weights))
+        for k in np.flatnonzero(rests.counts):
+            weights[k] = _exact_weights(equations, sources[k])
+    return [(source[0], source, weight) for source, weight in zip(sources, weights, strict=True)]
 
 
-def _weights(equations: ExactMatrix, source: Ints, shares: Floats) -> np.ndarray:
-    """Whole numbers for the relation that the first row is about Σ `shares` × the others."""
-    distinct, index = np.unique(shares.round(10), return_inverse=True)
-    simple = np.array([Fraction(it).limit_denominator(DENOMINATOR) for it in distinct], object)[index]
-    weights = _whole(np.array([Fraction(-1), *simple]))
-    if not len(equations.combined(1, 0 * source, source, weights).row):
-        return weights
+def _exact_weights(equations: ExactMatrix, source: Ints) -> np.ndarray:
+    """Whole numbers for a relation between these rows, which is not one of simple fractions."""
     part = equations.rows(source)
     columns, place = np.unique(part.col, return_inverse=True)
     shape = len(columns), len(source)
     transposed = ExactMatrix.summed(shape, place, part.row, part.whole, 1, part.radius)
-    start = np.array([Fraction(1), *[Fraction(0)] * len(shares)], object)
+    start = np.array([Fraction(1), *[Fraction(0)] * (len(source) - 1)], object)
     try:
         return _whole(solve_exactly(transposed, start, np.zeros(len(source), np.int64)))
     except NotProved:
         raise NotProved(DEPENDENT) from None
 
 
-def _whole(fractions: np.ndarray) -> np.ndarray:
+def _whole(fractions: Collection[Fraction | int]) -> np.ndarray:
     common = math.lcm(*{it.denominator for it in fractions})
     return np.array([it.numerator * (common // it.denominator) for it in fractions], object)
 

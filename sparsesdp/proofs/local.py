@@ -23,7 +23,10 @@ RIDGES = (
 LAST_RIDGE = 1e-12
 REFINEMENTS = 30  # Conjugate directions end after 30 steps,
 SETTLED = 1e-5  # or after two that change Y by less than 1e-5 × itself.
-BATCH = 32  # The columns of that matrix are formed 32 at a time.
+# Beside one entry of a WAₖW, a pair of U's rows costs 3, and the calls for each Aₖ cost 3,000.
+PAIR_COST = 3
+CALL_COST = 3000
+BATCH = 32  # The columns of the ⟨Aᵢ, WAⱼW⟩ are formed 32 at a time.
 
 
 class LocalProjection:
@@ -139,7 +142,7 @@ def _add_large(H: Floats, E: sparse.csc_array, index: Ints, W: Floats) -> None:
     U = sparse.csr_array((entries.data / 2, (number, col)), (len(keys), order))
     UW = U @ W
     starts = np.searchsorted(keys, order * np.arange(len(present) + 1))
-    if len(keys) ** 2 < len(present) * order**2:
+    if PAIR_COST * len(keys) ** 2 < len(present) * (order**2 + CALL_COST):
         H[np.ix_(present, present)] += _by_rows(U, UW, W, keys % order, starts)
         return
     upper = i * order + j

@@ -220,8 +220,7 @@ class Search:
         if isinstance(view, YView) and view.R is not None:
             view = view.keeping("cliques")
             yield from self._nearby(view)
-        if self._metrics and isinstance(view, YView) and LocalProjection.applies(view):
-            yield from self._locally(view)
+        yield from self._locally(view)
         for _ in range(FACES):
             if self.best or (centre := view.solved(solve, None)) is None:
                 break
@@ -235,8 +234,7 @@ class Search:
                 self._metrics = metrics
                 break
             view = smaller
-            if isinstance(view, YView) and LocalProjection.applies(view):
-                yield from self._locally(view)
+            yield from self._locally(view)
         if not self._metrics:
             return
         diagonal = diagonal_of(view, view.v, DIAGONAL_FLOOR)
@@ -269,7 +267,9 @@ class Search:
                     self._walk(metric, *metric.inwards())
                 yield
 
-    def _locally(self, view: YView) -> Iterator[None]:
+    def _locally(self, view: View) -> Iterator[None]:
+        if not (self._metrics and isinstance(view, YView) and LocalProjection.applies(view)):
+            return
         _, row, col = view.side.pattern
         diagonal = view.entries.T @ np.where(row == col, diagonal_of(view, view.v, DIAGONAL_FLOOR)[row], 0.0)
         for lift in LIFTS:

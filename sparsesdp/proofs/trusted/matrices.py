@@ -66,7 +66,9 @@ def checked(weight: np.ndarray) -> Wholes:
     """Integers from the untrusted part. A float among them would round, and is refused."""
     if weight.dtype == np.int64:
         return with_room(weight, 1)
-    require(all(isinstance(it, int | np.integer) for it in weight), "a weight is not an integer")
+    require(
+        all(issubclass(it, int | np.integer) for it in set(map(type, weight))), "a weight is not an integer"
+    )
     return narrowed(np.array([*map(int, weight)], object))
 
 
