@@ -61,6 +61,9 @@ class Factoriser:
         return np.flatnonzero(is_sparse), own, cholesky
 
     def is_definite(self, values: Floats) -> bool:
+        pattern = self._pattern
+        if pattern.n > DENSE_ORDER and np.all(pattern.diagonal(values) > pattern.beside(np.abs(values))):
+            return True  # What is left of Y beside its factor is often so, and then needs no ordering.
         return self._factor(values) is not None
 
     def __call__(self, values: Floats) -> Columns | None:

@@ -46,7 +46,7 @@ class LocalProjection:
     @staticmethod
     def applies(view: YView) -> bool:
         covered = sum(rows.size * (rows.shape[1] + 1) // 2 for rows, _, _ in view.factoriser.stacks)
-        return 0 < view.equations.shape[0] <= LARGEST_M and covered == len(view.v) - 1
+        return view.R is None and 0 < view.equations.shape[0] <= LARGEST_M and covered == len(view.v) - 1
 
     def point(self) -> Floats:
         H = np.zeros((self._E.shape[0],) * 2)

@@ -186,6 +186,7 @@ class Search:
         size = max(abs(self._wanted), min(1.0, float(np.abs(view.cost) @ np.abs(view.v))))
         self.loss = loss * size if view.cost[1:].any() else np.inf
         self._metrics: list[Metric] = []
+        self._lifts: list[float] = []  # those that are still to be tried
         self.finer: Floats | None = None  # the optimum of a further solve, in the view of `best`
         self._tries = self._every_try(view, solve, face)
         self._is_exhausted = False
@@ -220,7 +221,6 @@ class Search:
         if isinstance(view, YView) and view.R is not None:
             view = view.keeping("cliques")
             yield from self._nearby(view)
-        yield from self._locally(view)
         for _ in range(FACES):
             if self.best or (centre := view.solved(solve, None)) is None:
                 break
@@ -234,7 +234,6 @@ class Search:
                 self._metrics = metrics
                 break
             view = smaller
-            yield from self._locally(view)
         if not self._metrics:
             return
         diagonal = diagonal_of(view, view.v, DIAGONAL_FLOOR)
@@ -246,8 +245,9 @@ class Search:
             self.finer = finer if self.best.view is view else None
 
     def _nearby(self, view: View) -> Iterator[None]:
-        """The tries that need no more than a projection."""
+        """The tries that need no further solve."""
         self._metrics = []
+        self._lifts = list(LIFTS)
         diagonal = diagonal_of(view, view.v, 0.0)
         is_even = diagonal.max(initial=0) <= EVEN * diagonal.min(initial=np.inf)
         floors = FLOORS if isinstance(view, YView) else FLOORS[::-1]
@@ -266,13 +266,17 @@ class Search:
                 with self._trying():
                     self._walk(metric, *metric.inwards())
                 yield
+            if not self.best:  # Another scaling seldom helps a Y that is this far outside.
+                yield from self._locally(view)
+        yield from self._locally(view)
 
     def _locally(self, view: View) -> Iterator[None]:
         if not (self._metrics and isinstance(view, YView) and LocalProjection.applies(view)):
             return
         _, row, col = view.side.pattern
         diagonal = view.entries.T @ np.where(row == col, diagonal_of(view, view.v, DIAGONAL_FLOOR)[row], 0.0)
-        for lift in LIFTS:
+        while self._lifts:
+            lift = self._lifts.pop(0)
             point = LocalProjection(view, view.v + lift * diagonal).point()
             yield from self._towards(point)
             if lift == LIFTS[0]:

@@ -43,7 +43,8 @@ class View(ABC):
 
     @cached_property
     def equations(self) -> ExactMatrix:
-        return shortened(independent_part(self.side.equations, self.relations))
+        equations = self.side.equations
+        return shortened(independent_part(equations, self.relations)) if equations.shape[0] else equations
 
     @cached_property
     def entries(self) -> sparse.csr_array:
