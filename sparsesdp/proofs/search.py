@@ -252,10 +252,10 @@ class Search:
         is_even = diagonal.max(initial=0) <= EVEN * diagonal.min(initial=np.inf)
         floors = FLOORS if isinstance(view, YView) else FLOORS[::-1]
         for floor in floors[: 1 if is_even else None]:
-            try:
+            metric = None
+            with self._trying():
                 metric = Metric(view, floor)
-            except NotProved as error:
-                self.reason = str(error)
+            if not metric:
                 continue
             self._metrics.append(metric)
             if view.R is None and view.factoriser.is_definite(view.entries @ metric.v):
