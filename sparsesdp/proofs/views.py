@@ -20,10 +20,12 @@ from sparsesdp.proofs.factors import DENSE_SHARE, Factoriser
 from sparsesdp.proofs.trusted.bounds import Relations, independent_part
 from sparsesdp.proofs.trusted.definite import Pattern
 from sparsesdp.proofs.trusted.matrices import ExactMatrix
+from sparsesdp.proofs.trusted.rounding import sums
 from sparsesdp.proofs.trusted.sides import Data, Side, x_side, y_side
 from sparsesdp.runtime.limits import require_memory
 
-Solve = Callable[[Problem], Result | None]  # It gives None if there is no time left, or no usable point.
+# The flag asks for all the digits that are cheap. The result is None if there is no time or no usable point.
+Solve = Callable[[Problem, bool], Result | None]
 SMALL_ORDER = 60  # Up to this order, Y is dense on a connected piece of the data.
 BYTES_PER_ENTRY = 400  # A proof holds about so much for each entry of a dense Y.
 
@@ -41,7 +43,8 @@ class View(ABC):
 
     @cached_property
     def equations(self) -> ExactMatrix:
-        return shortened(independent_part(self.side.equations, self.relations))
+        equations = self.side.equations
+        return shortened(independent_part(equations, self.relations)) if equations.shape[0] else equations
 
     @cached_property
     def entries(self) -> sparse.csr_array:
@@ -49,7 +52,8 @@ class View(ABC):
 
     @cached_property
     def cost(self) -> Floats:
-        return self.sign * floats(self.side.objective).toarray().ravel()
+        objective = self.side.objective
+        return self.sign * sums(objective.col, objective.mid, objective.shape[1])
 
     @cached_property
     def factoriser(self) -> Factoriser:
@@ -103,8 +107,18 @@ class XView(View):
         E = floats(self.equations)
         b = self.cost[1:] * (margins is not None)
         pattern = Pattern(n, origin[row], origin[col])
-        result = solve(self._problem(origin, pattern, table, b, E=E[:, 1:], f=-E[:, [0]].toarray().ravel()))
+        problem = self._problem(origin, pattern, table, b, E=E[:, 1:], f=-E[:, [0]].toarray().ravel())
+        result = solve(problem, margins is not None and not margins.any())
         return np.append(1.0, result.x) if result else None
+
+
+def restricted(
+    face: Face, data: Data, Y: CliqueMatrix, basis: sparse.csr_array | None
+) -> tuple[Data, CliqueMatrix, sparse.csr_array]:
+    """The same three on this face of Y."""
+    V = face.complement()
+    Z = Y.scaled(np.full(len(face.removed), 1 / face.q))
+    return data.congruent(V), Z, V.astype(float) if basis is None else basis @ V
 
 
 class YView(View):
@@ -149,10 +163,8 @@ class YView(View):
         return YView(self.data, self.sizes, self._Y, keeps, self.basis)
 
     def on(self, face: Face) -> "YView":
-        V = face.complement()
-        Z = self._Y.scaled(np.full(len(face.removed), 1 / face.q))
-        basis = V.astype(float) if self.basis is None else self.basis @ V
-        return YView(self.data.congruent(V), self.sizes, Z, self._keeps, basis)
+        data, Z, basis = restricted(face, self.data, self._Y, self.basis)
+        return YView(data, self.sizes, Z, self._keeps, basis)
 
     def solved(self, solve: Solve, margins: Floats | None) -> Floats | None:
         assert self.side.unknowns
@@ -172,7 +184,8 @@ class YView(View):
         b = (table.T @ np.append(1.0, -margin))[1:]
         if margins is None:
             table.data[table.indices == 0] = 0
-        result = solve(self._problem(self._rows, self.data.pattern, table[1:], b))
+        problem = self._problem(self._rows, self.data.pattern, table[1:], b)
+        result = solve(problem, margins is not None and not margins.any())
         return self._vector(result.Y_cliques.renumbered(n, self._rows)) + shift if result else None
 
     @cached_property

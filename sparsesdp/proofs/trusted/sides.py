@@ -13,7 +13,14 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Bools, Ints, owners, ranges, starts_of
 from sparsesdp.model.exact import ExactLmi
 from sparsesdp.proofs.trusted.definite import Pattern
-from sparsesdp.proofs.trusted.matrices import ExactMatrix, over_one_denominator
+from sparsesdp.proofs.trusted.matrices import (
+    SHORT,
+    ExactMatrix,
+    distinct,
+    distinct_numerators,
+    narrowed,
+    with_room,
+)
 from sparsesdp.proofs.trusted.rounding import require
 
 
@@ -28,8 +35,10 @@ class Data:
     def of(cls, lmi: ExactLmi) -> "Data":
         n = int(np.abs(lmi.sizes).sum())
         columns = 1 + len(lmi.b)
-        keys, place = np.unique(lmi.row.astype(np.int64) * n + lmi.col, return_inverse=True)
-        whole, denominator = over_one_denominator(np.append(np.array([lmi.constant, *lmi.b]), lmi.value))
+        keys, place = distinct(lmi.row.astype(np.int64) * n + lmi.col)
+        values = np.concatenate((np.array([lmi.constant], object), lmi.b, lmi.value))
+        numerators, index, denominator = distinct_numerators(values)
+        whole = narrowed(numerators)[index]
         whole[columns + np.flatnonzero(lmi.matrix == 0)] *= -1
         row = np.append(np.zeros(columns, np.int64), 1 + place)
         col = np.append(np.arange(columns), lmi.matrix)
@@ -42,23 +51,23 @@ class Data:
         n, row, col = self.pattern
         require(V.shape == (n, n) and V.dtype == np.int64, "a basis is not a square of integers")
         require(np.abs(V.data.astype(float)) < 2**31, "a basis has entries that are too large")
-        source = np.append(np.arange(len(row)), np.flatnonzero(row != col))
-        i = np.append(row, col[row != col])
-        j = np.append(col, row[row != col])
-        counts = np.diff(V.indptr).astype(np.int64)
-        term = owners(counts[i])
-        left = ranges(V.indptr[i].astype(np.int64), counts[i])
-        right = ranges(V.indptr[j[term]].astype(np.int64), counts[j[term]])
-        left = left.repeat(counts[j[term]])
-        term = term.repeat(counts[j[term]])
-        upper = V.indices[left] <= V.indices[right]
-        left = left[upper]
-        right = right[upper]
-        keys, place = np.unique(V.indices[left].astype(np.int64) * n + V.indices[right], return_inverse=True)
-        weight = np.append(1, V.data[left] * V.data[right])
-        table = self.table.combined(
-            1 + len(keys), np.append(0, 1 + place), np.append(0, 1 + source[term[upper]]), weight
-        )
+        # An entry at (i, j) gives a term for each pair of an entry in V's row i and a later or equal one in
+        # the same row, or any one in another row j. Its mirror image gives the mirror images of those terms.
+        starts = V.indptr.astype(np.int64)
+        counts = np.diff(starts)
+        source = owners(counts[row])
+        left = ranges(starts[row], counts[row])
+        first = np.where((row == col)[source], left, starts[col[source]])
+        lengths = starts[1:][col[source]] - first
+        right = ranges(first, lengths)
+        left = left.repeat(lengths)
+        i = V.indices[left].astype(np.int64)
+        j = V.indices[right].astype(np.int64)
+        weight = V.data[left] * V.data[right]
+        weight[(i == j) & (left != right)] *= 2
+        keys, place = distinct(np.minimum(i, j) * n + np.maximum(i, j))
+        source = np.append(0, 1 + source.repeat(lengths))
+        table = self.table.combined(1 + len(keys), np.append(0, 1 + place), source, np.append(1, weight))
         used = np.flatnonzero(table.counts[1:])
         return Data(Pattern(n, keys[used] // n, keys[used] % n), table.rows(np.append(0, 1 + used)))
 
@@ -96,18 +105,19 @@ def y_side(data: Data, further: Pattern, orders: Ints, members: Ints) -> Side:
     On the rows of the cliques, Y is any semidefinite completion of them. All its other entries are 0.
     """
     n, row, col = data.pattern
+    is_inside = (further.row >= 0) & (further.row <= further.col) & (further.col < n)
+    require(is_inside.all() and np.all((members >= 0) & (members < n)), "a position is not in the triangle")
     _require_running_intersection(orders, members)
     lengths = np.repeat(starts_of(orders)[1:], orders) - np.arange(len(members))
     a = owners(lengths)
     b = ranges(np.arange(len(members)), lengths)
     in_cliques = np.minimum(members[a], members[b]) * n + np.maximum(members[a], members[b])
-    require(further.row <= further.col, "a position is below the diagonal")
     keys = np.sort(np.concatenate((row * n + col, further.row * n + further.col, in_cliques)), kind="stable")
     keys = keys[np.diff(keys, prepend=-1) > 0]
     i, j = np.divmod(keys, n)
     is_member = np.bincount(members, minlength=n) > 0
     is_plain = ~(is_member[i] | is_member[j])
-    require(np.isin(keys[~is_plain], in_cliques), "the cliques do not cover the data")
+    require(is_plain.all() or np.isin(keys[~is_plain], in_cliques), "the cliques do not cover the data")
 
     # The matrix to check holds the other rows, and then each clique as a block of its own.
     pattern, origin = _without_empty_rows(np.append(i[is_plain], n + a), np.append(j[is_plain], n + b))
@@ -121,7 +131,7 @@ def y_side(data: Data, further: Pattern, orders: Ints, members: Ints) -> Side:
     weight = np.append(1, np.where(row == col, -1, -2))[table.row]
     place = np.append(0, 1 + np.searchsorted(keys, row * n + col))[table.row]
     shape = table.shape[1], 1 + len(keys)
-    whole = weight.astype(object) * table.whole
+    whole = weight * with_room(table.whole, 2)
     rows = ExactMatrix.summed(shape, table.col, place, whole, table.denominator, abs(weight) * table.radius)
     equations = _simplified(rows.rows(np.arange(1, shape[0])))
     origin = np.append(np.arange(n), members)[origin]
@@ -160,7 +170,7 @@ def _without_empty_rows(row: Ints, col: Ints) -> tuple[Pattern, Ints]:
 def _simplified(equations: ExactMatrix) -> ExactMatrix:
     """An equation a·vⱼ = 0 follows from vⱼ = 0, however uncertain a is."""
     is_alone = equations.counts[equations.row] == 1
-    whole = equations.whole.copy()
+    whole = equations.whole.astype(equations.whole.dtype if equations.denominator < SHORT else object)
     whole[is_alone] = equations.denominator
     return replace(equations, whole=whole, radius=np.where(is_alone, 0.0, equations.radius))
 
