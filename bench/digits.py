@@ -18,7 +18,7 @@ from bench.options import ROOT, parser_for, store_for
 from bench.processes import run_process
 from bench.runs import OURS, Run
 from bench.tables import publish, seconds, table
-from sparsesdp import read_problem, solve
+from sparsesdp import read_problem, solve, write_solution
 from sparsesdp.solving.warm_up import compile_kernels
 
 TOL = 1e-22
@@ -33,11 +33,13 @@ print(json.dumps([found["phasevalue"], time.process_time() - start]))
 """
 
 
-def run_ours(path: Path, optimum: Decimal, cap: float) -> Run:
+def run_ours(path: Path, optimum: Decimal, solutions: Path | None, cap: float) -> Run:
     problem = read_problem(path)
     start = time.process_time()
     result = solve(problem, tol=TOL, threads=1, time_limit=cap)
     spent = time.process_time() - start
+    if solutions:
+        write_solution(result, solutions / f"{name_of(path)}.sol")
     value = result.digits.objective if result.digits else Decimal(result.objective)
     details = {
         "iterations": result.iterations,
@@ -60,6 +62,7 @@ def main() -> None:
     parser.add_argument("table", type=Path, metavar="TABLE")
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
     parser.add_argument("--peer", nargs="*", metavar="NAME", help="with no NAME, on every problem")
+    parser.add_argument("--solutions", type=Path, metavar="FOLDER", help="for an independent check")
     arguments = parser.parse_args()
     with arguments.table.open() as lines:
         optima = {name_of(Path(row[0])): row[1] for row in csv.reader(lines, delimiter="\t")}
@@ -69,7 +72,9 @@ def main() -> None:
     ratios = []
     for path in arguments.files:
         name = name_of(path)
-        ours = store.obtain(name, OURS, partial(run_ours, path, Decimal(optima[name])), arguments.cap)
+        ours = store.obtain(
+            name, OURS, partial(run_ours, path, Decimal(optima[name]), arguments.solutions), arguments.cap
+        )
         rows.append({"problem": name, "status": ours.status, **ours.details, OURS: seconds(ours)})
         if arguments.peer is not None and name in (arguments.peer or [name]):
             peer = store.obtain(name, "SDPA-GMP", partial(run_peer, path), arguments.cap)

@@ -55,7 +55,7 @@ class WideJudge:
         self.certificate: WideCertificate | None = None
         self.b_scale = 1 + float(np.abs(lmi.b.rounded).max(initial=0))
         self.c_scale = 1 + float(np.abs(self.examiner.lmi.c).max(initial=0))
-        self._rounding = 2.0 ** (-LIMB_BITS * lmi.k)
+        self.rounding = 2.0 ** (-LIMB_BITS * lmi.k)
 
     @property
     def verdict(self) -> Status | None:
@@ -91,13 +91,13 @@ class WideJudge:
         of_Y = np.abs(Y.rounded[lmi.squares.diagonal])
         of_traces = self._trace_terms(of_Y)
         of_B = lmi.diagonal_terms(x.rounded)
-        residual = np.abs((traces - lmi.b).rounded) + self._rounding * of_traces[:-1]
+        residual = np.abs((traces - lmi.b).rounded) + self.rounding * of_traces[:-1]
         sums = (
             float(np.abs(lmi.b.rounded) @ np.abs(x.rounded)),
             float(np.abs(lmi.combine(x.scaled(0.0), 1.0).rounded) @ np.abs(Y.rounded)),
         )
         gaps = np.array([difference, B @ Y])
-        gaps += np.copysign(self._rounding * max(sums), gaps)
+        gaps += np.copysign(self.rounding * max(sums), gaps)
         dimacs = (
             float(np.linalg.norm(residual)) / self.b_scale,
             self._violation(Y, of_Y, np.full(lmi.n, self.b_scale)),
@@ -117,6 +117,17 @@ class WideJudge:
         worst = worst_of(*dimacs, gap / (1 + size), worst_of(*relative) / RELATIVE_SLACK)
         return WideMeasured(x, Y, objective, bound, dimacs, relative, worst)
 
+    def violation_within_radius(self, x: Wide) -> float:
+        """The fourth error for the worst of the data that their radius allows."""
+        lmi = self.lmi
+        exact = lmi.exact
+        if exact.radius is None:
+            return 0.0
+        doubts = exact.radius * np.abs(np.append(1.0, x.rounded))[exact.matrix]
+        by_row = sum(np.bincount(lmi.number[ends], doubts, lmi.n) for ends in (exact.row, exact.col))
+        B = lmi.slack(x) - lmi.squares.on_diagonal(Wide.of(by_row, lmi.k))
+        return self._violation(B, lmi.diagonal_terms(x.rounded), np.full(lmi.n, self.c_scale))
+
     def _trace_terms(self, diagonal: Floats) -> Floats:
         """For each Aᵢ and then C, a bound on the terms of its trace with a Y that has this diagonal."""
         lmi = self.lmi
@@ -131,14 +142,14 @@ class WideJudge:
             return math.inf
         # A row of zeros is semidefinite, but would not factor.
         is_empty = np.bincount(squares.i, M.rounded != 0, self.lmi.n) == 0
-        M = M + squares.on_diagonal(Wide.of(is_empty - self._rounding * terms * ~is_empty, M.k))
+        M = M + squares.on_diagonal(Wide.of(is_empty - self.rounding * terms * ~is_empty, M.k))
         if squares.factor(M):
             return 0.0
         if not np.all(sizes + is_empty > 0):
             return math.inf
         sums = np.bincount(squares.i, np.abs(M.rounded)) * ~is_empty
         high = math.ceil(math.log2(2 * float(ratio(sums, sizes).max()) or 1.0))
-        low = min(high, round(math.log2(self._rounding))) - LIMB_BITS
+        low = min(high, round(math.log2(self.rounding))) - LIMB_BITS
         while high > low + 1:
             middle = (low + high) // 2
             if squares.factor(M + squares.on_diagonal(Wide.of(2.0**middle * sizes, M.k))):
@@ -166,7 +177,7 @@ class WideJudge:
         terms = self._trace_terms(diagonal * kept)
         gain = float(bound)
         allowed = self._strict_tol * float(ratio(gain, terms[-1]))
-        residual = ratio(np.abs(traces.rounded), terms[:-1]).max(initial=self._rounding)
+        residual = ratio(np.abs(traces.rounded), terms[:-1]).max(initial=self.rounding)
         if not residual <= allowed or self._piecewise_residual(Y) > LOOSEST:
             return None
         error = max(residual, self._violation(Y, diagonal * kept, diagonal * kept)) * terms[-1] / gain
@@ -194,5 +205,5 @@ class WideJudge:
         H = lmi.combine(x)
         terms = lmi.diagonal_terms(x.rounded, 0.0)
         margin = gain / float(np.abs(lmi.b.rounded) @ np.abs(x.rounded))
-        error = max(self._violation(H, terms, terms), self._rounding) / margin
+        error = max(self._violation(H, terms, terms), self.rounding) / margin
         return WideCertificate(Status.UNBOUNDED, 1 / gain * x, H.scaled(0.0), error)

@@ -66,7 +66,7 @@ def write_solution(result: "Result", path: FilePath, *, factored: bool = True) -
     from sparsesdp.model.completion import upper_entries  # slow to import, and reading does without it
 
     digits = result.digits
-    is_ray = result.certificate_error is not None
+    is_ray = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     if isinstance(path, str | os.PathLike) and MAT_SUFFIX.search(os.fsdecode(path)):
         text = io.BytesIO()
         if digits:

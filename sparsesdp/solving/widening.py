@@ -193,6 +193,8 @@ class Widening:
         x = best.x.rounded.copy()
         status = judge.verdict or stop or (Status.FAILED if best.worst > HOPELESS else Status.INACCURATE)
         rounded = self._rounded_error(status, x, Y)
+        if not certificate:  # A huge x can owe its feasibility to the rounding of a model's data.
+            rounded = max(rounded, judge.violation_within_radius(best.x))
         survives = rounded <= max(self._settings.tol, Settings.tol, 0.0 if certificate else 2 * best.worst)
         infinity = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}.get(status)
         values = judge.stated_values(best, infinity)

@@ -26,6 +26,7 @@ NEAR = 1e-3  # An iterate is tried as a certificate once its error as one is bel
 
 class WidePrimalDual(WideMethod):
     name = "primal-dual"
+    _as_certificate = math.inf  # the last iterate's estimated error as one
 
     def start(self, x: Floats, Y: CliqueMatrix | None) -> None:
         """Both matrices are shifted inwards, until half of each shift is enough to make them definite."""
@@ -100,6 +101,8 @@ class WidePrimalDual(WideMethod):
 
     @timed("wide steps")
     def step(self) -> Progress:
+        if self._as_certificate < self.system.judge.rounding:
+            raise Stalled("rounding errors hide whether it has a certificate")
         point = self._point
         embedding = WideEmbedding(self.system, point, self._root)
         move, _ = corrected_move(embedding, self.system.step_seconds, self.ledger.work)
@@ -152,7 +155,8 @@ class WidePrimalDual(WideMethod):
         error = max(x_residual, y_residual, gap)
         no_x = float(np.linalg.norm(traces.rounded)) * judge.c_scale / lower if lower > 0 else math.inf
         no_y = judge.c_scale * (1 + x_residual) * judge.b_scale / -value if value < 0 else math.inf
-        if min(no_x, no_y) < min(error, NEAR):
+        self._as_certificate = min(no_x, no_y)
+        if self._as_certificate < min(error, NEAR):
             judge.offer_certificate(x, system.whole(Y, nu), is_of_x=no_y < no_x)
         if error <= judge.tol:
             self.offer()
