@@ -46,7 +46,7 @@ from sparsesdp.solving.planning import (
 from sparsesdp.status import OTHER
 
 WORTH_A_LOOK = 0.2  # A solve that is predicted to take fewer seconds would not pay for a second presolve.
-WORTHWHILE = 2.0  # The other form must be predicted to be this many times as fast.
+WORTHWHILE = 2.0  # The other form, or a reduction by symmetry, must be predicted to be twice as fast.
 EQUALITIES_SHARE = 0.25  # In a dense Δ, eliminating over m/4 equalities can cost more than the x form.
 SURE_WIN = 0.1  # An opening on the whole blocks must promise this share of the predicted time on cliques.
 DENSE_STEPS = 40  # On a dense block, an interior-point method takes about 40 steps of 3n³ operations.
@@ -133,7 +133,7 @@ class Planner:
     def _by_symmetry(
         self, form: str, omitted: frozenset[Step] | None, seconds: float, is_forced: bool
     ) -> Planned | None:
-        """The plan for the reduced problem, if that beats these seconds. All later plans are then for it."""
+        """The plan for the reduced problem, if that is clearly faster. All later plans are then for it."""
         plain = self._pipeline
         if not is_forced and look_seconds(plain.recognised().lmi) > LOOK_SHARE * seconds:
             return None
@@ -143,7 +143,7 @@ class Planner:
         if self._pipeline.recognised().taken(Step.SYMMETRY):
             with suppress(TooLargeError):
                 planned = self._plan(form, omitted)
-                if planned.fits and (is_forced or planned.least_seconds < seconds):
+                if planned.fits and (is_forced or WORTHWHILE * planned.least_seconds < seconds):
                     return planned
         self._pipeline = plain
         return None
