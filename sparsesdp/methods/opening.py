@@ -59,6 +59,7 @@ class Opening(Method):
     opens = True
     needs_interior = False
     least_rounds: ClassVar[int] = 2  # No forecast is made from fewer rounds.
+    speed_up: ClassVar[float] = 1.0  # A forecast takes this multiple of the present rate.
     window: ClassVar[float] = 0.5  # the share of the run in which the error must have fallen
     state: OpeningState
 
@@ -159,7 +160,7 @@ class Opening(Method):
         earlier = state.errors[state.work <= (1 - self.window) * spent].min()
         if spent > OVERRUN * self._expected and now > GAIN * earlier:
             return "its error has stopped falling"
-        rate = math.log(before / now) / (spent - state.work[half])
+        rate = self.speed_up * math.log(before / now) / (spent - state.work[half])
         left = self.budget * self._fallback - spent
         has_tried = spent > TRIAL * self._fallback and len(state.work) > self.least_rounds
         if left < 0 or (has_tried and math.log(now / (state.goal * self._accuracy.tol)) > rate * left):

@@ -254,9 +254,8 @@ class Planner:
         if form == "auto":
             form = "y" if settings.presolve and has_bounds_on_Y(lmi) else "x"
         with self.judge.ledger.timing("presolve"):
-            _ = (
-                self.judge.examiner.units
-            )  # They take much memory to find, so they go before presolve's copies.
+            # The units take much memory to find, so they go before presolve's copies.
+            _ = self.judge.examiner.units
         omitted = ONLY_FOR_DELTA - {Step.CHORDAL} if settings.chordal == "on" else ONLY_FOR_DELTA
         planned = self._planned(self._pipeline.presolved(form, omitted), replace(settings, method=admm.name))
         if not has_delta(settings):

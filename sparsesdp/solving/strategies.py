@@ -61,13 +61,18 @@ def _cold(last: Attempt, position: int) -> Strategy | None:
 
 
 def deferred_presolve(goal: Goal, last: Attempt) -> Strategy | None:
+    """The opening that has just failed is not tried again."""
     deferred = last.planned.deferred
     if not deferred:
         return None
-    if not deferred.is_form_open:
-        return _if_it_fits(goal, last.planned.plan.form, frozenset(), deferred.why)
-    goal.forms.clear()
-    return _if_it_fits(goal, goal.planner.settings.form, frozenset(), deferred.why)
+    if deferred.is_form_open:
+        goal.forms.clear()
+    form = goal.planner.settings.form if deferred.is_form_open else last.planned.plan.form
+    if not (strategy := _if_it_fits(goal, form, frozenset(), deferred.why)):
+        return None
+    planned = strategy.planned
+    route = [method for method in planned.route if method.kind is not last.planned.route[0].kind]
+    return replace(strategy, planned=planned.with_route(route)) if route else strategy
 
 
 def without_a_step(goal: Goal, last: Attempt) -> Strategy | None:

@@ -27,15 +27,13 @@ from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import timed
 
 TYPICAL_ROUNDS = 15  # A solve is predicted to take 15 rounds.
-FIRST_REVIEW = (
-    400  # The phase is reviewed after 400 splittings, and then each time that the work has doubled.
-)
+# The phase is reviewed after 400 splittings, and then each time that the work has doubled.
+FIRST_REVIEW = 400
 # A phase is slow if such a doubling cuts the error less than 3-fold. An error of order 1/k falls only 2-fold.
 LEAST_GAIN = 3.0
 CHECK_SHARE = 0.6  # Finding λmin of B and of Y costs 0.6 eigendecompositions.
-MATRICES_HELD = (
-    12 + MEMORY // 2
-)  # Full matrices at the peak, with Anderson's history of triangles in float32.
+# Full matrices at the peak, with Anderson's history of triangles in float32.
+MATRICES_HELD = 12 + MEMORY // 2
 BYTES_PER_NONZERO = 100  # G is held by rows and by columns, and as the Gram matrix needs it.
 MEMORY_PASSES = MEMORY + 10  # An iteration reads or writes as much as this many full matrices.
 VARIABLES_A_ROW = 3  # Try ADMM only if m ≥ 3n. Below that, Δ costs no more than its eigendecompositions.
@@ -48,6 +46,7 @@ class Admm(Opening):
     state: AdmmState
     budget = 0.6
     least_rounds = 6  # The error hardly falls until σ has settled.
+    speed_up = 4.0  # Its error falls in bursts, between long plateaus.
     window = 0.75  # It has to span both phases.
 
     def __init__(self, workspace: Workspace, state: AdmmState) -> None:

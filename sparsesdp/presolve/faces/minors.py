@@ -13,7 +13,7 @@ from scipy import sparse
 from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.symbolic import components
 from sparsesdp.model.lmi import Lmi
-from sparsesdp.presolve.base import Reduction
+from sparsesdp.presolve.base import Reduction, block_of
 from sparsesdp.presolve.bases import EXACT
 
 
@@ -56,6 +56,8 @@ def expose_singular_minors(lmi: Lmi) -> Reduction | None:
     on = np.flatnonzero((i == j) & (entry > 0))
     root = np.zeros(lmi.n)
     root[i[on]] = np.sqrt(entry[on])
+    # The way back needs an x that can move inwards, which it can where a block's whole diagonal is fixed.
+    off = off[np.minimum.reduceat(root[: lmi.order], lmi.starts[:-1])[block_of(lmi, i[off])] > 0]
     off = off[np.abs(root[i[off]] * root[j[off]] / np.abs(entry[off]) - 1) <= EXACT]
     if not len(off):
         return None

@@ -13,7 +13,7 @@ from sparsesdp.presolve.symmetry.partition import find_partition
 from sparsesdp.presolve.symmetry.signs import drop_odd_variables
 from sparsesdp.runtime import rates
 
-LOOK_SHARE = 0.01  # A look at the pattern may be predicted to take 1 % of the solve.
+LOOK_SHARE = 0.02  # A look at the pattern may be predicted to take 2 % of the solve.
 SEARCH_SHARE = 0.25  # If that finds a sign of symmetry, the search among all entries may take 25 %.
 LEAST_ROUNDS = 4  # It needs about 4 rounds of refinement, and as much again to split the blocks.
 ROUND_CALLS = 50  # A round makes about 50 calls,
