@@ -53,6 +53,8 @@ def outside_dual(lmi: Lmi, Y: DualPoint, floors: Floats | None = None) -> float:
         blocks = blocks.scaled(ratio((sizes > 0).astype(float), np.sqrt(sizes)))
     others = []
     for cones, own, span in lmi.parts:
+        if not cones.has_interior:  # An equality's multiplier is free.
+            continue
         s = cones.from_dual @ Y.vector[span.start - lmi.cut : span.stop - lmi.cut]
         if floors is None:
             others.append(cones.shortfall(s).max())

@@ -22,6 +22,9 @@ class ZeroCones(ConeBatch):
     def shortfall(self, s: Floats) -> Floats:
         return np.abs(s)
 
+    def relative_shortfall(self, s: Floats, sizes: Floats) -> float:
+        return float(np.max(np.abs(s) / sizes, initial=0))
+
     def nearest(self, s: Floats) -> Floats:
         return np.zeros(self.size)
 

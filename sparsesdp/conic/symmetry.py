@@ -5,53 +5,73 @@ symmetric coordinates, and the dual needs no variable for the others. The main c
 [[R, −S], [S, R]] of order 2n, in which a Hermitian R + iS is written: it has n² of them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from sparsesdp.linalg.arrays import Floats, Ints, starts_of, triangle_positions
+from sparsesdp.linalg.arrays import Bools, Floats, Ints, starts_of, triangle_positions
 from sparsesdp.linalg.null_space import CANCELLED
 
 
-def hermitian_basis(orders: Ints, data: sparse.csr_array) -> sparse.csr_array:
-    """`symmetric_basis` for the triangles of matrices of these orders."""
-    return symmetric_basis(*_hermitian_reflection(orders), data)
+class Reflection(NamedTuple):
+    """It takes coordinate k, of `cone[k]`, to `signs[k]` times coordinate `twin[k]`."""
+
+    cone: Ints
+    twin: Ints
+    signs: Floats
+
+    @classmethod
+    def identity(cls, size: int) -> "Reflection":
+        return cls(np.zeros(size, np.int64), np.arange(size), np.ones(size))
+
+    @classmethod
+    def hermitian(cls, orders: Ints) -> "Reflection":
+        """For the triangles of matrices of these orders."""
+        block, i, j = triangle_positions(orders)
+        order = orders[block]
+        half = order // 2
+        is_corner = (i < half) & (j >= half) & (order % 2 == 0)
+        shift = np.where(i < half, half, -half)
+        twin_i = np.where(is_corner, j - half, i + shift)
+        twin_j = np.where(is_corner, i + half, j + shift)
+        twin = starts_of(orders * (orders + 1) // 2)[block] + twin_i * (2 * order - twin_i - 1) // 2 + twin_j
+        twin = np.where(order % 2, np.arange(len(block)), twin)
+        return cls(block, twin, np.where(is_corner, -1.0, 1.0))
+
+    def joined(self, other: "Reflection") -> "Reflection":
+        """With the other's coordinates after its own."""
+        cone = np.append(self.cone, other.cone + self.cone.max(initial=-1) + 1)
+        twin = np.append(self.twin, other.twin + len(self.twin))
+        return Reflection(cone, twin, np.append(self.signs, other.signs))
+
+    def basis(self, data: sparse.csr_array) -> sparse.csr_array | None:
+        """Orthonormal columns that span those of `data`, which has a row for each coordinate.
+
+        The basis is the identity on each cone whose data the reflection changes. None if it is so on all.
+        """
+        own = np.arange(len(self.cone))
+        is_paired = (own != self.twin) | (self.signs < 0)
+        # One combination of the columns shows cheaply that most cones lack the symmetry.
+        probe = data @ np.cos(np.arange(data.shape[1]))
+        allowed = 2 * CANCELLED * np.abs(data.data).sum()
+        is_paired &= self._has_none(np.abs(self.signs * probe[self.twin] - probe) > allowed)
+        if not is_paired.any():
+            return None
+        reflection = sparse.csr_array((self.signs, (own, self.twin)), (len(own), len(own)))
+        is_paired &= self._has_none((abs(reflection @ data - data) > CANCELLED * abs(data)).sum(axis=1))
+        paired = sparse.diags_array(is_paired * 0.5**0.5) @ (sparse.eye_array(len(own)) + reflection)
+        return sparse.csr_array(paired + sparse.diags_array(1.0 - is_paired))[
+            :, ~is_paired | (own < self.twin)
+        ]
+
+    def _has_none(self, misfits: Bools | Ints) -> Bools:
+        """For each coordinate, whether its cone has no misfit."""
+        return (np.bincount(self.cone, misfits) == 0)[self.cone]
 
 
 def made_hermitian(orders: Ints, data: sparse.csr_array, first: int, z: Floats) -> Floats:
-    """The projection on that basis of z's triangles. They begin at row `first` of z and of `data`."""
-    cone, twin, signs = _hermitian_reflection(orders)
-    own = slice(first, first + len(cone))
-    # One combination of the columns shows cheaply that most real matrices lack the symmetry.
-    probe = (data @ np.cos(np.arange(data.shape[1])))[own]
-    is_odd = np.abs(signs * probe[twin] - probe) > 2 * CANCELLED * np.abs(data.data).sum()
-    if np.all((np.bincount(cone, is_odd, len(orders)) > 0) | (orders % 2 == 1)):
-        return z
-    basis = symmetric_basis(cone, twin, signs, data[own])
-    return np.concatenate((z[:first], basis @ (basis.T @ z[own]), z[own.stop :]))
-
-
-def _hermitian_reflection(orders: Ints) -> tuple[Ints, Ints, Floats]:
-    block, i, j = triangle_positions(orders)
-    order = orders[block]
-    half = order // 2
-    is_corner = (i < half) & (j >= half) & (order % 2 == 0)
-    shift = np.where(i < half, half, -half)
-    twin_i = np.where(is_corner, j - half, i + shift)
-    twin_j = np.where(is_corner, i + half, j + shift)
-    twin = starts_of(orders * (orders + 1) // 2)[block] + twin_i * (2 * order - twin_i - 1) // 2 + twin_j
-    twin = np.where(order % 2, np.arange(len(block)), twin)
-    return block, twin, np.where(is_corner, -1.0, 1.0)
-
-
-def symmetric_basis(cone: Ints, twin: Ints, signs: Floats, data: sparse.csr_array) -> sparse.csr_array:
-    """Orthonormal columns that span those of `data`, which has a row for each coordinate.
-
-    The reflection takes coordinate k, of `cone[k]`, to `signs[k]` times coordinate `twin[k]`. The basis is
-    the identity on each cone whose data it changes.
-    """
-    own = np.arange(len(cone))
-    reflection = sparse.csr_array((signs, (own, twin)), (len(own), len(own)))
-    misfits = abs(reflection @ data - data) > CANCELLED * abs(data)
-    is_paired = (np.bincount(cone, misfits.sum(axis=1)) == 0)[cone] & ((own != twin) | (signs < 0))
-    paired = sparse.diags_array(is_paired * 0.5**0.5) @ (sparse.eye_array(len(own)) + reflection)
-    return sparse.csr_array(paired + sparse.diags_array(1.0 - is_paired))[:, ~is_paired | (own < twin)]
+    """z with its triangles projected on the symmetric coordinates. They begin at row `first` of `data`."""
+    reflection = Reflection.identity(first).joined(Reflection.hermitian(orders))
+    basis = reflection.joined(Reflection.identity(len(z) - len(reflection.twin))).basis(data)
+    return z if basis is None else basis @ (basis.T @ z)

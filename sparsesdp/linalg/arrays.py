@@ -12,18 +12,20 @@ ROUNDING = 1e-15  # A computed sum is uncertain by about 1e-15 × the size of it
 
 def starts_of(lengths: Ints) -> Ints:
     """Where each of several consecutive runs starts, and where the last one ends."""
-    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.add.accumulate(lengths, dtype=np.int64, out=starts[1:])
+    return starts
 
 
 def owners(lengths: Ints) -> Ints:
     """For consecutive runs of these lengths, the run that each element is in: [2, 1] gives [0, 0, 1]."""
-    return np.repeat(np.arange(len(lengths)), lengths)
+    return np.arange(len(lengths)).repeat(lengths)
 
 
 def ranges(first: Ints, lengths: Ints) -> Ints:
     """arange(first[k], first[k] + lengths[k]) for every k, joined."""
     starts = starts_of(lengths)
-    return np.arange(starts[-1]) + np.repeat(first - starts[:-1], lengths)
+    return np.arange(starts[-1]) + (first - starts[:-1]).repeat(lengths)
 
 
 def largest_in(length: int, values: Floats, *groupings: Ints) -> Floats:

@@ -68,14 +68,7 @@ class Lmi:
         used = row == col
         used[stacked.indices] = True
         position = (np.cumsum(used, dtype=stacked.indices.dtype) - 1)[stacked.indices]
-        first = stacked.indptr[1]
-        c = np.zeros(np.count_nonzero(used))
-        c[position[:first]] = stacked.data[:first]
-        A = narrowed(
-            sparse.csr_array(
-                (stacked.data[first:], position[first:], stacked.indptr[1:] - first), (len(b), len(c))
-            )
-        )
+        c, A = _first_row_and_rest(stacked.data, position, stacked.indptr, np.count_nonzero(used))
         return cls(sizes, row[used], col[used], A, c, np.asarray(b, dtype=np.float64), offset)
 
     def with_cones(self, cones: Sequence[ConeBatch], data: sparse.csr_array | None = None) -> "Lmi":
@@ -90,13 +83,15 @@ class Lmi:
             rows.append(first + batch.pattern[0])
             cols.append(first + batch.pattern[1])
             first += batch.count * batch.degree
-        A = self.A[:, own]
+        A = self.A[:, own] if self.cones else self.A
         c = self.c[own]
         if data is not None:
-            A = narrowed(sparse.hstack((A, data[1:]), format="csr"))
+            data = data.tocsr()
+            of_C, of_A = _first_row_and_rest(data.data, data.indices, data.indptr, data.shape[1])
+            A = narrowed(sparse.hstack((A, of_A), format="csr"))
             A.eliminate_zeros()
             A.sort_indices()
-            c = np.append(c, data[[0]].toarray())
+            c = np.append(c, of_C)
         return replace(self, row=np.concatenate(rows), col=np.concatenate(cols), A=A, c=c, cones=cones)
 
     def with_blocks(self, blocks: "Lmi") -> "Lmi":
@@ -350,13 +345,28 @@ def _distinct(n: int, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints]:
     return owners(np.diff(pattern.indptr)), pattern.indices.astype(np.int64), pattern[i, j]
 
 
+def _first_row_and_rest(
+    values: Floats, columns: Ints, starts: Ints, width: int
+) -> tuple[Floats, sparse.csr_array]:
+    """C and A, from the CSR arrays of a matrix that is laid out as `Lmi.data`."""
+    first = starts[1]
+    narrow = _index_type(len(values), len(starts), width)
+    rest = values[first:], columns[first:].astype(narrow, copy=False), (starts[1:] - first).astype(narrow)
+    c = np.bincount(columns[:first], values[:first], width).astype(float, copy=False)
+    return c, sparse.csr_array(rest, (len(starts) - 2, width))
+
+
+def _index_type(*counts: int) -> type:
+    return np.int32 if max(counts) < 2**31 else np.int64
+
+
 def _for_products(A: sparse.csr_array) -> sparse.csr_array | Floats:
     return A.toarray() if A.shape[0] * A.shape[1] <= DENSE_CELLS else narrowed(A)
 
 
 def narrowed(A: sparse.csr_array) -> sparse.csr_array:
     """With 32-bit indices where they fit. That saves a quarter of its memory, and of its products' time."""
-    narrow = np.int32 if max(A.nnz, *A.shape) < 2**31 else np.int64
+    narrow = _index_type(A.nnz, *A.shape)
     if A.indices.dtype == narrow:
         return A
     return sparse.csr_array((A.data, A.indices.astype(narrow), A.indptr.astype(narrow)), A.shape)

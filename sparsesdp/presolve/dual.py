@@ -9,12 +9,14 @@ are the other entries. The equations without a pivot stay as equalities. A matri
 and each constraint on it costs one variable.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from sparsesdp.cones.zero import ZeroCones
-from sparsesdp.conic.symmetry import hermitian_basis, symmetric_basis
+from sparsesdp.conic.symmetry import Reflection
 from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, starts_of, triangle_positions
 from sparsesdp.linalg.null_space import clean_product, clean_sum
 from sparsesdp.model.cliques import CliqueMatrix
@@ -22,6 +24,7 @@ from sparsesdp.model.completion import BlockView
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import find_noise
+from sparsesdp.model.units import capped_rows
 from sparsesdp.presolve.base import Reduction
 from sparsesdp.runtime.limits import require_room
 
@@ -53,25 +56,36 @@ class Coordinates:
         own = np.flatnonzero(in_matrix[lmi.row[: lmi.cut]])
         place[own] = len(listed) + np.searchsorted(first + i, lmi.row[own]) + lmi.col[own] - lmi.row[own]
         self.of_cones = place[lmi.cut :]
-        spread = sparse.csr_array(
-            (self.root[place], (place, np.arange(len(place)))), (len(self.row), len(place))
-        )
-        data = spread @ sparse.csr_array(lmi.data.T)
-        bases = [sparse.eye_array(self.in_cones.start)]
-        for cones, _, span in lmi.parts:
+        in_c = np.flatnonzero(lmi.c)
+        at = place[np.append(in_c, lmi.A.indices)]
+        matrix = np.append(np.zeros_like(in_c), 1 + owners(np.diff(lmi.A.indptr)))
+        values = self.root[at] * np.append(lmi.c[in_c], lmi.A.data)
+        data = sparse.csr_array((values, (at, matrix)), (len(self.row), 1 + lmi.m))
+        reflection = Reflection.identity(self.in_cones.start)
+        for cones in lmi.cones:
             if cones.has_interior:
-                bases.append(
-                    symmetric_basis(cones.owner, cones.reflection, np.ones(cones.size), data[place[span]])
-                )
-        bases.append(hermitian_basis(self.orders, data[len(listed) :]))
-        self.basis = sparse.block_diag(bases, format="csr")
-        self.data = sparse.csr_array(self.basis.T @ data)  # [−h G]
-        self.count = self.basis.shape[1] - lmi.equalities  # the number of coordinates, without the equalities
+                reflection = reflection.joined(Reflection(cones.owner, cones.reflection, np.ones(cones.size)))
+        self._basis = reflection.joined(Reflection.hermitian(self.orders)).basis(data)
+        self.data = data if self._basis is None else sparse.csr_array(self._basis.T @ data)  # [−h G]
+        self.count = self.data.shape[0] - lmi.equalities  # the number of coordinates, without the equalities
+
+    def expanded(self, z: Any) -> Any:
+        """From the symmetric coordinates to all, for a vector or for the rows of a matrix."""
+        return z if self._basis is None else self._basis @ z
+
+    def of_entries(self, entries: Floats) -> Floats:
+        z = self.root * entries
+        return z if self._basis is None else self._basis.T @ z
+
+    def in_rows(self, is_marked: Bools) -> Bools:
+        """The coordinates that lie in a marked row or column."""
+        lies = is_marked[self.row] | is_marked[self.col]
+        return lies if self._basis is None else abs(self._basis).T @ lies > 0
 
     def dual_point(self, z: Floats) -> DualPoint:
         lmi = self.lmi
         orders = self.orders
-        entries = self.basis @ z / self.root
+        entries = self.expanded(z) / self.root
         triangles = entries[self.in_cones.stop :]
         block, i, j = triangle_positions(orders)
         corner = starts_of(orders**2)[block]
@@ -93,16 +107,11 @@ class Dualised(Reduction):
         self._coordinates = coordinates
         lmi = coordinates.lmi
         self._G = G = coordinates.data[:, 1:]
-        self._h = h = -coordinates.data[:, [0]].toarray().ravel()
-        is_loose = find_noise(lmi).units.loose_rows
-        loose = abs(coordinates.basis).T @ (is_loose[coordinates.row] | is_loose[coordinates.col]) > 0
+        self._h = h = -(coordinates.data @ np.eye(1, 1 + lmi.m)[0])
+        loose = coordinates.in_rows(_loose_rows(lmi))
         self._rows, self._columns, self._pivots = rows, columns, pivots = _pivots(G, lmi.equalities, loose)
         self._free = np.delete(np.arange(lmi.m), columns)
-        others = np.delete(np.arange(len(h)), rows)
-
-        solved = sparse.diags_array(-1 / pivots) @ G[others][:, columns].T
-        stacked = sparse.vstack((sparse.eye_array(len(others)), solved), format="csr")
-        self._Z = Z = stacked[np.argsort(np.concatenate((others, rows)))]
+        self._Z = Z = _null_basis(G, rows, columns, pivots)
         self._z0 = z0 = np.zeros(len(h))
         z0[rows] = lmi.b[columns] / pivots
 
@@ -110,21 +119,27 @@ class Dualised(Reduction):
         scalars = np.arange(lmi.equalities, coordinates.in_cones.start)
         self._idle = scalars[(np.diff(G.indptr)[scalars] == 0) & (h[scalars] >= 0)]
         self._cones = [cones for cones in lmi.cones if cones.has_interior]
-        self._from_dual = sparse.block_diag(
-            [*(it.from_dual for it in self._cones), np.zeros((0, 0))], format="csr"
-        )
-        self.reduced = self._dual(clean_sum(Z.T @ h, abs(Z.T) @ np.abs(h)), float(h @ z0) - lmi.offset)
+        maps = [it.from_dual for it in self._cones] or [sparse.csr_array((0, 0))]
+        self._from_dual = sparse.block_diag(maps, format="csr") if len(maps) > 1 else maps[0]
+        self.reduced = self._dual(clean_sum(h @ Z, np.abs(h) @ abs(Z)), float(h @ z0) - lmi.offset)
         variables = max(self.reduced.m - self.reduced.equalities, 0)
         self.summary = f"took the dual problem, with {variables:,} variables for {lmi.m:,}"
 
     def _dual(self, b: Floats, offset: float) -> Lmi:
         coordinates = self._coordinates
         lmi = self._coordinates.lmi
-        lift = sparse.diags_array(np.where(coordinates.root == 1, 1.0, 0.5**0.5)) @ coordinates.basis
-        data = sparse.csr_array(lift @ sparse.hstack((sparse.csr_array(-self._z0[:, None]), self._Z)))
-        entries = sparse.coo_array(data[coordinates.in_blocks])
-        row, col = (ends[coordinates.in_blocks][entries.row] for ends in (coordinates.row, coordinates.col))
-        blocks = Lmi.from_entries(lmi.sizes, b, entries.col, row, col, entries.data, offset)
+        constant = -coordinates.expanded(self._z0)
+        in_c = np.flatnonzero(constant)
+        Z = coordinates.expanded(self._Z)
+        at = np.append(in_c, owners(np.diff(Z.indptr)))
+        matrix = np.append(np.zeros_like(in_c), 1 + Z.indices)
+        values = np.append(constant[in_c], Z.data) * np.where(coordinates.root == 1, 1.0, 0.5**0.5)[at]
+        is_in_block = coordinates.row[at] < lmi.order
+        row, col = (ends[at[is_in_block]] for ends in (coordinates.row, coordinates.col))
+        blocks = Lmi.from_entries(lmi.sizes, b, matrix[is_in_block], row, col, values[is_in_block], offset)
+        if not (self._cones or len(self._free)):
+            return blocks
+        data = sparse.csr_array((values, (at, matrix)), (len(coordinates.row), 1 + len(b)))
         unsolved = sparse.csr_array(self._G[:, self._free].T)
         cost = lmi.b[self._free]
         f = clean_sum(cost - unsolved @ self._z0, np.abs(cost))
@@ -144,7 +159,7 @@ class Dualised(Reduction):
         entries = np.zeros(len(coordinates.row))
         entries[in_blocks] = BlockView(Y.blocks, lmi.sizes).completed(everything=True).at(row, col)
         entries[coordinates.of_cones] = Y.vector
-        z = coordinates.basis.T @ (coordinates.root * entries)
+        z = coordinates.of_entries(entries)
         B = coordinates.dual_point(self._G @ x + self._h)
         of_cones = B.vector[: self._from_dual.shape[0]]
         if len(of_cones):
@@ -164,7 +179,7 @@ class Dualised(Reduction):
         entries = np.zeros(len(coordinates.row))
         entries[in_blocks] = whole.at(coordinates.row[in_blocks], coordinates.col[in_blocks])
         entries[coordinates.in_cones] = self._from_dual.T @ of_cones
-        s = coordinates.basis.T @ (coordinates.root * entries)
+        s = coordinates.of_entries(entries)
         x = np.zeros(self._G.shape[1])
         x[self._free] = -multipliers
         known = self._G @ x + (0 if ray else self._h)
@@ -179,13 +194,34 @@ def count_coordinates(lmi: Lmi) -> tuple[int, int]:
     return int(triangles.sum() + scalars + lmi.vector_size), int(triangles.max(initial=0))
 
 
+def _loose_rows(lmi: Lmi) -> Bools:
+    capped = capped_rows(lmi)
+    return find_noise(lmi).units.loose_rows if capped.any() else capped
+
+
+def _null_basis(G: sparse.csr_array, rows: Ints, columns: Ints, pivots: Floats) -> sparse.csr_array:
+    """Z. Each pivot's row solves that column's equation of Gᵀz = 0, and the other rows are the identity."""
+    size = G.shape[0]
+    others = np.delete(np.arange(size), rows)
+    variable = np.full(size, -1)
+    variable[others] = np.arange(len(others))
+    pivot = np.full(G.shape[1], -1)
+    pivot[columns] = np.arange(len(columns))
+    of_entry = variable[owners(np.diff(G.indptr))]
+    is_used = (of_entry >= 0) & (pivot[G.indices] >= 0)
+    solved = pivot[G.indices[is_used]]
+    values = np.append(np.ones(len(others)), (-1 / pivots)[solved] * G.data[is_used])
+    places = np.append(others, rows[solved]), np.append(variable[others], of_entry[is_used])
+    return sparse.csr_array((values, places), (size, len(others)))
+
+
 def _pivots(G: sparse.csr_array, equalities: int, loose: Bools) -> tuple[Ints, Ints, Floats]:
     """Rows, columns and values of a diagonal submatrix of G, among the rows that follow the equalities.
 
     A row qualifies if it has one entry, or shares no column with another of those rows. A loose bound never
     does, because its variable would be the small difference of two huge numbers.
     """
-    G = G[equalities:]
+    G = G[equalities:] if equalities else G
     lengths = np.diff(G.indptr)
     row = owners(lengths)
     shared = np.bincount(G.indices, minlength=G.shape[1])[G.indices] > 1
