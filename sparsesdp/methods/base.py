@@ -72,6 +72,11 @@ class Method(ABC):
         return True
 
     @classmethod
+    def is_compact(cls, cone: Cone, settings: Settings) -> bool:
+        """Whether its whole step on this problem is one compiled call."""
+        return False
+
+    @classmethod
     def takes_terms(cls, lmi: Lmi) -> bool:
         """Whether it can work on this problem with the terms vvᵀ of `lmi.rank_one` as they are."""
         return False

@@ -292,6 +292,8 @@ class Planner:
 
     def _planned(self, presolved: Presolved, settings: Settings) -> Planned:
         planned = make_plan(self.judge, presolved, settings, self._ranks)
+        if self.is_model and not settings.barrier_first:
+            planned = planned.compact_first(settings)
         return replace(planned, plan=replace(planned.plan, presolve=(*self._done, *planned.plan.presolve)))
 
 

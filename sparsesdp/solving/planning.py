@@ -94,6 +94,13 @@ class Planned:
         plan = replace(self.plan, route=tuple(method.kind.name for method in route))
         return replace(self, plan=plan, route=tuple(route))
 
+    def compact_first(self, settings: Settings) -> "Planned":
+        """In a sweep of tiny models Python's overhead is most of the time, and a compact step has least."""
+        if not self.newton:
+            return self
+        cone = self.newton.cone
+        return self.with_route(sorted(self.route, key=lambda it: not it.kind.is_compact(cone, settings)))
+
     def opening_alone(self, opening: PlannedMethod, deferred: Deferred | None) -> "Planned":
         plan = replace(self.plan, newton="none", formulas={})
         return replace(self, plan=plan, too_large=(), deferred=deferred).with_route([opening])

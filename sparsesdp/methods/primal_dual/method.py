@@ -56,7 +56,7 @@ class PrimalDual(Method):
         centres = self._newton.seconds + _step_seconds(self._cone) < CENTRING_SECONDS
         self._monitor = Monitor(state, self._judge, self._accuracy, centres)
         self._scaling = Scaling(self._cone, state.R, state.spectrum)
-        self._layout = Layout.of(self._cone) if is_compact(self._cone, workspace.settings) else None
+        self._layout = Layout.of(self._cone) if self.is_compact(self._cone, workspace.settings) else None
 
     def step(self) -> Progress:
         self._monitor.check()
@@ -163,6 +163,12 @@ class PrimalDual(Method):
         return Cost(8 * MATRICES_HELD * cone.size, _step_seconds(cone), STEPS)
 
     @classmethod
+    def is_compact(cls, cone: Cone, settings: Settings) -> bool:
+        """Where that step costs less than the general one's calls. It has no choice of Newton solver."""
+        is_free = settings.newton == settings.preconditioner == "auto"
+        return is_free and compact.predicted_seconds(cone) < 2 * STEP_CALLS * rates.CALL_SECONDS
+
+    @classmethod
     def start(cls, workspace: Workspace, start: StartPoint | None) -> Self:
         cone = workspace.cone
         return cls(workspace, inherited_start(cone, workspace.newton, start) if start else cold_start(cone))
@@ -186,12 +192,6 @@ class PrimalDual(Method):
     def offer_best(self) -> None:
         best = Scaling(self._cone, self.state.best_R, self.state.best_spectrum)
         self._judge.offer(self.state.best_x, best.dual_point())
-
-
-def is_compact(cone: Cone, settings: Settings) -> bool:
-    """Whether the compact step costs less than the general one's calls. It has no choice of Newton solver."""
-    is_free = settings.newton == settings.preconditioner == "auto"
-    return is_free and compact.predicted_seconds(cone) < 2 * STEP_CALLS * rates.CALL_SECONDS
 
 
 def _step_seconds(cone: Cone) -> float:
