@@ -1,7 +1,7 @@
 """A problem that a solve works on: the user's, the same without its objective, or either on a face."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from sparsesdp.checks.faces import take_from_face, take_infeasibility
@@ -20,6 +20,7 @@ class Goal:
 
     planner: Planner
     history: Sequence[Iteration]  # of the whole solve
+    may_widen: Callable[[], bool] = lambda: False  # whether wider arithmetic would follow a failure now
     face: Face | None = None  # the one that it is on, if it is the `inner` of another goal
     depth: int = 0  # how many faces lead to it
     attempt: Attempt | None = None  # the latest
@@ -44,7 +45,9 @@ class Goal:
     def seek_face(self, after_an_attempt: bool = False) -> bool:
         if found := self.planner.on_a_face(after_an_attempt):
             face, planner = found
-            self.inner = Goal(planner, self.history, face, self.depth + 1, last_step=self.last_step)
+            self.inner = Goal(
+                planner, self.history, self.may_widen, face, self.depth + 1, last_step=self.last_step
+            )
         return bool(found)
 
     def reduced(self) -> "Goal":

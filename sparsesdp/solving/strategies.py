@@ -100,6 +100,8 @@ def other_form(goal: Goal, last: Attempt) -> Strategy | None:
         return None
     if best and best.is_usable(goal.planner.settings.tol):
         affordable = CHEAP
+    elif other == "y" and not goal.planner.is_model and goal.may_widen():
+        return None  # More digits are the surer cure, but a model can use only an answer that floats hold.
     else:
         affordable = math.inf if other == "x" else DEAR * max(last.planned.newton_seconds, CHEAP)
     if affordable < math.inf and not goal.planner.may_cost_less(other, affordable):
@@ -181,7 +183,8 @@ def check_a_failure(goal: Goal, last: Attempt) -> Strategy | None:
 def _without_objective(goal: Goal, reason: str) -> Strategy | None:
     if goal.point or not goal.planner.judge.lmi.b.any():
         return None
-    goal.point = Goal(goal.planner.without_objective(), goal.history, last_step=_doubled(goal.history))
+    planner = goal.planner.without_objective()
+    goal.point = Goal(planner, goal.history, goal.may_widen, last_step=_doubled(goal.history))
     return _first(goal.point, f"{reason}; looking for a feasible point")
 
 

@@ -83,7 +83,9 @@ def test_the_y_form_follows_a_failure_in_the_form_as_given(monkeypatch):
         return step(method)
 
     monkeypatch.setattr(PrimalDual, "step", stalling)
-    result = solve(problem, method="primal-dual")
+    wide = solve(problem, method="primal-dual")
+    assert (wide.status, wide.plan.form, wide.precision) == ("optimal", "x", "double-double")
+    result = solve(problem, method="primal-dual", precision="double")
     assert (result.status, result.plan.form) == ("optimal", "y")
     assert solve(problem, method="primal-dual", form="x", precision="double").status in (
         "failed",
