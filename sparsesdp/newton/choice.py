@@ -9,9 +9,8 @@ predicted time to assemble and factor Δ.
     cg, diagonal    Δ is slow to factor, or too big    100 iterations
     cg, low-rank    the same                           100 iterations           the solver above
     minres, split   the same, and it fits in memory    1/4 factorisation        the solvers above
-    stand-ins       the same; they retry weaker        1/4 factorisation
-                    preconditioners if the strongest
-                    does not suit this Δ
+    cg, diagonal    the same; it goes on if neither    1/4 factorisation
+                    of those two suits this Δ
     earlier factor  Δ fits, and factoring it costs     1 factorisation, split
                     12 CG iterations or more           among a step's solves
     float32 factor  the same, Δ is dense, and it       1/2 factorisation        the matrix-free solvers
@@ -129,9 +128,7 @@ def _matrix_free_solvers(
     table: Table = {}
     for krylov in wanted:
         table[MatrixFree(krylov, budget, on_trial=krylov is not wanted[-1])] = list(table)
-    for krylov in dict.fromkeys([*wanted[-2::-1], diagonal]):
-        table[StandIn(krylov, budget, before_factoring=fits)] = []
-    return table
+    return table | {StandIn(diagonal, budget, before_factoring=fits): []}
 
 
 def _factoring_solvers(

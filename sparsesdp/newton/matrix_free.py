@@ -59,7 +59,7 @@ class MatrixFree(LinearSolver):
 
 
 class StandIn(MatrixFree):
-    """A weaker preconditioner with the full iteration limit, for a Δ that the strongest does not suit."""
+    """The weakest preconditioner with the full iteration limit, for a Δ that the strongest does not suit."""
 
     def __init__(self, krylov: Krylov, budget: float, before_factoring: bool) -> None:
         super().__init__(krylov, budget)
