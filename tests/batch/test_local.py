@@ -57,6 +57,7 @@ def test_every_problem_gets_one_row_and_only_a_changed_one_is_solved_again(batch
     assert batch.rows()["in/a/same.dat-s"] == rows["in/a/same.dat-s"]
 
 
+@pytest.mark.long
 def test_a_kill_or_a_crash_costs_one_row_and_the_next_run_mends_it(batch):
     names = ["held1.dat-s", "held2.dat-s", "sound.dat-s"]
     for name in names:
@@ -85,6 +86,7 @@ def test_a_kill_or_a_crash_costs_one_row_and_the_next_run_mends_it(batch):
     assert (batch.folder("held2.dat-s") / "checkpoint.refused").read_text() == "damaged"
 
 
+@pytest.mark.long
 def test_one_worker_serves_until_it_is_killed_or_runs_out_of_memory(batch):
     names = ["a", "bad", "b", "held", "c", "greedy", "d"]
     files = [batch.add(f"{name}.dat-s", "theta30") for name in names]
@@ -132,6 +134,7 @@ def test_a_worker_that_cannot_start_says_why_in_the_log(batch, monkeypatch):
     assert "NumPy is broken" in (batch.folder("a.dat-s") / "log.txt").read_text()
 
 
+@pytest.mark.long
 def test_a_stopped_batch_checkpoints_and_resumes_and_keeps_a_second_one_out(batch):
     batch.add("in/held.dat-s", "theta30")
     batch.add("in/later.dat-s")

@@ -14,6 +14,7 @@ from sparsesdp.settings import Settings
 
 
 @pytest.mark.parametrize(("sent", "requeues"), [(signal.SIGUSR2, 1), (signal.SIGTERM, 0)])
+@pytest.mark.long
 def test_only_the_warning_requeues_even_when_the_solve_does_not_stop(batch, monkeypatch, sent, requeues):
     monkeypatch.syspath_prepend(Path(__file__).parent / "brake")
     file = batch.add("deaf.dat-s", "theta30")

@@ -13,11 +13,13 @@ from bench.claims.routes import DUAL_ROUTES, ONE_SIDE, ROUTES
 
 @pytest.mark.parametrize("rewrite", REWRITES)
 @pytest.mark.parametrize("family", ["planted", "planted, Hermitian"])
+@pytest.mark.long
 def test_each_rewrite_keeps_the_optimum_on_every_route(family, rewrite):
     done = [trials.run(seed, family, (rewrite,), route) for seed, route in enumerate(ROUTES)]
     assert [trial for trial in done if not trial.is_right] == []
 
 
+@pytest.mark.long
 def test_random_trials_make_no_false_claim():
     done = [trials.run(seed, *trials.draw(seed)) for seed in range(150)]
     assert [trial for trial in done if trial.is_false] == []

@@ -29,6 +29,7 @@ def test_the_answer_of_scs_is_measured_in_our_terms():
     assert run.objective == pytest.approx(solve(problem).objective, rel=1e-5)
 
 
+@pytest.mark.long
 def test_both_solvers_agree_on_each_model_with_exponential_or_power_cones(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "argv", ["entropy", "--scale=0", "--repeat=1", f"--out={tmp_path}"])
     entropy.main()

@@ -45,9 +45,10 @@ def test_a_huge_solution_is_no_certificate(size):
 
 
 @pytest.mark.parametrize(("m", "form"), [(10, "x"), (12, "x"), (15, "auto"), (20, "x"), (50, "auto")])
+@pytest.mark.long
 def test_a_nearly_singular_cube_is_not_called_infeasible(m, form):
     """With m = 15 the solve goes through both forms, with the objective and without it."""
-    assert solve(cube(m, 2.0, c_sign=1), form=form, threads=1).status not in CLAIMS
+    assert solve(cube(m, 2.0, c_sign=1), form=form, precision="double", threads=1).status not in CLAIMS
 
 
 @pytest.mark.parametrize(

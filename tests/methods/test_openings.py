@@ -76,6 +76,7 @@ def test_a_limit_of_no_steps_gives_the_start(method, problem):
 
 
 @suited
+@pytest.mark.long
 def test_a_tolerance_out_of_reach_ends_by_itself_with_the_best_point(method, problem):
     result = solve(problem, method=method, tol=1e-16)
     assert result.status == "inaccurate" and result.worst_error < 1e-9 and result.iterations < 300

@@ -23,6 +23,7 @@ def reference(shared):
 
 
 @pytest.mark.parametrize("name", SOLVABLE)
+@pytest.mark.long
 def test_a_solution_passes_the_independent_check(name, shared, checker, reference, tmp_path):
     path, optimum = shared / "sdplib" / f"{name}.dat-s", float(reference[name][1])
     result = solve(read_sdpa(path))

@@ -71,6 +71,7 @@ def test_ranks_agree_with_one_process(scalapack, theta, tmp_path):
     assert report["plan"]["ranks"] == 4 and report["history"][0]["newton"] == "scalapack"
 
 
+@pytest.mark.long
 def test_the_barrier_with_scalapack_from_a_list(scalapack, theta, tmp_path):
     names = f"{ctypes.util.find_library('scalapack-mpich')}:libm.so.6"
     command = ("-n", 2, *SOLVE, "--method", "barrier", "--newton", "direct")
@@ -78,6 +79,7 @@ def test_the_barrier_with_scalapack_from_a_list(scalapack, theta, tmp_path):
     assert report["plan"]["ranks"] == 2 and report["history"][0]["newton"] == "scalapack"
 
 
+@pytest.mark.long
 def test_without_scalapack_cg_serves_and_a_note_says_what_to_install(theta, tmp_path):
     report = solved_as_alone(
         theta, tmp_path, "-n", 2, *SOLVE, "--method", "barrier", SPARSESDP_SCALAPACK="none"
@@ -89,11 +91,13 @@ def test_without_scalapack_cg_serves_and_a_note_says_what_to_install(theta, tmp_
 @pytest.mark.parametrize(
     ("name", "cause"), [("/absent.so", "absent.so"), ("libm.so.6:libc.so.6", "has no pdpotrf_")]
 )
+@pytest.mark.long
 def test_a_named_library_that_cannot_serve_is_refused(name, cause, theta):
     run = launch("-n", 2, *SOLVE, theta, SPARSESDP_SCALAPACK=name)
     assert run.returncode == 2 and cause in run.stderr and "Traceback" not in run.stderr
 
 
+@pytest.mark.long
 def test_the_block_cyclic_factor_against_numpy(scalapack):
     script(
         6,
@@ -117,6 +121,7 @@ def test_the_block_cyclic_factor_against_numpy(scalapack):
     )
 
 
+@pytest.mark.long
 def test_ranks_that_round_differently_get_one_result_on_every_kind_of_block():
     script(
         2,
@@ -141,6 +146,7 @@ def test_ranks_that_round_differently_get_one_result_on_every_kind_of_block():
     )
 
 
+@pytest.mark.long
 def test_any_rank_can_stop_the_solve_and_an_error_reaches_all():
     script(
         2,
@@ -160,11 +166,13 @@ def test_any_rank_can_stop_the_solve_and_an_error_reaches_all():
 
 
 @pytest.mark.parametrize("granted", [{}, {"SLURM_CPUS_PER_TASK": "1"}, {"SLURM_CPUS_ON_NODE": "2"}])
+@pytest.mark.long
 def test_memory_for_each_cpu_is_not_divided_again(granted):
     run = launch("-n", 2, *SOLVE, DATA / "example1.dat-s", SLURM_MEM_PER_CPU="300", **granted)
     assert run.returncode == 0, run.stderr
 
 
+@pytest.mark.long
 def test_memory_for_the_node_is_divided():
     run = launch("-n", 2, *SOLVE, DATA / "theta30.dat-s", SLURM_MEM_PER_NODE="300")
     assert run.returncode == 2 and "157,286,400 are available" in run.stderr
@@ -184,6 +192,7 @@ def test_ranks_agree_on_sdplib(name, ranks, shared, tmp_path):
     solved_as_alone(shared / "sdplib" / f"{name}.dat-s", tmp_path, "-n", ranks, *SOLVE)
 
 
+@pytest.mark.long
 def test_ranks_stop_together_and_resume(tmp_path):
     common = ("-n", 2, *SOLVE, DATA / "theta30.dat-s", "--checkpoint", tmp_path / "saved")
     assert launch(*common, "--max-iterations", 4).returncode == 7
@@ -198,6 +207,7 @@ def test_a_failing_rank_ends_the_job(tmp_path):
 
 
 @pytest.mark.parametrize("rank", [0, 1])
+@pytest.mark.long
 def test_a_rank_that_fails_in_the_middle_of_shared_work_ends_the_job(rank):
     program = f"""if True:
         import os, sys
@@ -210,6 +220,7 @@ def test_a_rank_that_fails_in_the_middle_of_shared_work_ends_the_job(rank):
     assert run.returncode == 1 and "memory" in run.stderr
 
 
+@pytest.mark.long
 def test_ranks_with_different_problems_are_refused_unless_told_to_work_apart():
     def both(*flags):
         first, second = ((*SOLVE, DATA / name, *flags) for name in ("theta30.dat-s", "maxcut60.dat-s"))

@@ -47,6 +47,7 @@ def run(program, folder, **variables):
     return done.stdout.split()
 
 
+@pytest.mark.long
 def test_processes_work_after_a_solve(tmp_path):
     main = """
 if __name__ == "__main__":
@@ -58,6 +59,7 @@ if __name__ == "__main__":
     assert run(WORKER + main, tmp_path) == [word for name in POOLS for word in (name, "True")]
 
 
+@pytest.mark.long
 def test_the_hosts_numba_is_left_alone(tmp_path):
     main = """
 import numba, os

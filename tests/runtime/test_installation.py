@@ -89,6 +89,7 @@ def run_here(install, monkeypatch):
 
 
 @pytest.mark.skipif(bool(OBEDIENT) and not shutil.which("setpriv"), reason="root ignores permissions")
+@pytest.mark.long
 def test_a_read_only_install_and_home_cache_in_a_private_temporary_folder(install, run_here):
     run_here(1)  # leaves a cache that will be readable, but not writable
     subprocess.run(["chmod", "-R", "a-w", install.site, install.home], check=True)
@@ -102,6 +103,7 @@ def test_a_read_only_install_and_home_cache_in_a_private_temporary_folder(instal
     assert install.run("1.5", prefix=OBEDIENT) == [[3.0], 1]
 
 
+@pytest.mark.long
 def test_processes_that_fill_a_cold_cache_at_once_leave_it_whole(install):
     words = ["3", "0.25", "true", "3"]  # signatures that differ, as the processors of a cluster's nodes do
     racers = [install.start(word, prelude=RACING) for word in words]

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 DATA = Path(__file__).resolve().parents[2] / "data"
 SMALL = f"""
 import sys, sparsesdp
@@ -53,6 +55,7 @@ def test_small_solves_wait_for_numba_only_once_there_are_many_and_round_alike():
     assert python("-c", SMALL) == "True True optimal 1\n"
 
 
+@pytest.mark.long
 def test_after_compile_no_solve_compiles(tmp_path):
     variables = {"NUMBA_CACHE_DIR": str(tmp_path)}  # This cache starts cold.
     assert str(tmp_path) in python("-m", "sparsesdp", "compile", **variables)

@@ -62,6 +62,7 @@ SOLVES = {
 
 @pytest.mark.parametrize("how", ["limit", "Ctrl-C"])
 @pytest.mark.parametrize("name", SOLVES)
+@pytest.mark.long
 def test_a_stop_at_every_safe_point(name, how, monkeypatch):
     """A limit holds at every later safe point too. Ctrl-C comes once, and nothing may start after it."""
     passed = 0

@@ -63,6 +63,7 @@ def test_ctrl_c_in_presolve_keeps_the_checkpoint(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("newton", ["cg", "auto"])
+@pytest.mark.long
 def test_a_solve_stopped_near_its_end_has_an_error_near_its_gap(newton):
     problem = families.theta(70, 1000)
     result = solve(problem, barrier_first=True, newton=newton, callback=lambda step: (step.gap or 1) < 1e-5)

@@ -124,6 +124,7 @@ def test_a_cube_beyond_float64_is_solved_and_not_called_infeasible(settings):
     assert not result.survives_rounding and "rounded to float64" in result.message
 
 
+@pytest.mark.long
 def test_a_dear_widening_is_left_to_the_user(monkeypatch):
     for name in ("AFFORDABLE_SECONDS", "AFFORDABLE_SHARE"):
         monkeypatch.setattr(f"sparsesdp.solving.precision.{name}", 0)
@@ -132,6 +133,7 @@ def test_a_dear_widening_is_left_to_the_user(monkeypatch):
     assert any("precision=double-double may get further" in note for note in result.notes)
 
 
+@pytest.mark.long
 def test_a_model_is_optimal_only_if_floats_hold_its_answer():
     t = cp.Variable()
     easy = cp.Problem(cp.Minimize(t), [t * np.eye(2) >> np.array([[0, 1], [1, 1]])])

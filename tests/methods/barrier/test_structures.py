@@ -19,6 +19,7 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("newton", ["direct", "cg"])
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.long
 def test_it_reaches_the_optimum_without_creeping(name, newton):
     problem = PROBLEMS[name]()
     result = solve(problem, method="barrier", newton=newton, chordal="off")
@@ -50,6 +51,7 @@ def test_a_checkpoint_resumes_on_the_same_path(tmp_path):
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-4])
+@pytest.mark.long
 def test_a_lingering_shift_does_not_move_the_optimum(tol):
     problem = truss((30, 3), frequency=1.0)
     result = solve(problem, method="barrier", tol=tol, chordal="off")
@@ -57,6 +59,7 @@ def test_a_lingering_shift_does_not_move_the_optimum(tol):
     assert result.objective == pytest.approx(solve(problem).objective, rel=3 * tol)
 
 
+@pytest.mark.long
 def test_the_next_method_learns_the_sizes_even_without_a_bound(monkeypatch):
     def give_up_when_feasible(watchdog):
         if not watchdog.state.r:

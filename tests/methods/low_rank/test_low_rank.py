@@ -61,6 +61,7 @@ def test_threads_do_not_change_the_result(monkeypatch):
     assert one.x == pytest.approx(two.x, rel=1e-12)
 
 
+@pytest.mark.long
 def test_nothing_of_size_n_squared_is_held_or_written(tmp_path):
     problem, files = (
         families.max_cut(n := 12_000, 15_000),

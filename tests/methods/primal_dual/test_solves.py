@@ -67,6 +67,7 @@ def test_a_distant_optimum_is_not_mistaken_for_a_ray(slope, cost):
 
 
 @pytest.mark.parametrize("preconditioner", ["auto", "diagonal", "low-rank", "split"])
+@pytest.mark.long
 def test_it_runs_on_the_matrix_free_solvers(preconditioner):
     problem = families.theta(40, 300)
     result = solve(problem, newton="cg", preconditioner=preconditioner, tol=1e-6, **ALONE)
