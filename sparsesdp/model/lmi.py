@@ -68,7 +68,7 @@ class Lmi:
         used = row == col
         used[stacked.indices] = True
         position = (np.cumsum(used, dtype=stacked.indices.dtype) - 1)[stacked.indices]
-        c, A = _first_row_and_rest(stacked.data, position, stacked.indptr, np.count_nonzero(used))
+        c, A = _first_row_and_rest(stacked.data, position, stacked.indptr, int(used.sum()))
         return cls(sizes, row[used], col[used], A, c, np.asarray(b, dtype=np.float64), offset)
 
     def with_cones(self, cones: Sequence[ConeBatch], data: sparse.csr_array | None = None) -> "Lmi":
@@ -351,7 +351,11 @@ def _first_row_and_rest(
     """C and A, from the CSR arrays of a matrix that is laid out as `Lmi.data`."""
     first = starts[1]
     narrow = _index_type(len(values), len(starts), width)
-    rest = values[first:], columns[first:].astype(narrow, copy=False), (starts[1:] - first).astype(narrow)
+    rest: tuple = (
+        values[first:],
+        columns[first:].astype(narrow, copy=False),
+        (starts[1:] - first).astype(narrow),
+    )
     c = np.bincount(columns[:first], values[:first], width).astype(float, copy=False)
     return c, sparse.csr_array(rest, (len(starts) - 2, width))
 

@@ -35,6 +35,31 @@ def assert_digits(result, optimum, tol):
         assert abs(Fraction(value) - optimum) <= 3 * Fraction(tol) * (1 + abs(optimum))
 
 
+def bisected_pentagons(scales):
+    """Two copies, in other units and with the constraint vᵀYv = 0 in both signs. Each gives 5λ₂/4."""
+    v = np.array(scales, float)
+    cycle = np.roll(np.eye(5), 1, 1)
+    C = (cycle + cycle.T - 2 * np.eye(5)) * np.outer(v, v) / 4
+    own = [*map(np.diag, np.diag(v**2)), np.outer(v, v)]
+    A = [[M, 0 * M] for M in own] + [[0 * M, -M] for M in own]
+    return Problem([C, C], A, [1, 1, 1, 1, 1, 0, -1, -1, -1, -1, -1, 0])
+
+
+@EVERY_METHOD
+@pytest.mark.parametrize("scales", [(1, 1, 1, 1, 1), (3, -1, 5, 7, -2)])
+def test_the_face_of_a_constraint_of_rank_one_keeps_the_optimum(method, scales):
+    result = solve(bisected_pentagons(scales), tol=1e-22, method=method)
+    assert_digits(result, -5 * (5 - root(5)) / 4, 1e-22)
+
+
+@EVERY_METHOD
+def test_on_that_face_a_multiplier_with_no_finite_optimum_takes_only_twice_the_bits(method):
+    problem = families.bisection(10, 18)
+    result = solve(problem, tol=1e-22, method=method)
+    assert (result.status, result.precision) == ("optimal", "quad-double")
+    assert result.objective == pytest.approx(solve(problem).objective, rel=1e-6)
+
+
 @EVERY_METHOD
 @pytest.mark.parametrize(("tol", "widest"), [(1e-18, "double"), (1e-35, "quad"), (1e-70, "octo")])
 def test_the_arithmetic_widens_as_far_as_the_tolerance_needs(method, tol, widest):

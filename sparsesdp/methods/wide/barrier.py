@@ -224,4 +224,4 @@ class WideBarrier(WideMethod):
         Y = point.W - system.lmi.squares.congruence(point.W, newton.H, point.W)
         whole = system.whole(Y, newton.z.scaled(-1.0))
         # With no objective, every feasible x is optimal.
-        system.judge.offer(point.x, whole / tau if system.lmi.b.rounded.any() else whole.scaled(0.0))
+        system.offer(point.x, whole / tau if system.lmi.b.rounded.any() else whole.scaled(0.0))

@@ -1,7 +1,8 @@
 """What the methods in wide arithmetic share.
 
 They take no step of presolve that rounds. They only split the blocks into their components, take exactly
-opposite rows as equalities, and leave out a constraint whose pivot in Δ vanishes.
+opposite rows as equalities, move to the face of a constraint vᵀYv = 0, and leave out a constraint whose pivot
+in Δ vanishes.
 
 Both work in a scaled space, where all numbers are of one size, so that float64 serves there: for eigenvalues,
 correctors and the step's length. The root R that leads to it need only be near the exact one. What must be
@@ -21,6 +22,7 @@ from sparsesdp.linalg.arrays import Floats
 from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.methods.base import Progress
 from sparsesdp.methods.wide.equalities import Equalities
+from sparsesdp.methods.wide.face import RankOneFace
 from sparsesdp.methods.wide.hessian import WideHessian
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.lmi import Lmi
@@ -29,6 +31,8 @@ from sparsesdp.settings import Settings
 from sparsesdp.wide.arrays import Wide
 from sparsesdp.wide.lmi import WideLmi
 from sparsesdp.wide.squares import STEP_PRODUCTS, product_seconds
+
+FACE_SHARE = 0.1  # The way back from a face may add 0.1 × the tolerance to B's error.
 
 State = dict[str, Any]  # as a checkpoint holds it, with each wide vector as its limbs
 
@@ -46,7 +50,9 @@ class System:
         k = judge.lmi.k
         self.judge = judge
         self.equalities = equalities = Equalities(exact, k)
-        self.lmi = lmi = WideLmi(exact, k, equalities.kept) if equalities.count else judge.lmi
+        self._face = face = RankOneFace(exact)
+        kept = equalities.kept & face.kept
+        self.lmi = lmi = judge.lmi if kept.all() else WideLmi(face.reduced, k, kept)
         if not (lmi.n and lmi.m):
             raise Stalled("there is nothing but equalities")
         self.hessian = WideHessian(lmi, equalities)
@@ -96,17 +102,23 @@ class System:
         """That of its diagonal, as a multiple of J."""
         return max(float(np.mean(np.abs(B[self.lmi.squares.diagonal]) / self.J)), self.units.c) or 1.0
 
+    def offer(self, x: Wide, Y: Wide) -> None:
+        """Y is `whole`."""
+        judge = self.judge
+        allowed = FACE_SHARE * judge.tol * judge.c_scale
+        judge.offer(self._face.restore_x(judge.lmi, x, allowed), Y)
+
     def whole(self, Y: Wide, nu: Wide) -> Wide:
-        """On the judge's squares, which include the rows of the equalities."""
+        """On the judge's squares, which include the rows of the equalities and those off the face."""
         lmi = self.judge.lmi
         equalities = self.equalities
-        if not equalities.count:
+        if self.lmi is lmi:
             return Y
         limbs = np.zeros((lmi.k, lmi.squares.size))
         limbs[:, lmi.squares.place(*(lmi.number[ends] for ends in self.lmi.entries))] = Y.limbs
         paired = lmi.number[np.append(equalities.rising, equalities.falling)]
         limbs[:, lmi.squares.diagonal[paired]] = equalities.multipliers(nu).limbs
-        return Wide(limbs)
+        return self._face.restore_y(lmi, Wide(limbs))
 
     def restored(self, state: State, **lengths: int) -> list[Wide]:
         """The named vectors of a state in any arithmetic. There are none if it is another method's."""

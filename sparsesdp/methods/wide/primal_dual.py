@@ -165,4 +165,4 @@ class WidePrimalDual(WideMethod):
 
     def offer(self) -> None:
         point = self._point
-        self.system.judge.offer(point.x, self.system.whole(point.Y, point.nu))
+        self.system.offer(point.x, self.system.whole(point.Y, point.nu))
