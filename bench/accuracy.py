@@ -105,8 +105,10 @@ def main() -> None:
     arguments = parser.parse_args()
 
     name = f"accuracy-{arguments.folder.resolve().name}-{arguments.method}"
-    store, answers = store_for(arguments, name), []
-    settings, options = {"method": arguments.method}, "judged" if arguments.judge else ""
+    store = store_for(arguments, name)
+    answers = []
+    settings = {"method": arguments.method}
+    options = "judged" if arguments.judge else ""
     for case in cases_in(arguments.folder, arguments.only, arguments.skip):
         measure = partial(
             run_warm, case.path, settings, inspect=partial(judge_result, arguments.judge, case.path)

@@ -32,7 +32,8 @@ class Cube:
         return f"m = {self.m}, a = {self.a:g}{', shuffled' if self.shuffled else ''}"
 
     def write(self, folder: Path) -> Path:
-        problem, path = families.cube(self.m, self.a), folder / "cube.dat-s"
+        problem = families.cube(self.m, self.a)
+        path = folder / "cube.dat-s"
         write_sdpa(families.shuffled(problem) if self.shuffled else problem, path)
         return path
 
@@ -92,7 +93,8 @@ def draw(ours: dict[Cube, Run], peers: dict[str, dict[int, Run]], path: Path) ->
             memory.loglog(sizes, [(run.peak_bytes or 0) / 1e6 for _, run in runs], style, ms=5, **look)
 
         for solver, runs in ({OURS: compared} | peers).items():
-            colour, points = COLOURS[solver], sorted(runs.items())
+            colour = COLOURS[solver]
+            points = sorted(runs.items())
             mark(
                 [p for p in points if p[1].counts], "o-", color=colour, label=f"{solver}, a = {PEER_COUPLING}"
             )
@@ -115,7 +117,8 @@ def main() -> None:
     parser.add_argument("--peers-up-to", type=int, default=2000, metavar="M", help=reason)
     arguments = parser.parse_args()
 
-    store, optima = store_for(arguments, "cube"), read_optima(arguments.optima)
+    store = store_for(arguments, "cube")
+    optima = read_optima(arguments.optima)
     cubes = [Cube(*choice) for choice in product(arguments.sizes, arguments.couplings, (False, True))]
     ours = {cube: store.obtain(str(cube), OURS, cube.run_ours, arguments.cap) for cube in cubes}
     peers = {peer: follow_peer(peer, store, arguments) for peer in arguments.peers}

@@ -53,7 +53,8 @@ def nearest_correlation(n: int) -> cp.Problem:
 def ellipsoid(n: int) -> cp.Problem:
     """The least one around 5n random points. CVXPY writes its log det with a cone of order 2n."""
     points = np.random.default_rng(0).standard_normal((n, 5 * n))
-    A, b = cp.Variable((n, n), PSD=True), cp.Variable((n, 1))
+    A = cp.Variable((n, n), PSD=True)
+    b = cp.Variable((n, 1))
     inside = cp.norm(A @ points + b @ np.ones((1, 5 * n)), axis=0) <= 1
     return cp.Problem(cp.Maximize(cp.log_det(A)), [inside])
 
@@ -61,7 +62,8 @@ def ellipsoid(n: int) -> cp.Problem:
 def completion(n: int) -> cp.Problem:
     """The least nuclear norm that meets two fifths of a matrix of rank 2. Its cone has order 2n."""
     random = np.random.default_rng(0)
-    M, known = random.standard_normal((n, 2)) @ random.standard_normal((2, n)), random.random((n, n)) < 0.4
+    M = random.standard_normal((n, 2)) @ random.standard_normal((2, n))
+    known = random.random((n, n)) < 0.4
     X = cp.Variable((n, n))
     return cp.Problem(cp.Minimize(cp.normNuc(X)), [X[known] == M[known]])
 
@@ -70,7 +72,8 @@ def phase_retrieval(n: int) -> cp.Problem:
     """The Hermitian matrix of least trace that has 4n given intensities. Its real cone has order 2n."""
     real, imaginary = np.random.default_rng(0).standard_normal((2, 4 * n + 1, n))
     signal, *probes = (real + 1j * imaginary) / np.sqrt(2 * n)
-    X, P = cp.Variable((n, n), hermitian=True), np.array(probes)
+    X = cp.Variable((n, n), hermitian=True)
+    P = np.array(probes)
     intensities = cp.real(cp.sum(cp.multiply(P.conj() @ X, P), axis=1))
     return cp.Problem(
         cp.Minimize(cp.real(cp.trace(X))), [X >> 0, intensities == np.abs(P.conj() @ signal) ** 2]
@@ -91,7 +94,8 @@ def measure(model: Callable[[int], cp.Problem], n: int, solver: str, cap: float)
     instance, limit = SOLVERS[solver]
     warm_up()
     model(5).solve(solver=instance)
-    problem, start = model(n), time.perf_counter()
+    problem = model(n)
+    start = time.perf_counter()
     try:
         problem.solve(solver=instance, **{limit: cap})
     except cp.SolverError as error:
@@ -113,7 +117,8 @@ def main() -> None:
     parser = parser_for(__doc__, cap=30)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies each model's order")
     arguments = parser.parse_args()
-    store, rows = store_for(arguments, "cvxpy"), []
+    store = store_for(arguments, "cvxpy")
+    rows = []
     for model, orders in MODELS.items():
         for n in (round(arguments.scale * order) for order in orders):
             name = f"{model.__name__.replace('_', ' ')}, n = {n}"

@@ -10,7 +10,8 @@ from bench.runs import OUR_ACCURACY
 from sparsesdp import Result, write_solution
 from sparsesdp.checks.solution_files import verify_file
 
-PASSED, REJECTED = "passed", "rejected"
+PASSED = "passed"
+REJECTED = "rejected"
 
 
 def add_judge_option(parser: ArgumentParser) -> None:

@@ -46,7 +46,9 @@ def run_judged(path: Path, judge: Path | None, cap: float) -> Run:
 
 
 def targets(arguments: Namespace) -> list[str]:
-    store, rows, races = store_for(arguments, "krylov-targets"), [], []
+    store = store_for(arguments, "krylov-targets")
+    rows = []
+    races = []
     for graph, seed in product(arguments.graphs, arguments.seeds):
         n, edges = map(int, graph.split(":"))
         with scratch() as folder:
@@ -63,7 +65,8 @@ def targets(arguments: Namespace) -> list[str]:
 
 
 def crossover(arguments: Namespace) -> list[str]:
-    store, n = store_for(arguments, "krylov-crossover"), arguments.order
+    store = store_for(arguments, "krylov-crossover")
+    n = arguments.order
     runs: dict[tuple[int, str], Run] = {}
     for edges, newton in product(sorted(arguments.edges), CHOICES["newton"]):
         measure = partial(
@@ -84,12 +87,14 @@ def crossover(arguments: Namespace) -> list[str]:
 
 
 def preconditioners(arguments: Namespace) -> list[str]:
-    store, rows = store_for(arguments, "krylov-preconditioners"), []
+    store = store_for(arguments, "krylov-preconditioners")
+    rows = []
     variants = {"direct": {"newton": "direct"}} | {
         f"cg, {choice}": {"newton": "cg", "preconditioner": choice} for choice in CHOICES["preconditioner"]
     }
     for path in arguments.files:
-        name, runs = name_of(path), {}
+        name = name_of(path)
+        runs = {}
         for variant, settings in variants.items():
             measure = partial(run_warm, path, SETTINGS | settings)
             runs[variant] = run = store.obtain(name, f"{OURS} {variant}", measure, arguments.cap)

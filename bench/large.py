@@ -53,7 +53,8 @@ TARGETS = (
 
 
 def targets(arguments: Namespace) -> list[str]:
-    store, rows = store_for(arguments, "large-targets"), []
+    store = store_for(arguments, "large-targets")
+    rows = []
     files = {case.name: case.path for folder in arguments.folders for case in cases_in(folder)}
     for name, tol, rival, make in TARGETS:
         if name in arguments.skip or not (make or name in files):
@@ -86,17 +87,20 @@ def _run_max_cut(solver: str, n: int, cap: float) -> Run:
 
 
 def scaling(arguments: Namespace) -> list[str]:
-    store, rows = store_for(arguments, "large-scaling"), {n: {"n": n} for n in ORDERS}
+    store = store_for(arguments, "large-scaling")
+    rows = {n: {"n": n} for n in ORDERS}
     with panels(arguments.out / "max-cut.png", 2) as (time, memory):
         for solver in (*STYLES, *PEERS):
-            runs, label = {}, f"{OURS} {solver}" if solver in STYLES else solver
+            runs = {}
+            label = f"{OURS} {solver}" if solver in STYLES else solver
             for n in ORDERS:
                 run = store.obtain(f"n = {n}", label, partial(_run_max_cut, solver, n), arguments.cap)
                 rows[n][solver] = counted_seconds(run)
                 if not run.counts:
                     break
                 runs[n] = run
-            style, colour = STYLES.get(solver, "o-"), COLOURS.get(solver, COLOURS[OURS])
+            style = STYLES.get(solver, "o-")
+            colour = COLOURS.get(solver, COLOURS[OURS])
             time.loglog(
                 list(runs), [run.seconds for run in runs.values()], style, ms=4, color=colour, label=label
             )
@@ -109,7 +113,8 @@ def scaling(arguments: Namespace) -> list[str]:
 
 
 def openings(arguments: Namespace) -> list[str]:
-    store, rows = store_for(arguments, "large-openings"), []
+    store = store_for(arguments, "large-openings")
+    rows = []
     for case in (case for folder in arguments.folders for case in cases_in(folder)):
         route = solve(read_sdpa(case.path), max_iterations=0).plan.route
         if case.name in arguments.skip or OPENINGS.isdisjoint(route):

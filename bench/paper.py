@@ -42,11 +42,13 @@ def published(problem: str, rule: str) -> dict[str, object]:
 
 
 def compare_rules(problems: Mapping[str, Problem], schedule: str, arguments: Namespace) -> str:
-    store, rows = store_for(arguments, "paper"), []
+    store = store_for(arguments, "paper")
+    rows = []
     for name, problem in problems.items():
         for rule in arguments.rules:
             settings = SCHEDULES[schedule] | {"step": rule, "finish": False}
-            measure, options = partial(run_warm, problem, settings), " ".join(flags(settings))
+            measure = partial(run_warm, problem, settings)
+            options = " ".join(flags(settings))
             run = store.obtain(name, f"{OURS} {schedule} {rule}", measure, arguments.cap, options)
             counts = run.details.get("counts", {})
             work = {

@@ -54,7 +54,9 @@ def main() -> None:
     parser.add_argument("--floor", type=Path, metavar="FILE")
     parser.add_argument("--whole", action="store_true")
     arguments = parser.parse_args()
-    store, rows, remarks = store_for(arguments, "parallel"), [], []
+    store = store_for(arguments, "parallel")
+    rows = []
+    remarks = []
     for path in arguments.files:
         obtain = partial(store.obtain, name_of(path), cap=arguments.cap)
         if arguments.whole:
@@ -83,7 +85,8 @@ def main() -> None:
         run = store.obtain(
             name_of(arguments.floor), OURS, partial(run_whole, arguments.floor, {}), arguments.cap
         )
-        steps, each = run.details["iterations"], cholesky_seconds(run.details["plan"]["m"])
+        steps = run.details["iterations"]
+        each = cholesky_seconds(run.details["plan"]["m"])
         remarks.append(
             f"{run.problem}: {seconds(run)} s, against {steps} factorisations of {each:.2f} s: "
             f"{run.seconds / (steps * each):.1f} times the floor."

@@ -21,13 +21,15 @@ AGREEMENT = 1e-5
 
 def run_example(path: Path, solver: Any) -> tuple[float, float, float]:
     """The example's worst case, the theory's, and the seconds. What cannot be had is NaN."""
-    solve, values = PEPit.PEP.solve, []
+    solve = PEPit.PEP.solve
+    values = []
 
     def solve_with_ours(problem: Any, **options: Any) -> Any:
         values.append(solve(problem, **options | {"wrapper": "cvxpy", "solver": solver}))
         return values[-1]
 
-    start, found = time.perf_counter(), {}
+    start = time.perf_counter()
+    found = {}
     with (
         mock.patch.object(PEPit.PEP, "solve", solve_with_ours),
         contextlib.redirect_stdout(io.StringIO()),
@@ -49,7 +51,8 @@ def distance(value: float, other: float) -> float:
 
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    rows, misses = [], []
+    rows = []
+    misses = []
     for path in sorted((Path(PEPit.__file__).parent / "examples").glob("*/[a-z]*.py")):
         (ours, theory, seconds), (theirs, _, their_seconds) = (
             run_example(path, it) for it in (SparseSDP(), "CLARABEL")

@@ -17,7 +17,8 @@ def add_race_options(parser: ArgumentParser, peers: list[str]) -> None:
 
 
 def run_peers(case: Case, ours: Run, store: Store, arguments: Namespace) -> dict[str, Run]:
-    cap, runs = arguments.cap, {}
+    cap = arguments.cap
+    runs = {}
     if arguments.cap_ratio and ours.counts:
         cap = min(cap, max(arguments.cap_ratio * ours.seconds, SLOW_SECONDS))
     order = sorted((name for name in PEERS if name in arguments.peers), key=partial(_prospects, case))

@@ -32,7 +32,8 @@ def main() -> None:
     parser.add_argument("--graph", default="200:6000", metavar="N:EDGES", help="of the theta problem")
     parser.add_argument("--ranks", nargs="+", type=int, default=(1, 2))
     arguments = parser.parse_args()
-    store, rows = store_for(arguments, "ranks"), []
+    store = store_for(arguments, "ranks")
+    rows = []
     with scratch() as folder:
         write_sdpa(families.theta(*map(int, arguments.graph.split(":"))), path := folder / "theta.dat-s")
         for ranks in arguments.ranks:

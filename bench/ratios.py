@@ -35,7 +35,8 @@ def fastest_peer(runs: Mapping[str, Run]) -> Run | None:
 
 
 def ratio_of(runs: Mapping[str, Run]) -> Ratio | None:
-    ours, peer = runs[OURS], fastest_peer(runs)
+    ours = runs[OURS]
+    peer = fastest_peer(runs)
     return Ratio(ours.seconds, peer.seconds, peer.capped) if peer and ours.counts else None
 
 
@@ -48,7 +49,8 @@ def mean_ratio(ratios: Sequence[Ratio], shift: float = 0.0) -> Ratio:
 
 def profile(problems: Iterable[Mapping[str, Run]], solver: str) -> tuple[list[float], list[float]]:
     """The solver's time over the best, on each problem: as proved, and were each cap the true time."""
-    proved, possible = [], []
+    proved = []
+    possible = []
     for runs in problems:
         run, best = runs.get(solver), fastest(run for name, run in runs.items() if name != BARRIER)
         if run and best:

@@ -8,8 +8,11 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-OURS, BARRIER = "sparsesdp", "sparsesdp barrier"
-OUR_ACCURACY, PEER_ACCURACY = 1e-6, 1e-4  # the worst DIMACS error with which a run counts
+OURS = "sparsesdp"
+BARRIER = "sparsesdp barrier"
+# A run counts if its worst DIMACS error is within these.
+OUR_ACCURACY = 1e-6
+PEER_ACCURACY = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +47,9 @@ class Store:
     """JSON lines, in which the last run of a solver on a problem stands."""
 
     def __init__(self, path: Path, redo: str | None = None, repeat: int = 1) -> None:
-        self._path, self._redo, self._repeat = path, redo, repeat
+        self._path = path
+        self._redo = redo
+        self._repeat = repeat
         lines = path.read_text().splitlines() if path.exists() else []
         stored = (Run(**json.loads(line)) for line in lines)
         self._runs = {(run.problem, run.solver): run for run in stored}

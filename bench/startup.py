@@ -35,7 +35,8 @@ def main() -> None:
     parser.add_argument("file", nargs="?", type=Path, default=ROOT / "data" / "theta30.dat-s")
     parser.set_defaults(repeat=5)
     arguments = parser.parse_args()
-    name, solving = name_of(arguments.file), ["solve", arguments.file.resolve()]
+    name = name_of(arguments.file)
+    solving = ["solve", arguments.file.resolve()]
     with scratch() as cache:
 
         def obtain(store: Store, title: str, measure: partial[Run]) -> Run:

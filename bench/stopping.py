@@ -11,7 +11,8 @@ from sparsesdp import Problem, families, solve
 
 
 def overrun(problem: Problem, seconds: float, by_request: bool) -> float:
-    stop, start = threading.Event(), time.perf_counter()
+    stop = threading.Event()
+    start = time.perf_counter()
     if by_request:
         threading.Timer(seconds, stop.set).start()
     solve(problem, method="barrier", stop=stop, time_limit=None if by_request else seconds)

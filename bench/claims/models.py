@@ -64,7 +64,9 @@ def rows_through(x: np.ndarray, G: np.ndarray, slack: np.ndarray | float = 0.0) 
 def planted(random: Generator, complex_: bool = False, degenerate: bool = False) -> Model:
     """Built around complementary B and Y. If degenerate, their ranks fall short of the order."""
     m = int(random.integers(3, 8))
-    x, b, blocks = gaussian(random, m), np.zeros(m), []
+    x = gaussian(random, m)
+    b = np.zeros(m)
+    blocks = []
     for n in random.integers(3, 7, random.integers(1, 3)):
         Q = np.linalg.qr(gaussian(random, n, n, complex_=complex_))[0] * random.uniform(0.7, 1.5, n)
         rank = random.integers(1, n - degenerate)
@@ -73,8 +75,10 @@ def planted(random: Generator, complex_: bool = False, degenerate: bool = False)
         A[0] = np.eye(n)  # so some x is strictly feasible
         blocks.append(through(x, A, B))
         b += traces(A, Y)
-    G, E = gaussian(random, random.integers(4), m), gaussian(random, random.integers(3), m)
-    G[:, 0], E[:, 0] = 1.0, 0.0
+    G = gaussian(random, random.integers(4), m)
+    E = gaussian(random, random.integers(3), m)
+    G[:, 0] = 1.0
+    E[:, 0] = 0.0
     active = random.random(len(G)) < 0.5
     b += active @ G + gaussian(random, len(E)) @ E
     return model_of(b, x, blocks, rows_through(x, G, 1.0 * ~active), rows_through(x, E))
@@ -115,7 +119,8 @@ def bipartite_cut(random: Generator) -> Model:
 
 def resonance(random: Generator) -> Model:
     """The H∞ norm of ω²/(s² + 2ζωs + ω²) is 1/(2ζ√(1 − ζ²)). The bounded-real lemma gives it as a model."""
-    omega, zeta = 10 ** random.uniform(-1, 3), random.uniform(0.05, 0.5)
+    omega = 10 ** random.uniform(-1, 3)
+    zeta = random.uniform(0.05, 0.5)
     dynamics = np.array([[0, 1, 0, 0], [-(omega**2), -2 * zeta * omega, omega**2, 0]])
     P = np.array([[[0, 0], [0, 0]], [[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]], [[0, 0], [0, 0]]])
     lemma = -2 * hermitian(np.eye(4, 2) @ P @ dynamics)
@@ -151,9 +156,12 @@ def moments(random: Generator) -> Model:
 
 def infeasible(random: Generator, complex_: bool = False) -> Model:
     """A definite Y proves it, and another Y is strictly feasible."""
-    m, n = int(random.integers(2, 5)), int(random.integers(3, 6))
-    V, M = gaussian(random, n, 2 * n, complex_=complex_), gaussian(random, m + 1, n, n, complex_=complex_)
-    Y, M = hermitian(V @ adjoint(V)), hermitian(M)
+    m = int(random.integers(2, 5))
+    n = int(random.integers(3, 6))
+    V = gaussian(random, n, 2 * n, complex_=complex_)
+    M = gaussian(random, m + 1, n, n, complex_=complex_)
+    Y = hermitian(V @ adjoint(V))
+    M = hermitian(M)
     Y /= np.linalg.norm(Y)
     M -= (traces(M, Y) - np.eye(m + 1)[0])[:, None, None] * Y
     return model_of(traces(M[1:], np.eye(n)), gaussian(random, m), [M], status="infeasible")
@@ -161,8 +169,10 @@ def infeasible(random: Generator, complex_: bool = False) -> Model:
 
 def unbounded(random: Generator, complex_: bool = False) -> Model:
     """x is strictly feasible, and B grows by I along a ray on which the objective falls."""
-    m, n = int(random.integers(2, 5)), int(random.integers(3, 6))
-    A, ray = hermitian(gaussian(random, m, n, n, complex_=complex_)), random.uniform(0.5, 2, m)
+    m = int(random.integers(2, 5))
+    n = int(random.integers(3, 6))
+    A = hermitian(gaussian(random, m, n, n, complex_=complex_))
+    ray = random.uniform(0.5, 2, m)
     A[-1] = (np.eye(n) - np.tensordot(ray[:-1], A[:-1], 1)) / ray[-1]
     b, x = gaussian(random, 2, m)
     model = model_of(b, x, [through(x, A, np.eye(n))], status="unbounded")

@@ -75,7 +75,8 @@ def repeated_rows(model: Model, random: Generator) -> Model:
 
 def redundant_rows(model: Model, random: Generator) -> Model:
     """Sums of rows, and the blocks' traces, all of which hold wherever the model does."""
-    G, E = model.inequalities, model.equalities
+    G = model.inequalities
+    E = model.equalities
     implied = [np.trace(M, axis1=1, axis2=2).real for M in model.blocks]
     model = _adding(model, "inequalities", random.random(len(G)) @ G, *implied)
     return _adding(model, "equalities", gaussian(random, len(E)) @ E)

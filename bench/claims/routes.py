@@ -42,7 +42,9 @@ def as_problem(model: Model, through_file: bool = False, **settings) -> Answer:
 
 def as_inequalities(model: Model, **settings) -> Answer:
     """In CVXPY, as matrix inequalities in a vector of variables."""
-    x, G, E = cp.Variable(len(model.b)), model.inequalities, model.equalities
+    x = cp.Variable(len(model.b))
+    G = model.inequalities
+    E = model.equalities
     rules = [cp.reshape(M[1:].reshape(len(M) - 1, -1).T @ x, M[0].shape, "C") >> M[0] for M in model.blocks]
     rules += [G[:, 1:] @ x >= G[:, 0]] if len(G) else []
     rules += [E[:, 1:] @ x == E[:, 0]] if len(E) else []
@@ -51,7 +53,8 @@ def as_inequalities(model: Model, **settings) -> Answer:
 
 def as_matrix_variables(model: Model, **settings) -> Answer:
     """In CVXPY, as its dual. A complex trace there equals a real number only to rounding."""
-    rules, sums = [], 0
+    rules = []
+    sums = 0
     for M in model.blocks:
         Y = cp.Variable(M[0].shape, **{"hermitian" if np.iscomplexobj(M) else "symmetric": True})
         rules.append(Y >> 0)

@@ -167,7 +167,8 @@ def dimacs(lmi: Lmi, x: Floats, Y: DualPoint, on_pattern: Floats, of_B: float) -
     B = lmi.slack(x)
     objective = float(lmi.b @ x)
     bound = lmi.inner(lmi.c, on_pattern)
-    b_scale, c_scale = 1 + np.abs(lmi.b).max(initial=0), 1 + np.abs(lmi.c).max(initial=0)
+    b_scale = 1 + np.abs(lmi.b).max(initial=0)
+    c_scale = 1 + np.abs(lmi.c).max(initial=0)
     gap_scale = 1 + abs(objective) + abs(bound)
     errors = (
         np.linalg.norm(lmi.traces(on_pattern) - lmi.b) / b_scale,

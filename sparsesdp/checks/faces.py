@@ -69,7 +69,8 @@ def take_from_face(judge: Judge, face: Face, inner: Judge) -> None:
 
 def _restored_certificate(judge: Judge, face: Face, found: Certificate) -> Certificate | None:
     """One x or Y if that serves, since any program can check it. Otherwise it comes with a chain."""
-    examiner, lmi = judge.examiner, judge.lmi
+    examiner = judge.examiner
+    lmi = judge.lmi
     if not found.chain:
         if found.status == Status.INFEASIBLE:
             slack = np.full(lmi.n, RAY_SLACK * np.abs(face.reduced.on_pattern(found.Y)).max())
@@ -89,7 +90,8 @@ def _restored_certificate(judge: Judge, face: Face, found: Certificate) -> Certi
 
 def _slacks(examiner: Examiner, tol: float) -> tuple[Floats, Floats]:
     """For each row of B and of Y, as far as both the DIMACS errors and the relative ones allow."""
-    lmi, units = examiner.lmi, examiner.units
+    lmi = examiner.lmi
+    units = examiner.units
     of_B = np.minimum(1 + np.abs(lmi.c).max(), RELATIVE_SLACK * (units.c or math.inf) / units.d**2)
     of_Y = np.minimum(1 + np.abs(lmi.b).max(), RELATIVE_SLACK * (units.b or math.inf) * units.d**2)
     return SLACK * tol * of_B, SLACK * tol * of_Y
@@ -97,7 +99,8 @@ def _slacks(examiner: Examiner, tol: float) -> tuple[Floats, Floats]:
 
 def vanishing_rows(examiner: Examiner, best: Measured, side: str) -> Bools:
     """The rows whose diagonal is nearly 0 in a solution's B or Y. A certificate can remove no others."""
-    lmi, units = examiner.lmi, examiner.units
+    lmi = examiner.lmi
+    units = examiner.units
     if side == "x" and not best.dimacs[3]:  # Only an x outside the cone can gain from a face of B.
         return np.zeros(lmi.n, bool)
     if side == "x":

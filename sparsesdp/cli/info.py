@@ -70,7 +70,9 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
         judge = Judge(problem, settings.tol, Ledger(log.note))
         goal = Goal(Planner(judge, settings, ranks, sides=problem.sides), []).reduced()
         planned = goal.planner.plan(settings.form)
-    plan, available, fits = planned.plan, planned.available_bytes, planned.fits
+    plan = planned.plan
+    available = planned.available_bytes
+    fits = planned.fits
     log.line(describe_plan(plan))
     log.line(f"memory      {'fits' if fits else 'would not fit'} in the {available / 1e6:,.0f} MB available")
     facts = {"problem": structure, "plan": asdict(plan), "available_bytes": available, "fits": fits}

@@ -92,7 +92,9 @@ class Layout:
         # An imaginary part joins a norm. Anywhere else its multiplier is free.
         kind[(source >= count) & ((HEAD[kind] == 0) | (place < HEAD[kind]))] = Kind.ZERO
         order = np.lexsort((source, cone, GROUP[kind]))[np.sum(kind == Kind.FREE) :]
-        source, cone, kind = source[order], cone[order], kind[order]
+        source = source[order]
+        cone = cone[order]
+        kind = kind[order]
         in_group = np.bincount(GROUP[kind], minlength=4).tolist()
         self._equalities, self._nonnegative, in_norms = in_group[1:4]
         self._cut = self._equalities + self._nonnegative + in_norms

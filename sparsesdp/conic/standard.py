@@ -134,7 +134,9 @@ class StandardForm:
 
     def multipliers(self, Y: DualPoint) -> Floats:
         """z."""
-        lmi, row, col = self.lmi, self._row, self._col
+        lmi = self.lmi
+        row = self._row
+        col = self._col
         if self.cones.positions:  # These are all on the pattern, so Y need not be completed.
             entries = Y.blocks.at(row, col)
         else:
@@ -146,7 +148,8 @@ class StandardForm:
 
     def dual_point(self, z: Floats, squares: Floats) -> DualPoint:
         """The inverse of `multipliers`, given also the whole semidefinite blocks, one after another."""
-        lmi, cones = self.lmi, self.cones
+        lmi = self.lmi
+        cones = self.cones
         vector = self._to_cones.of(z if self._turn is None else self._turn @ z)
         vector[: np.sum(cones.second_order + ~self._rotated)] /= 2
         scalars = z[cones.equalities :][: cones.nonnegative]

@@ -24,7 +24,8 @@ LINE = re.compile(rb"^# faces(?:[ \t](.*)|\r?)$", re.MULTILINE)
 
 def as_table(chain: FaceChain, lmi: Lmi) -> Floats:
     entries = chain.vectors.tocoo()
-    step, place = entries.row + 1, entries.col
+    step = entries.row + 1
+    place = entries.col
     if chain.side == "y":
         return np.column_stack((step, np.full(len(step), -1), place + 1, entries.data))
     in_block = place < lmi.cut
@@ -61,10 +62,13 @@ def from_table(name: str, table: Floats, lmi: Lmi) -> FaceChain:
     step, i, j = numbers.T.astype(np.int64)
     value = table[:, 3]
     if np.all(i == -1):
-        side, place, size = "y", j - 1, lmi.m
+        side = "y"
+        place = j - 1
+        size = lmi.m
         is_known = (j >= 1) & (j <= size)
     else:
-        side, size = "x", len(lmi.c)
+        side = "x"
+        size = len(lmi.c)
         keys = np.append(lmi.row[: lmi.cut] * lmi.n + lmi.col[: lmi.cut], np.iinfo(np.int64).max)
         wanted = (i - 1) * lmi.n + j - 1
         found = np.searchsorted(keys, wanted)

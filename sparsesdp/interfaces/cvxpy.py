@@ -122,7 +122,8 @@ class SparseSDP(ConicSolver):
         return _Outcome(_status(answer, "max_iterations" in options), result.x, objective, z, stats)
 
     def invert(self, solution: _Outcome, inverse_data: Any) -> Solution:
-        status, stats = solution.status, solution.stats
+        status = solution.status
+        stats = solution.stats
         if status in (keys.UNBOUNDED, keys.INFEASIBLE_OR_UNBOUNDED):
             return failure_solution(status, stats)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]

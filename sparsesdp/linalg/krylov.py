@@ -96,14 +96,16 @@ class ConjugateGradients:
 
     def _next_direction(self, p: Floats) -> tuple[Floats, Floats] | None:
         """p made conjugate to the kept directions and normalised, and Mp; None unless pᵀMp > 0."""
-        directions, images = self._directions[: self._kept], self._images[: self._kept]
+        directions = self._directions[: self._kept]
+        images = self._images[: self._kept]
         # When every direction is kept, a second pass keeps them conjugate up to the last one.
         for _ in range(2 if len(self._directions) == len(p) else 1):
             p = p - (images @ p) @ directions
         image = self._apply(p)
         if not (curvature := p @ image) > 0:
             return None
-        p, image = p / np.sqrt(curvature), image / np.sqrt(curvature)
+        p = p / np.sqrt(curvature)
+        image = image / np.sqrt(curvature)
         if self._kept < len(self._directions):
             self._directions[self._kept] = p
             self._images[self._kept] = image
@@ -130,7 +132,8 @@ def minimal_residual(apply: Operator, rhs: np.ndarray, accuracy: float, limit: i
         alpha = float(q @ z)
         z -= alpha * q
         # Lanczos has given a column (β, α, β′) of a tridiagonal matrix; the last two rotations act on it.
-        far, middle = sin_before * beta, cos_before * beta
+        far = sin_before * beta
+        middle = cos_before * beta
         near = cos * middle + sin * alpha
         diagonal = cos * alpha - sin * middle
         beta = float(np.linalg.norm(z))

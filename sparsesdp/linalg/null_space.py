@@ -106,7 +106,8 @@ def _eliminate(M: sparse.csr_array, cost: Floats, seconds: float) -> NullSpace:
     before = np.inf  # the rows that the last round began with
     while len(alive := np.flatnonzero(_row_maxima(M) > NOISE * peak[rows])):
         safe_point()
-        M, rows = M[alive], rows[alive]
+        M = M[alive]
+        rows = rows[alive]
         peak[rows] = np.maximum(peak[rows], _row_maxima(M))
         used = np.unique(M.indices)
         is_dense = M.nnz > QR_DENSITY * len(rows) * len(used) > DENSE_ENTRIES

@@ -163,7 +163,8 @@ def _upper_triangle(block: Block, name: str) -> tuple[Ints, Ints, Floats]:
         where = np.nonzero(block)
         value = block[where]
     else:
-        where, value = block.coords, block.data
+        where = block.coords
+        value = block.data
     i = where[0].astype(np.int64)
     j = where[-1].astype(np.int64)
     if (k := first_asymmetry(i * block.shape[0] + j, j * block.shape[0] + i, value)) is not None:

@@ -182,7 +182,8 @@ def _in_proportion(sizes: Floats, coefficients: Floats, reference: float, not_ca
 
 
 def _without(lmi: Lmi, rows: Ints | None = None, variables: Ints | None = None) -> Lmi:
-    kept_row, kept_variable = np.ones(lmi.n, bool), np.ones(lmi.m, bool)
+    kept_row = np.ones(lmi.n, bool)
+    kept_variable = np.ones(lmi.m, bool)
     kept_row[[] if rows is None else rows] = kept_variable[[] if variables is None else variables] = False
     if kept_row.all() and kept_variable.all():
         return lmi

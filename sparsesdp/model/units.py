@@ -77,7 +77,8 @@ def natural_units(lmi: Lmi) -> Units:
     shared = _shared_rows(lmi)
     if np.any(shared != np.arange(lmi.n)):
         lmi = replace(lmi, row=shared[lmi.row], col=shared[lmi.col])
-    row_caps, variable_caps = capped_rows(lmi), capped_variables(lmi)
+    row_caps = capped_rows(lmi)
+    variable_caps = capped_variables(lmi)
     d, s = _equilibrated(lmi, _fitted(lmi, row_caps, variable_caps), np.zeros(lmi.n), np.zeros(lmi.m))
     in_c = np.flatnonzero(lmi.c)
     row, col = lmi.row[in_c], lmi.col[in_c]

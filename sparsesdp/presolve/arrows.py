@@ -79,7 +79,8 @@ def recognise_arrows(lmi: Lmi) -> Arrows | None:
     off = off[is_hub[lmi.row[off]] | is_hub[lmi.col[off]]]
     hub, spokes = np.where(is_hub[lmi.row[off]], (lmi.row[off], lmi.col[off]), (lmi.col[off], lmi.row[off]))
     by_hub = np.argsort(hub, kind="stable")
-    off, spokes = off[by_hub], spokes[by_hub]
+    off = off[by_hub]
+    spokes = spokes[by_hub]
     lengths = degree[hubs]
     arrow = owners(lengths)
     multiples = _multiples(lmi, spokes, starts_of(lengths)[arrow])

@@ -49,7 +49,8 @@ def recognise_pairs(lmi: Lmi) -> Pairs | None:
         return None
     G = sparse.csr_array(lmi.A[:, lmi.diagonal[rows]].T)
     touched = np.diff(G.indptr) > 0
-    G, rows = G[touched], rows[touched]
+    G = G[touched]
+    rows = rows[touched]
     G.sort_indices()
     # Divided by its first coefficient, a row equals its opposite. Sorting by a random projection then makes
     # the two neighbours.

@@ -102,7 +102,8 @@ class Attempt:
         assert self.method and self.planned.newton
         given = {name: value for name, value in vars(progress).items() if name != "way"}
         figures = {name: None if value is None else float(value) for name, value in given.items()}
-        objective, bound = progress.objective, progress.bound
+        objective = progress.objective
+        bound = progress.bound
         iteration = Iteration(
             number=number,
             phase=self.method.name,

@@ -117,7 +117,8 @@ class Checkpointer:
 
     def resume(self, planned: Planned) -> Attempt:
         """With the saved state if it suits the plan. Otherwise the method has yet to start."""
-        saved, ledger = self.found, self.ledger
+        saved = self.found
+        ledger = self.ledger
         assert saved
         self._take_up_account(saved)
         if saved.layout == _layout(planned) and saved.method in planned.plan.route:

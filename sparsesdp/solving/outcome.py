@@ -32,7 +32,8 @@ def outcome_of(
     judge = search.judge
     settings = search.optimum.planner.settings
     history = search.history
-    certificate, ledger = judge.certificate, judge.ledger
+    certificate = judge.certificate
+    ledger = judge.ledger
     best = judge.examiner.measure(certificate.x, certificate.Y) if certificate else judge.best
     assert best
     exact_side = None if judge.verdict else next(filter(judge.is_right, problem.sides), None)

@@ -36,7 +36,8 @@ def find_balls(lmi: Lmi) -> Balls | None:
     variables = np.setdiff1d(np.flatnonzero((counts == 1) | (counts == 2)), terms.variables)
     ends = np.stack((A.indptr[variables], A.indptr[variables + 1] - 1))
     own, slack = np.where(is_slack[lmi.row[A.indices[ends[0]]]], ends[::-1], ends)
-    rows, slack_rows = lmi.row[A.indices[own]], lmi.row[A.indices[slack]]
+    rows = lmi.row[A.indices[own]]
+    slack_rows = lmi.row[A.indices[slack]]
     bounded = own != slack
     fits = (rows == lmi.col[A.indices[own]]) & (~bounded | is_slack[slack_rows])
     fits &= np.all(lmi.b[variables] / A.data[ends] > 0, axis=0)

@@ -135,7 +135,8 @@ class PrimalDual(Method):
 
     def _advance(self, move: Move, alpha: float) -> float:
         """Take the step, and divide the new iterate by its τ."""
-        state, scaling = self.state, self._scaling
+        state = self.state
+        scaling = self._scaling
         for _ in range(BACKTRACKS):
             self._cone.ledger.safe_point()
             tau = 1 + alpha * move.t

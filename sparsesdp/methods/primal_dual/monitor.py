@@ -114,7 +114,8 @@ class Monitor:
 
     def _as_certificates(self, traces: Floats, gain: float, descent: float) -> tuple[float, float]:
         """The errors of Y and x as certificates. As τ tends to 0 they grow, until C and b are negligible."""
-        state, accuracy = self.state, self.accuracy
+        state = self.state
+        accuracy = self.accuracy
         no_y = (accuracy.c_scale + state.r) * accuracy.b_scale / descent if descent > 0 else math.inf
         no_x = float(np.linalg.norm(traces)) * accuracy.c_scale / gain if gain > 0 else math.inf
         return no_x, no_y

@@ -52,7 +52,8 @@ class PrimalDualState:
     def at(cls, x: Floats, r: float, scaling: Scaling | None) -> "PrimalDualState":
         if not scaling:
             raise Stalled("it has no interior point to start from")
-        R, spectrum = scaling.R, scaling.spectrum
+        R = scaling.R
+        spectrum = scaling.spectrum
         return cls(x, float(r), float(np.mean(spectrum**2)), R, spectrum, x, R, spectrum)
 
 

@@ -53,13 +53,15 @@ class Face:
         return FaceChain("x", sparse.csr_array(chain.vectors @ self._S.T)) if chain.side == "x" else chain
 
     def reduce_y(self, Y: DualPoint) -> DualPoint:
-        lmi, reduced = self._lmi, self.reduced
+        lmi = self._lmi
+        reduced = self.reduced
         shared = lmi.weight * lmi.on_pattern(Y) / np.maximum(self._S.sum(axis=1), 1)
         return DualPoint(Y.blocks.on_rows(self._rows), (self._S.T @ shared / reduced.weight)[reduced.cut :])
 
     def restore_y(self, Y: DualPoint, slack: Floats | None = None) -> DualPoint:
         """With a `slack` for each row, certificates are added until Y plus that is inside its cone."""
-        lmi, reduced = self._lmi, self.reduced
+        lmi = self._lmi
+        reduced = self.reduced
         entries = self._S @ (reduced.weight * reduced.on_pattern(Y)) / lmi.weight
         blocks = Y.blocks.renumbered(lmi.order, self._rows)
         if self.chain.side == "y":

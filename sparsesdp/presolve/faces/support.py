@@ -30,7 +30,9 @@ def single_columns(M: Triplets, signed: Bools) -> Floats:
     This is the test of Sieve-SDP (Zhu, Pataki and Tran-Dinh), and takes one pass over M.
     """
     rows, columns = M.shape
-    row, col, value = M.row, M.col, M.data
+    row = M.row
+    col = M.col
+    value = M.data
     is_slack = (np.bincount(col, minlength=columns) == 1)[col]
     # Which entries can balance a positive term, and which a negative one.
     balances = [is_slack & (~signed[col] | (sign * value < 0)) for sign in (1, -1)]
