@@ -102,6 +102,9 @@ def main() -> None:
     parser.add_argument("--skip", nargs="+", default=(), metavar="NAME")
     parser.add_argument("--method", choices=CHOICES["method"], default="auto")
     add_judge_option(parser)
+    parser.add_argument(
+        "--wide-judge", type=Path, metavar="SCRIPT", help="the same for answers that float64 cannot hold"
+    )
     arguments = parser.parse_args()
 
     name = f"accuracy-{arguments.folder.resolve().name}-{arguments.method}"
@@ -110,9 +113,8 @@ def main() -> None:
     settings = {"method": arguments.method}
     options = "judged" if arguments.judge else ""
     for case in cases_in(arguments.folder, arguments.only, arguments.skip):
-        measure = partial(
-            run_warm, case.path, settings, inspect=partial(judge_result, arguments.judge, case.path)
-        )
+        inspect = partial(judge_result, arguments.judge, case.path, wide_script=arguments.wide_judge)
+        measure = partial(run_warm, case.path, settings, inspect=inspect)
         answers.append(Answer(case, store.obtain(case.name, OURS, measure, arguments.cap, options)))
     publish(
         arguments.out / f"{name}.md",

@@ -31,8 +31,11 @@ def ask_judge(script: Path, problem: Path, solution: Path) -> str:
     return REJECTED if done.returncode else PASSED
 
 
-def judge_result(script: Path | None, problem: Path, result: Result) -> dict[str, str]:
-    """A certificate goes to `verify`, and any other solution to the script, if there is one."""
+def judge_result(
+    script: Path | None, problem: Path, result: Result, wide_script: Path | None = None
+) -> dict[str, str]:
+    """A certificate goes to `verify`, and any other solution to a script that reads enough of its digits."""
+    script = script if result.survives_rounding else wide_script
     is_certificate = result.certificate_error is not None
     if not (script or is_certificate):
         return {}
