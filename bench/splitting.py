@@ -7,9 +7,11 @@
 All run at tol = 1e-6, on one thread, and without the time that CVXPY takes to compile a model.
 """
 
+import json
 import sys
 import time
 from argparse import Namespace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -21,7 +23,7 @@ from bench.processes import run_process
 from bench.runs import OURS, Run
 from bench.scs import run_scs, run_scs_on_model
 from bench.splitting_models import MODELS
-from bench.tables import publish, seconds, table
+from bench.tables import megabytes, publish, seconds, table
 from sparsesdp import Problem, Result, read_problem, solve
 from sparsesdp.interfaces.cvxpy import SparseSDP
 
@@ -29,7 +31,11 @@ SETTINGS: dict[str, Any] = {"tol": 1e-6, "threads": 1}
 # The models of `auto`, at sizes on both sides of the one where ADMM overtakes the interior-point methods.
 SIZES = {"binary_code": (16, 32, 64), "ppt_state": (12, 24, 36), "assignment": (4, 5, 7)}
 USUAL_SIZES = (15, 30, 45, 60)
-ONE_CLUSTERING = "from bench.splitting import *; print(run_ours(MODELS['clustering']({}), 3600))"
+ONE_CLUSTERING = """
+import dataclasses, json
+from bench.splitting import MODELS, run_ours
+print(json.dumps(dataclasses.asdict(run_ours(MODELS["clustering"]({n}), {cap}))))
+"""
 
 
 def run_ours(source: Any, cap: float, **settings: Any) -> Run:
@@ -93,10 +99,19 @@ def choice(arguments: Namespace) -> None:
     publish(arguments.out / "splitting-auto.md", table(rows))
 
 
+def run_clustering(n: int, cap: float) -> Run:
+    """The peak is that of the whole process, CVXPY included."""
+    done = run_process([sys.executable, "-c", ONE_CLUSTERING.format(n=n, cap=cap)], 2 * cap, ROOT)
+    return replace(Run(**json.loads(done.output.splitlines()[-1])), peak_bytes=done.peak_bytes)
+
+
 def growth(arguments: Namespace) -> None:
+    store = store_for(arguments, "splitting-growth")
+    rows = []
     for n in (100, 200, 500, 1000):
-        done = run_process([sys.executable, "-c", ONE_CLUSTERING.format(n)], arguments.cap, ROOT)
-        print(f"n = {n}: {done.peak_bytes / 1e6:,.0f} MB with CVXPY, {done.output.strip()}", flush=True)
+        run = store.obtain(f"clustering {n}", OURS, partial(run_clustering, n), arguments.cap)
+        rows.append({"n": n, "status": run.status, **run.details, OURS: seconds(run), "MB": megabytes(run)})
+    publish(arguments.out / "splitting-growth.md", table(rows))
 
 
 def main() -> None:

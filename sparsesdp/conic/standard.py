@@ -20,7 +20,7 @@ from sparsesdp.linalg.arrays import Bools, Floats, Ints, owners, ranges, starts_
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import BlockView
 from sparsesdp.model.dual_point import DualPoint
-from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.lmi import Lmi, narrowed
 from sparsesdp.model.problem import Problem
 
 
@@ -78,7 +78,7 @@ class StandardForm:
         self.cones = cones
         self.constant = constant
         first = cones.equalities + cones.nonnegative
-        self.data = data = _with_constants(G, -h)
+        self.data = data = narrowed(_with_constants(G, -h))
         self._rotated, data, self._turn = rotation(data, first, cones.second_order, cones.rotated)
         second_order, sources, factors = _second_order(cones.second_order, self._rotated)
         others = ExponentialCones.of(cones.exponential), PowerCones.of(cones.powers)

@@ -18,9 +18,9 @@ class Retreat:
         on_diagonal = lmi.row == lmi.col
         counts = np.diff(lmi.A.indptr)
         signs = lmi.A.sign() @ (1.0 * on_diagonal)
-        along = np.where(
-            np.abs(signs) == counts, signs / (lmi.absolute @ (1.0 * on_diagonal)).clip(1e-300), 0.0
-        )
+        # Where all of an Aᵢ's entries are on the diagonal with one sign, its trace is their whole size.
+        traces = np.abs(lmi.A @ (1.0 * on_diagonal))
+        along = np.where(np.abs(signs) == counts, signs / traces.clip(1e-300), 0.0)
         along[[] if held is None else held] = 0.0
         rise = float(lmi.combine(along)[diagonal].min(initial=np.inf))
         self._along = along / rise if rise > 0 and not lmi.cones else None

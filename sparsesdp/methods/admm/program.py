@@ -24,6 +24,7 @@ from sparsesdp.methods.admm.projections import (
     TinyMatrices,
 )
 from sparsesdp.methods.admm.triangles import Triangles
+from sparsesdp.model.lmi import narrowed
 from sparsesdp.runtime import rates
 from sparsesdp.runtime.ledger import timed
 from sparsesdp.runtime.threads import share_jobs
@@ -55,7 +56,7 @@ class Rows:
         A = lmi.A[:, scalars:]
         values = A.data * self._roots[scalars:][A.indices]
         shape = (lmi.m, count + lmi.vector_size)
-        self.G = sparse.csr_array(sparse.csr_array((values, places[A.indices], A.indptr), shape).T)
+        self.G = narrowed(sparse.csr_array(sparse.csr_array((values, places[A.indices], A.indptr), shape).T))
         self.h = np.zeros(shape[1])
         self.h[places] = -(lmi.c * self._roots)[scalars:]
 
@@ -105,7 +106,7 @@ class Program:
         self._weights = weights = rows.weights[kept:]
         R = intervals.R[kept:]
         R.data = R.data * weights.repeat(np.diff(R.indptr))
-        self.G = sparse.vstack((rows.G, R), format="csr")
+        self.G = narrowed(sparse.vstack((rows.G, R), format="csr"))
         self.Gt = sparse.csr_array(self.G.T)
         self.h = np.append(rows.h, np.zeros(len(weights)))
         box = Box(intervals.lower[kept:], intervals.upper[kept:], weights)
