@@ -103,7 +103,8 @@ class Opening(Method):
         complementarity = float(x @ traces) + lmi.offset - bound
         gap = accuracy.relative(max(abs(objective - bound), abs(complementarity), done.worth), x)
         missed = float(np.linalg.norm(traces - lmi.b)) + done.Y_violation
-        residual = accuracy.tol * missed / accuracy.allowed_residual
+        # The user's units may ask for less than this, which the judge then shows by refusing a point.
+        residual = missed / accuracy.b_scale
         if not math.isfinite(error := gap + sensitivity * done.violation) or not math.isfinite(residual):
             raise FloatingPointError
         self.state.work = np.append(self.state.work, self.state.work[-1] + done.seconds)
@@ -112,7 +113,7 @@ class Opening(Method):
         self._submit(max(done.violation, (FILL * accuracy.tol - gap) / sensitivity), sensitivity)
         x_residual = done.violation / accuracy.c_scale
         eta = 1 / done.penalty
-        return Progress(objective, bound, x_residual, missed / accuracy.b_scale, eta, done.step, done.way)
+        return Progress(objective, bound, x_residual, residual, eta, done.step, done.way)
 
     def _submit(self, depth: float, sensitivity: float) -> None:
         """Keep the round's point if it is the best, and show it to the judge if it is likely to pass."""
