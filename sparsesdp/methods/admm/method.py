@@ -59,7 +59,7 @@ class Admm(Opening):
 
     def _make_phase(self, is_splitting: bool) -> Splitting | Semismooth:
         fit = choose_fit(self._rows, with_bounds=is_splitting)
-        return Splitting(fit, self.state) if is_splitting else Semismooth(fit, self.state)
+        return Splitting(fit, self.state) if is_splitting else Semismooth(fit, self.state, self._accuracy)
 
     @timed("admm")
     def _round(self) -> Round:

@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sparsesdp.linalg.arrays import ROUNDING, Floats, ratio
+from sparsesdp.methods.accuracy import Accuracy
 from sparsesdp.methods.admm.fitting import Fit
 from sparsesdp.methods.admm.program import Projection
 from sparsesdp.methods.admm.state import AdmmState
@@ -45,12 +46,13 @@ class Trial(NamedTuple):
 class Semismooth:
     worth = 0.0  # Here ⟨B, y⟩ itself shows the objective's error.
 
-    def __init__(self, fit: Fit, state: AdmmState) -> None:
+    def __init__(self, fit: Fit, state: AdmmState, accuracy: Accuracy) -> None:
         """The fit's program must have its bounds as rows."""
         self.program = fit.program
         self.step = 1.0
         self._gram = fit.gram
         self._state = state
+        self._accuracy = accuracy
         self._G = fit.program.G[fit.program.used]
         self._Gt = sparse.csr_array(self._G.T)
         self._present: Trial | None = None
@@ -76,6 +78,7 @@ class Semismooth:
         state = self._state
         self._seconds = 0.0
         point = self._present or self._at(state.x)
+        allowed = self._allowed_gradient()
         for _ in range(ROUND_STEPS):
             self._present = point = self._along(point, self._direction(point))
             self._move = point.x - state.x
@@ -84,7 +87,8 @@ class Semismooth:
             state.newton_steps += 1
             state.inner_steps += 1
             self.program.ledger.counts["semismooth_steps"] += 1
-            if self._is_minimal(point) or state.inner_steps >= 2 * HARD_STEPS:
+            is_minimal = self._is_minimal(point) and np.linalg.norm(point.gradient) <= allowed
+            if is_minimal or state.inner_steps >= 2 * HARD_STEPS:
                 self._update()
                 break
         return self._seconds
@@ -107,6 +111,13 @@ class Semismooth:
         return float(
             ratio(np.sqrt(point.gradient**2 @ (1 / self.program.rows.norms)), np.linalg.norm(point.y))
         )
+
+    def _allowed_gradient(self) -> float:
+        """The gradient is Y's residual. Once B is within the tolerance, only that is left to bring down."""
+        accuracy = self._accuracy
+        tol = self._state.goal * accuracy.tol
+        is_feasible = self.program.violation(self._state.x) <= tol * accuracy.c_scale
+        return tol * accuracy.b_scale / 2 if is_feasible else np.inf
 
     def _is_minimal(self, point: Trial) -> bool:
         """Whether y's equations are met as well as those of x, whose residual is the change of y/σ."""
