@@ -103,31 +103,33 @@ class Opening(Method):
         complementarity = float(x @ traces) + lmi.offset - bound
         gap = accuracy.relative(max(abs(objective - bound), abs(complementarity), done.worth), x)
         missed = float(np.linalg.norm(traces - lmi.b)) + done.Y_violation
-        # The user's units may ask for less than this, which the judge then shows by refusing a point.
-        residual = missed / accuracy.b_scale
+        residual = accuracy.tol * missed / accuracy.allowed_residual
+        y_residual = missed / accuracy.b_scale
         if not math.isfinite(error := gap + sensitivity * done.violation) or not math.isfinite(residual):
             raise FloatingPointError
         self.state.work = np.append(self.state.work, self.state.work[-1] + done.seconds)
         self.state.errors = np.append(self.state.errors, max(residual, error))
         # Retreat further than the estimate needs. That allows for its error, and makes B easier to factor.
-        self._submit(max(done.violation, (FILL * accuracy.tol - gap) / sensitivity), sensitivity)
+        depth = max(done.violation, (FILL * accuracy.tol - gap) / sensitivity)
+        # `residual` is the worst case over the user's units, so a point may well pass before that does.
+        self._submit(max(y_residual, error), depth, sensitivity)
         x_residual = done.violation / accuracy.c_scale
         eta = 1 / done.penalty
-        return Progress(objective, bound, x_residual, residual, eta, done.step, done.way)
+        return Progress(objective, bound, x_residual, y_residual, eta, done.step, done.way)
 
-    def _submit(self, depth: float, sensitivity: float) -> None:
+    def _submit(self, likely_error: float, depth: float, sensitivity: float) -> None:
         """Keep the round's point if it is the best, and show it to the judge if it is likely to pass."""
         state = self.state
         tol = self._accuracy.tol
         errors = self.state.errors
         direction = self._retreat.direction(state.x)
-        is_due = errors[-1] <= FILL * state.goal * tol
+        is_due = likely_error <= FILL * state.goal * tol
         if is_due or errors[-1] <= errors.min() or not self._best:
             self._best = state.x if direction is None else state.x + depth * direction, self._Y()
         if errors[-1] < USEFUL:
             self._handover.mark(StartPoint(state.x, float(errors[-1])), well_conditioned=True)
         if is_due:
-            state.goal = REFUSAL * float(errors[-1]) / tol
+            state.goal = REFUSAL * likely_error / tol
             outside = self._judge.offer(*self._best).dimacs[3] * self._accuracy.c_scale
             if outside and not self._judge.verdict:
                 self._refused(outside + depth * (direction is not None), sensitivity)

@@ -7,7 +7,8 @@ from sparsesdp.linalg.cholesky import choose_backend
 from sparsesdp.methods.admm import method
 from sparsesdp.methods.admm.fitting import BoundedFit, choose_fit
 from sparsesdp.methods.admm.intervals import Intervals
-from sparsesdp.methods.admm.program import Rows
+from sparsesdp.methods.admm.program import Program, Rows
+from sparsesdp.methods.admm.semismooth import HARD_STEPS, Semismooth
 from sparsesdp.presolve.components import sort_blocks
 from sparsesdp.runtime.ledger import Ledger
 from tests import planted_cones
@@ -85,6 +86,24 @@ def test_bounds_on_a_matrix_are_recognised_in_either_form(phase):
         assert (result.status, result.finished_by, result.plan.form) == ("optimal", "admm", form)
         assert result.plan.newton == "none"
         assert sign * result.objective == pytest.approx(exact, rel=1e-6)
+
+
+def test_once_B_is_feasible_y_moves_only_when_its_residual_passes(monkeypatch):
+    """Otherwise σ keeps growing, until rounding errors hold that residual up."""
+    monkeypatch.setattr(method, "FIRST_REVIEW", 20)
+    monkeypatch.setattr(method.Admm, "_review", to_semismooth)
+    monkeypatch.setattr(Semismooth, "_is_minimal", lambda *_: True)
+    monkeypatch.setattr(Program, "violation", lambda *_: 0.0)
+    residuals = []
+
+    def noted(self, update=Semismooth._update):
+        if self._state.inner_steps < 2 * HARD_STEPS:
+            residuals.append(np.linalg.norm(self._present.gradient) / self._accuracy.b_scale)
+        update(self)
+
+    monkeypatch.setattr(Semismooth, "_update", noted)
+    solve(clustering_in_x(36), method="admm", tol=1e-6, max_iterations=12)
+    assert residuals and max(residuals) <= 1e-6
 
 
 def test_the_fit_is_a_least_squares_solution_within_the_bounds():
