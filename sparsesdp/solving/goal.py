@@ -20,7 +20,7 @@ class Goal:
 
     planner: Planner
     history: Sequence[Iteration]  # of the whole solve
-    may_widen: Callable[[], bool] = lambda: False  # whether wider arithmetic would follow a failure now
+    may_widen: Callable[[float], bool] = lambda _: False  # after so many predicted seconds in float64
     face: Face | None = None  # the one that it is on, if it is the `inner` of another goal
     depth: int = 0  # how many faces lead to it
     attempt: Attempt | None = None  # the latest

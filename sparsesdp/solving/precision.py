@@ -59,6 +59,11 @@ class Precision:
         # Taken exactly, the data's own rounding errors would be constraints.
         return judge.examiner.noise.significant is judge.lmi and self.is_possible
 
+    def would_follow(self, judge: Judge, narrow_seconds: float) -> bool:
+        """Whether wide steps would be taken if float64 gave up now."""
+        is_called_for = self.is_wanted or self.may_help(judge)
+        return is_called_for and not self.refusal(self.names[0], self.allowance(narrow_seconds))
+
     def allowance(self, narrow_seconds: float) -> float:
         """The predicted seconds that the wide steps may take."""
         return math.inf if self.is_wanted else max(AFFORDABLE_SECONDS, AFFORDABLE_SHARE * narrow_seconds)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Search:
     ) -> None:
         self.judge = planner.judge
         self.history = list(checkpointer.found.history if checkpointer.found else ())
-        self.optimum = Goal(planner, self.history, self._may_widen)
+        self.optimum = Goal(planner, self.history, partial(precision.would_follow, self.judge))
         self._first = self.optimum  # The start belongs to the goal that is tried first.
         self._latest = self.optimum  # of those with the objective, which are all that a checkpoint keeps
         self.plan: Plan | None = None  # the latest for the problem with its objective
@@ -84,11 +85,6 @@ class Search:
         if certificate and (certificate.chain or certificate.error <= precision.settings.tol):
             return False
         return precision.is_wanted or self._is_resumed_wide or precision.may_help(self.judge)
-
-    def _may_widen(self) -> bool:
-        precision = self._precision
-        allowance = precision.allowance(self.narrow_seconds)
-        return self.calls_for_more_digits and not precision.refusal(precision.names[0], allowance)
 
     def _first_strategy(self) -> Strategy:
         """An x⁰ or a checkpoint is of no use to the other form."""

@@ -100,7 +100,7 @@ def other_form(goal: Goal, last: Attempt) -> Strategy | None:
         return None
     if best and best.is_usable(goal.planner.settings.tol):
         affordable = CHEAP
-    elif other == "y" and not goal.planner.is_model and goal.may_widen():
+    elif other == "y" and not goal.planner.is_model and goal.may_widen(last.step_seconds * len(goal.history)):
         return None  # More digits are the surer cure, but a model can use only an answer that floats hold.
     else:
         affordable = math.inf if other == "x" else DEAR * max(last.planned.newton_seconds, CHEAP)

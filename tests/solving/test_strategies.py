@@ -1,5 +1,8 @@
 """What is tried after an attempt that ends with no verdict."""
 
+import gc
+from weakref import ref
+
 import numpy as np
 import pytest
 
@@ -9,6 +12,7 @@ from sparsesdp.formats.checkpoint import read_checkpoint
 from sparsesdp.methods.primal_dual.method import PrimalDual
 from sparsesdp.newton.base import Stalled
 from sparsesdp.presolve.equalities import Equalities
+from sparsesdp.solving.search import Search
 
 # x₁ ≥ 1 and x₂ ≥ x₁², but x₂ ≤ 1/2.
 INFEASIBLE = Problem(
@@ -91,3 +95,14 @@ def test_the_y_form_follows_a_failure_in_the_form_as_given(monkeypatch):
         "failed",
         "inaccurate",
     )
+
+
+def test_a_solve_frees_its_search_without_waiting_for_the_collector(monkeypatch):
+    searches = []
+    monkeypatch.setattr(Search, "run", lambda self, run=Search.run: searches.append(ref(self)) or run(self))
+    gc.disable()
+    try:
+        solve(families.theta(20, 40))
+        assert [search() for search in searches] == [None]
+    finally:
+        gc.enable()
