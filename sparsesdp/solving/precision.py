@@ -54,7 +54,9 @@ class Precision:
         """Whether float64 has stalled where its rounding errors may be the cause."""
         if "primal-dual" not in self.settings.methods:  # The barrier's stalls have other causes.
             return False
-        if judge.verdict or judge.is_misled or judge.has_exact_side or not judge.best:
+        if judge.verdict or judge.is_misled or not judge.best:
+            return False
+        if judge.has_exact_side and not judge.best.is_nearly_optimal:  # More digits close no duality gap.
             return False
         # Taken exactly, the data's own rounding errors would be constraints.
         return judge.examiner.noise.significant is judge.lmi and self.is_possible

@@ -170,7 +170,8 @@ class Widening:
         if face and not face.admits(wide.objective):
             self._ledger.note("the wider solve has another value than the problem's face, so it is not used")
             return None
-        return wide if judge.verdict or not wide.worst_error >= narrow.worst_error else None
+        is_closer = not (narrow.exact_side or wide.worst_error >= narrow.worst_error)
+        return wide if judge.verdict or is_closer else None
 
     def _with_notes(self, result: Result) -> Result:
         return replace(result, notes=tuple(self._ledger.notes), seconds=self._ledger.seconds)

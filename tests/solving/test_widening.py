@@ -14,6 +14,7 @@ from sparsesdp.cli.main import main
 from sparsesdp.interfaces.cvxpy import SparseSDP
 from sparsesdp.settings import CHOICES
 from tests import planted
+from tests.thin_interiors import h_infinity
 
 EVERY_METHOD = pytest.mark.parametrize("method", ["auto", "barrier"])
 
@@ -77,6 +78,21 @@ def test_the_arithmetic_widens_as_far_as_the_tolerance_needs(method, tol, widest
 @pytest.mark.parametrize("step", CHOICES["step"])
 def test_every_step_rule_runs_in_wide_arithmetic(step):
     assert_digits(solve(pentagon(), tol=1e-18, method="barrier", step=step), root(5), 1e-18)
+
+
+@pytest.mark.parametrize(("n", "margin", "seed"), [(4, 1e-4, 8), (5, 1e-4, 5), (6, 1e-3, 2)])
+@pytest.mark.parametrize("tol", [1e-7, 1e-9, 1e-10])
+def test_the_wide_steps_go_on_from_a_pair_that_is_far_from_the_path(n, margin, seed, tol):
+    problem, norm = h_infinity(n, margin, seed)
+    result = solve(problem, tol=tol)
+    assert result.status == "optimal" and result.objective == pytest.approx(norm, rel=1e-4)
+
+
+def test_a_known_face_does_not_keep_the_other_side_from_its_last_digits():
+    problem = families.bisection(20, 50)
+    assert solve(problem, tol=1e-10, precision="double").exact_side == "y"
+    result = solve(problem, tol=1e-10)
+    assert result.status == "optimal" and result.digits and result.exact_side is None
 
 
 def test_a_named_precision_is_the_only_one():

@@ -19,6 +19,7 @@ from sparsesdp.runtime.ledger import timed
 from sparsesdp.wide.arrays import Wide
 
 START_SHARE = 10.0  # The shifts of an inherited pair each add 10 × its error to the gap.
+NEIGHBOURHOOD = 1e-3  # At the start, no eigenvalue of BY is below 1e-3 × their mean.
 ROUNDING_SHARE = 0.1  # A step needs more digits if its rounding errors would be 10 % of Y's residual,
 LEAST_PROGRESS = 1e-2  # or if it would lower μ by less than 1 %.
 NEAR = 1e-3  # An iterate is tried as a certificate once its error as one is below this.
@@ -29,7 +30,11 @@ class WidePrimalDual(WideMethod):
     _as_certificate = math.inf  # the last iterate's estimated error as one
 
     def start(self, x: Floats, Y: CliqueMatrix | None) -> None:
-        """Both matrices are shifted inwards, until half of each shift is enough to make them definite."""
+        """Both matrices are shifted inwards, until half of each shift is enough to make them definite.
+
+        The pair must also lie in the usual wide neighbourhood of the path. One at which float64 has stalled
+        can be far outside that, where every step is short in any arithmetic.
+        """
         system = self.system
         lmi = system.lmi
         wide_x = system.on_equalities(Wide.of(x, lmi.k))
@@ -42,9 +47,11 @@ class WidePrimalDual(WideMethod):
 
         while math.isfinite(r * s):
             if self._root_at(shifted(0.5)) and (root := self._root_at(point := shifted(1.0))):
-                self._point = point._replace(kappa=float(np.mean(root.spectrum**2)))
-                self._root = root
-                return
+                products = root.spectrum**2
+                if products.min() >= NEIGHBOURHOOD * products.mean():
+                    self._point = point._replace(kappa=float(products.mean()))
+                    self._root = root
+                    return
             r *= WIDER
             s *= WIDER
         raise Stalled("it has no interior point to start from")
