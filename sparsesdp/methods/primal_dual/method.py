@@ -73,7 +73,8 @@ class PrimalDual(Method):
         # Rounding errors can wreck an iterate that was near a certificate, which clears no suspicion.
         # They can also make it look like a solution, so the judge's error counts where there is one.
         error = state.judged if state.judged < math.inf else state.best_error
-        if not (self.suspicion and state.ray_milestone == nearest < error):
+        is_standing = self.suspicion and state.ray_milestone < error
+        if not is_standing or (suspicion and state.ray_milestone < nearest):
             self.suspicion = suspicion
         if not is_centring:  # a centring step does not mean to lower μ
             self._make_room(mu)
