@@ -8,6 +8,7 @@ from cvxpy import Maximize
 from cvxpy import settings as keys
 from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
 from cvxpy.error import SolverError
+from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -142,7 +143,8 @@ def proved(model: Any) -> Proved:
     found = getattr(stats.get("result"), "proved", None) if isinstance(stats, dict) else None
     if not (stats and found):
         raise InputError('the last solve of this model was not by solver="SPARSESDP" with prove=True')
-    if model._cache.gp() or not model.is_dcp():
+    # A model can be convex and geometric at once, so only the last solve's reductions tell how it was taken.
+    if not model.is_dcp() or any(isinstance(it, Dgp2Dcp) for it in model._cache.solving_chain.reductions):
         raise InputError("with gp=True or qcp=True, the solver is not given the model's own objective")
     found = found.restated(-1.0, is_dual=True) if stats["form"] == "y" else found
     return found.restated(-1.0 if isinstance(model.objective, Maximize) else 1.0)
