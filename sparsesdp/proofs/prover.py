@@ -29,6 +29,7 @@ FLOAT_DIGITS = 17  # The bounds have so many significant digits, or 10 more than
 WIDE_DIGITS = 40
 LOSS = 3.0  # A bound is good enough within 3 × tol of the candidate's objective, relative,
 LEAST_LOSS = 1e-9  # or within this, since floats cannot be relied on for more.
+WIDE_WORK = 1e6  # A finer solve is in wide arithmetic if an iteration takes at most 10⁶ multiplications.
 OTHER_CONES = "exponential and power cones are not supported"
 NO_OPTIMUM = "a certificate shows that one side has no feasible point"
 FAILURES = (NotProved, InputError, OverflowError, MemoryError, np.linalg.LinAlgError)
@@ -161,23 +162,37 @@ class Prover:
         search = self._searches[side]
         view = search.view
         found: list[Witness | RationalPoint] = [search.best] if search.best else []
-        is_wanted = self._candidate.exact or not found or search.finer is not None
-        if is_wanted and not self._data.table.radius.any():
-            with suppress(*FAILURES):
-                found.append(self._with_all_digits(search))
+        if not self._data.table.radius.any():
+            for exact in self._pairs_to_check(search):
+                with suppress(*FAILURES):
+                    found.append(self._with_all_digits(search, exact))
         if not found:
             raise NotProved(search.reason)
         return min(found, key=lambda it: view.sign * it[0])
 
-    def _with_all_digits(self, search: Search) -> RationalPoint:
+    def _pairs_to_check(self, search: Search) -> Iterator[ExactPair | None]:
+        """None stands for the floats of the search's view."""
+        is_optimum = self._sides == "xy"
+        if self._candidate.exact or not search.best:
+            yield self._candidate.exact if is_optimum else None
+        # On an ill-posed problem, it is the candidate's own objective that may be far off.
+        if is_optimum and any(it.is_loose for it in self._searches.values()) and self._finer:
+            yield self._finer
+
+    @cached_property
+    def _finer(self) -> ExactPair | None:
+        """A solution of the exact data in wide arithmetic. It can lie in an interior too thin for floats."""
+        is_cheap = self._problem.lmi.work <= WIDE_WORK
+        result = self._solve(self._problem, True) if self._solve and is_cheap else None
+        return result.digits.pair if result and result.digits else None
+
+    def _with_all_digits(self, search: Search, exact: ExactPair | None) -> RationalPoint:
         """No float takes part in this check. So it also accepts a point on the boundary of the cone."""
         witness = search.best
         view = witness.view if witness else search.view
-        exact = self._candidate.exact if self._sides == "xy" else None
         limit = rational.WORK if exact else rational.REPEATED_WORK
         rational.require_affordable(view, None, limit)
-        floats = view.v if search.finer is None else search.finer
-        v = rational.vector_of(view, exact) if exact else rationals(floats)
+        v = rational.vector_of(view, exact) if exact else rationals(view.v)
         rational.require_affordable(view, v, limit)
         v = rational.on_equations(view, v, witness.projection if witness else None)
         rational.require_affordable(view, v, limit)

@@ -187,7 +187,6 @@ class Search:
         self.loss = loss * size if view.cost[1:].any() else np.inf
         self._metrics: list[Metric] = []
         self._lifts: list[float] = []  # those that are still to be tried
-        self.finer: Floats | None = None  # the optimum of a further solve, in the view of `best`
         self._tries = self._every_try(view, solve, face)
         self._is_exhausted = False
 
@@ -198,6 +197,11 @@ class Search:
     @property
     def is_over(self) -> bool:
         return self._is_exhausted or (self.best is not None and self.lost <= self.loss)
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether every try has been made, and has left a bound that is not good enough."""
+        return self._is_exhausted and self.loss < self.lost < np.inf
 
     def advance(self) -> None:
         """Make the next try."""
@@ -221,28 +225,40 @@ class Search:
         if isinstance(view, YView) and view.R is not None:
             view = view.keeping("cliques")
             yield from self._nearby(view)
-        for _ in range(FACES):
-            if self.best or (centre := view.solved(solve, None)) is None:
-                break
+        yield from self._by_solving(view, solve, FACES)
+
+    def _by_solving(self, view: View, solve: Solve, depth: int) -> Iterator[None]:
+        """The tries that need further solves, in this view and on up to `depth` faces within it."""
+        if depth and not self._is_best_in(view) and (centre := view.solved(solve, None)) is not None:
             yield from self._towards(centre)
-            if self.best or not (face := _face_at(view, centre)):
-                break
-            metrics = self._metrics
-            smaller = view.on(face)
-            yield from self._nearby(smaller)
-            if not self._metrics:
+            if not self._is_best_in(view) and (face := _face_at(view, centre)):
+                metrics = self._metrics
+                smaller = view.on(face)
+                yield from self._nearby(smaller)
+                if self._metrics:
+                    yield from self._by_solving(smaller, solve, depth - 1)
+                # A thin interior looks like a face, so a loose bound on one does not end the search here.
                 self._metrics = metrics
-                break
-            view = smaller
         if not self._metrics:
             return
         diagonal = diagonal_of(view, view.v, DIAGONAL_FLOOR)
+        optimum = cache(lambda margin: view.solved(solve, margin * diagonal))
+        if not self._is_best_in(view):
+            yield from self._with_margins(optimum)
+        if self._is_best_in(view):
+            if (finer := optimum(0.0)) is not None:
+                yield from self._from(view, finer)
+            yield from self._with_margins(optimum)
+
+    def _is_best_in(self, view: View) -> bool:
+        return self.best is not None and self.best.view is view
+
+    def _with_margins(self, optimum: Callable[[float], Floats | None]) -> Iterator[None]:
+        """The way to the optimum that keeps a margin gains that margin at the least cost."""
+        before = self.best
         for margin in MARGINS:
-            if not self.best and (inner := view.solved(solve, margin * diagonal)) is not None:
+            if self.best is before and (inner := optimum(margin)) is not None:
                 yield from self._towards(inner)
-        if self.best and (finer := view.solved(solve, 0 * diagonal)) is not None:
-            yield from self._from(view, finer)
-            self.finer = finer if self.best.view is view else None
 
     def _nearby(self, view: View) -> Iterator[None]:
         """The tries that need no further solve."""

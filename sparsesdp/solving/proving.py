@@ -11,7 +11,7 @@ from sparsesdp.errors import InputWarning
 from sparsesdp.model.problem import Problem
 from sparsesdp.model.proved import Proved
 from sparsesdp.model.result import Result
-from sparsesdp.proofs.prover import Candidate, Prover, RationalSolution
+from sparsesdp.proofs.prover import WIDE_WORK, Candidate, Prover, RationalSolution
 from sparsesdp.runtime.jit import interpreting_if_small
 from sparsesdp.runtime.machine import granted_threads
 from sparsesdp.runtime.threads import using_threads
@@ -20,8 +20,7 @@ from sparsesdp.status import OPPOSITE, Status
 
 INNER_TOL = 1e-9  # A point that is to lie inside by a small margin must meet the equations more closely.
 FINE_TOL = 1e-10  # This is for a point that is to replace the candidate,
-WIDE_TOL = 1e-16  # and this in wide arithmetic,
-WIDE_WORK = 1e6  # where an iteration takes at most 10⁶ multiplications.
+WIDE_TOL = 1e-16  # and this for one of a small problem.
 INNER_ITERATIONS = 150  # A problem that needs more has no interior worth waiting for.
 
 
@@ -91,8 +90,8 @@ class Proving:
             result = self._solve(
                 problem,
                 tol=WIDE_TOL if is_wide else FINE_TOL if is_fine else INNER_TOL,
-                precision="auto" if is_wide else "double",
-                max_iterations=INNER_ITERATIONS,
+                precision="auto" if is_fine else "double",
+                max_iterations=Settings.max_iterations if is_wide else INNER_ITERATIONS,
                 time_limit=left,
                 threads=settings.threads,
                 memory_limit=settings.memory_limit,

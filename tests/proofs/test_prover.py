@@ -19,6 +19,7 @@ from sparsesdp.model.exact import ExactPair
 from sparsesdp.proofs.prover import Candidate, Prover
 from sparsesdp.settings import Settings
 from sparsesdp.solving.proving import Proving
+from tests.thin_interiors import h_infinity, moments
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 check = runpy.run_path(str(EXAMPLES / "check_rational.py"))["bounds"]
@@ -125,6 +126,18 @@ def test_a_face_that_only_a_sum_of_constraints_shows():
     assert encloses(proved, -1, 1e-5)
 
 
+def test_a_thin_interior_that_looks_like_a_face_gets_close_bounds():
+    problem, optimum = moments(4)
+    assert encloses(solve(problem, prove=True).proved, optimum)
+
+
+@pytest.mark.parametrize(("n", "margin", "seed"), [(4, 1e-4, 8), (6, 1e-4, 14), (6, 1e-3, 2)])
+def test_an_interior_too_thin_for_floats_gets_close_bounds(n, margin, seed):
+    problem, norm = h_infinity(n, margin, seed)
+    proved = solve(problem, prove=True).proved
+    assert [float(proved.lower), float(proved.upper)] == pytest.approx([norm, norm], rel=1e-6)
+
+
 @pytest.mark.parametrize("problem", [planted(0)[0], families.bisection(8, 14), families.theta(7, 9)])
 def test_the_example_checker_accepts_the_fractions_and_no_others(tmp_path, problem):
     files = tmp_path / "p.dat-s", tmp_path / "exact.txt"
@@ -215,6 +228,19 @@ def test_cvxpy_gets_bounds_in_the_terms_of_the_model(form):
     model.solve(solver="SPARSESDP")
     with pytest.raises(sparsesdp.InputError, match="prove=True"):
         proved(model)
+
+
+def test_a_model_that_was_solved_in_logarithms_gets_no_bounds():
+    cp = pytest.importorskip("cvxpy")
+    from sparsesdp.interfaces.cvxpy import proved
+
+    x = cp.Variable(pos=True)
+    model = cp.Problem(cp.Minimize(x), [x >= 2])
+    model.solve(solver="SPARSESDP", prove=True, gp=True)
+    with pytest.raises(sparsesdp.InputError, match="gp=True"):
+        proved(model)
+    model.solve(solver="SPARSESDP", prove=True)
+    assert encloses(proved(model), 2)
 
 
 def test_a_wide_solve_gets_bounds_with_its_digits():

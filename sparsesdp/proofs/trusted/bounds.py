@@ -189,7 +189,8 @@ def exact_objective(side: Side, v: np.ndarray, factorise: Factorise | None) -> F
     require(v[0] == 1 and not any(side.equations.times(v)[0]), "the equations do not hold exactly")
     if factorise:
         near = v.astype(float)
-        objective_range(side, near, np.append(0.0, EPS * np.abs(near[1:]) + TINY), factorise)
+        is_rounded = v != near  # Python compares a fraction with a float exactly.
+        objective_range(side, near, np.where(is_rounded, EPS * np.abs(near) + TINY, 0.0), factorise)
         return side.objective.value_at(v)
     n, row, col = side.pattern
     whole, _ = side.entries.times(v)
