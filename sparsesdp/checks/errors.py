@@ -14,13 +14,12 @@ import numpy as np
 
 from sparsesdp.checks.eigenvalues import FACTOR_BYTES
 from sparsesdp.checks.membership import outside, outside_dual, shifted, worth_of_shortfall
-from sparsesdp.linalg.arrays import Floats, ratio
+from sparsesdp.linalg.arrays import ROUNDING, Floats, ratio
 from sparsesdp.model.dual_point import DualPoint
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.noise import Noise, find_noise
 from sparsesdp.model.units import RELATIVE_SLACK, Units
 
-UNIT_ROUNDOFF = 2.0**-53
 NEAR_ZERO = 1e-2  # An objective that cancels is measured as if it were at least 0.01 × the sum of its terms.
 VANISHED = 1e-6  # An objective below 1e-6 × its natural unit is taken to be 0.
 NEARLY_OPTIMAL = 1e-4  # With an error up to this, an answer is still worth returning.
@@ -182,12 +181,12 @@ def dimacs(lmi: Lmi, x: Floats, Y: DualPoint, on_pattern: Floats, of_B: float) -
 
 
 def _less_rounding(lmi: Lmi, x: Floats, B: Floats) -> Floats:
-    """B with each connected component's diagonal lowered by the rounding error of its largest entry.
+    """B with each connected component's diagonal lowered by what rounding can add to an eigenvalue.
 
-    Where x is huge, rounding decides the sign of a small eigenvalue, and another program might find it
-    negative. The check therefore assumes the worse case.
+    Where x is huge, rounding decides the sign of a small eigenvalue, so the check assumes the worse case.
+    Forming B and finding λmin together err by several units in the last place of the largest entry's terms.
     """
     label = lmi.components
     largest = np.zeros(lmi.n)
     np.fmax.at(largest, label[lmi.row], lmi.combine_absolute(np.abs(x)))
-    return shifted(lmi, B, -UNIT_ROUNDOFF * largest[label])
+    return shifted(lmi, B, -ROUNDING * largest[label])

@@ -70,5 +70,15 @@ def test_a_huge_x_whose_rounding_could_hide_a_negative_eigenvalue_is_not_accurat
     J = np.ones((2, 2))
     lmi = Problem(np.zeros((2, 2)), [J, -J], [0.0, 0.0]).lmi
     modest, huge = (Examiner(lmi).measure(np.full(2, size), lmi.zero_point()) for size in (1.0, 1e14))
-    assert modest.worst < 1e-15
+    assert modest.worst < 1e-14
     assert huge.dimacs[3] > 1e-3
+
+
+@pytest.mark.parametrize("n", [3, 5, 10, 30])
+def test_no_luck_in_rounding_lets_a_huge_x_outside_the_cone_pass(n):
+    """A is singular, exactly, so B = xA − 10⁻⁵I has the least eigenvalue −10⁻⁵ for every positive x."""
+    random = np.random.default_rng(n)
+    for _ in range(100):
+        G = random.integers(-9, 10, (n, n - 1))
+        lmi = Problem(1e-5 * np.eye(n), [G @ G.T], [0.0]).lmi
+        assert Examiner(lmi).measure(random.uniform(1e9, 1e10, 1), lmi.zero_point()).dimacs[3] > 0.99e-5

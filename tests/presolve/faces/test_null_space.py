@@ -110,5 +110,8 @@ def test_x_moves_inwards_where_floats_cannot_bear_the_multiple():
     C = np.random.default_rng(0).random((60, 60))[i, j] - 0.4
     parts = [(0, 0, i, j, C), (1 + each, 0, each, each, 1.0), (61 + np.arange(190), 0, *linked, 0.5)]
     entries = np.hstack([np.broadcast_arrays(*part) for part in parts])
-    result = solve(Problem.from_entries([60], np.ones(250), *entries), tol=1e-8)
+    problem = Problem.from_entries([60], np.ones(250), *entries)
+    result = solve(problem, tol=3e-8)
     assert result.status == "optimal" and result.plan.n == 41 and not result.notes
+    # Here the multiple's own rounding errors would exceed the tolerance, so the solve leaves the face.
+    assert solve(problem, tol=1e-8).status == "optimal"
