@@ -19,6 +19,7 @@ class Blame(NamedTuple):
     loss: float  # the error after the step is undone, over the larger of the tolerance and the error before
     step: Step
     value: float | None  # the user's bᵀx before the step is undone, if that was optimal
+    error: float  # before the step is undone
 
 
 def rough_error(lmi: Lmi, x: Floats, Y: DualPoint) -> float:
@@ -33,7 +34,6 @@ def rough_error(lmi: Lmi, x: Floats, Y: DualPoint) -> float:
 
 def step_to_blame(presolved: Presolved, x: Floats, Y: DualPoint, constant: float, tol: float) -> Blame | None:
     """The optional step whose undoing multiplies the error most."""
-
     losses = []
     for depth, (name, step, lmi) in reversed(list(enumerate(presolved.stages))):
         sign = -1 if depth >= presolved.dual_depth > 0 else 1
@@ -44,7 +44,7 @@ def step_to_blame(presolved: Presolved, x: Floats, Y: DualPoint, constant: float
         if isinstance(x, DualPoint):
             x, Y = Y, x
         if name and (loss := _error(lmi, own, x, Y) / max(before, tol)) > 1:
-            losses.append(Blame(loss, name, value))
+            losses.append(Blame(loss, name, value, before))
     return max(losses, key=lambda blame: blame.loss, default=None)
 
 

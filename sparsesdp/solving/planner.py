@@ -73,7 +73,8 @@ class Planner:
         self._sides = "".join(side for side in sides if settings.presolve and not is_idle[side])
         self._done = done
         self._has_searched = False
-        self.symmetry = _symmetry(settings)  # as the setting, and "off" once it has been sought
+        self._symmetry = _symmetry(settings)  # as the setting, and "off" once a reduction is in use
+        self._awaits_symmetry = self._symmetry != "off"  # whether the next plan begins with that search
         self.judge = judge
         self.settings = settings
         self._ranks = ranks
@@ -118,23 +119,30 @@ class Planner:
 
     def plan(self, form: str = "auto", omitted: frozenset[Step] | None = None) -> Planned:
         """The best plan in this form, or in either. Any `omitted` steps are exactly those left out."""
-        if self.symmetry == "off":
+        if not self._awaits_symmetry:
             return self._plan(form, omitted)
-        is_forced = self.symmetry == "on"
-        self.symmetry = "off"
         try:
             planned = self._plan(form, omitted)
         except TooLargeError:
-            if smaller := self._by_symmetry(form, omitted, math.inf, is_forced):
+            if smaller := self._by_symmetry(form, omitted, math.inf):
                 return smaller
             raise
-        return self._by_symmetry(form, omitted, planned.least_seconds, is_forced) or planned
+        return self._by_symmetry(form, omitted, planned.least_seconds) or planned
 
-    def _by_symmetry(
-        self, form: str, omitted: frozenset[Step] | None, seconds: float, is_forced: bool
-    ) -> Planned | None:
+    def resume_symmetry(self, was_used: bool) -> None:
+        """A resumed solve begins with the reduction if and only if its checkpoint has it."""
+        self._awaits_symmetry = was_used and self.settings.presolve and self.settings.symmetry != "off"
+        self._symmetry = "on" if self._awaits_symmetry else self._symmetry
+
+    def seek_symmetry_again(self, seconds: float) -> Planned | None:
+        """For a solve that is now predicted to take these seconds."""
+        return self._by_symmetry(self.settings.form, None, seconds) if self._symmetry == "auto" else None
+
+    def _by_symmetry(self, form: str, omitted: frozenset[Step] | None, seconds: float) -> Planned | None:
         """The plan for the reduced problem, if that is clearly faster. All later plans are then for it."""
         plain = self._pipeline
+        is_forced = self._symmetry == "on"
+        self._awaits_symmetry = False
         if not is_forced and look_seconds(plain.recognised().lmi) > LOOK_SHARE * seconds:
             return None
         memory = self.settings.memory_limit or self._ranks.resources[1]
@@ -144,6 +152,7 @@ class Planner:
             with suppress(TooLargeError):
                 planned = self._plan(form, omitted)
                 if planned.fits and (is_forced or WORTHWHILE * planned.least_seconds < seconds):
+                    self._symmetry = "off"
                     return planned
         self._pipeline = plain
         return None

@@ -92,8 +92,8 @@ class Search:
         self._first = goal = self.optimum.at_depth(saved.faces) if saved else self.optimum.reduced()
         self._start = self.optimum.start_for(goal, self._start) if self._start else None
         planner = goal.planner
-        if saved and not saved.is_symmetric:
-            planner.symmetry = "off"
+        if saved:
+            planner.resume_symmetry(saved.is_symmetric)
         if saved and saved.face_value and goal.depth == saved.faces:
             planner.judge.hold_to(FaceValue(*saved.face_value))
         form = self._settings.form

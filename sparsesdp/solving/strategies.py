@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from sparsesdp.checks.errors import NEARLY_OPTIMAL
 from sparsesdp.errors import TooLargeError
 from sparsesdp.model.result import Iteration
 from sparsesdp.presolve.chain import DESCRIPTIONS, Step
@@ -60,6 +61,15 @@ def _cold(last: Attempt, position: int) -> Strategy | None:
     return Strategy(last.planned, f"the {route[position].kind.name} method starts afresh", position)
 
 
+def seek_symmetry(goal: Goal, last: Attempt) -> Strategy | None:
+    """An opening's short time bounded the first search. The method that follows may pay for a longer one."""
+    following = next(iter(last.planned.route[last.strategy.position + 1 :]), last.planned.deferred)
+    if not (last.method and last.method.opens and following):
+        return None
+    smaller = goal.planner.seek_symmetry_again(following.seconds)
+    return Strategy(smaller, "going on with the reduction by symmetry") if smaller else None
+
+
 def deferred_presolve(goal: Goal, last: Attempt) -> Strategy | None:
     """The opening that has just failed is not tried again."""
     deferred = last.planned.deferred
@@ -80,6 +90,8 @@ def without_a_step(goal: Goal, last: Attempt) -> Strategy | None:
     blame = last.blame
     if not blame or blame.loss < CLEAR_LOSS or blame.step in goal.needed:
         return None
+    if blame.error > NEARLY_OPTIMAL and next_method(goal, last):
+        return None  # The method had no answer for the step to spoil, so the next method goes first.
     presolved = last.planned.presolved
     why = f"undoing {DESCRIPTIONS[blame.step]} spoiled the answer; going on without it"
     strategy = _if_it_fits(goal, presolved.form, presolved.omitted | {blame.step}, why)
@@ -190,7 +202,7 @@ def _without_objective(goal: Goal, reason: str) -> Strategy | None:
 
 Rule = Callable[[Goal, Attempt], Strategy | None]
 
-CHEAP_RULES = (forget_the_start, without_a_step, restart_cold, next_method, deferred_presolve)
+CHEAP_RULES = (forget_the_start, without_a_step, restart_cold, seek_symmetry, next_method, deferred_presolve)
 
 # After each attempt, the first rule that offers a strategy is followed. A row gives the verdict so far,
 # whether its rules look at the problem with its objective or at the one without, and those rules.

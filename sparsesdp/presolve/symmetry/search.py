@@ -28,10 +28,11 @@ def look_seconds(lmi: Lmi) -> float:
 
 def reduce_by_symmetry(presolved: Presolved, seconds: float, memory: float, is_forced: bool) -> None:
     """`seconds` is predicted for the solve without it."""
-    presolved.apply(drop_odd_variables, Step.SYMMETRY)
-    presolved.apply(
-        lambda lmi: _merging(lmi, math.inf if is_forced else seconds, memory, is_forced), Step.SYMMETRY
-    )
+    seconds = math.inf if is_forced else seconds
+    # The signs need one round to spread and one to confirm. Further rounds come out of the look's share.
+    rounds = 2 + 2 * LOOK_SHARE * seconds / look_seconds(presolved.lmi)
+    presolved.apply(lambda lmi: drop_odd_variables(lmi, rounds), Step.SYMMETRY)
+    presolved.apply(lambda lmi: _merging(lmi, seconds, memory, is_forced), Step.SYMMETRY)
 
 
 def _merging(lmi: Lmi, seconds: float, memory: float, is_forced: bool) -> Reduction | None:
@@ -41,8 +42,8 @@ def _merging(lmi: Lmi, seconds: float, memory: float, is_forced: bool) -> Reduct
     rounds = SEARCH_SHARE * seconds / each - LEAST_ROUNDS
     if not lmi.order or rounds < LEAST_ROUNDS or HELD_BYTES * entries > memory:
         return None
-    # On a lattice a difference spreads by one node a round, so the look may cost as much as a dense round.
-    if not (is_forced or looks_symmetric(lmi, LEAST_ROUNDS + int(2 * each / look_seconds(lmi)))):
+    # On a lattice a difference spreads by one node a round, so the look may cost as much as the dense rounds.
+    if not (is_forced or looks_symmetric(lmi, int(LEAST_ROUNDS * (1 + 2 * each / look_seconds(lmi))))):
         return None
     if not (partition := find_partition(lmi, rounds, is_forced)):
         return None

@@ -45,13 +45,14 @@ class EvenPart(Reduction):
         return replace(Y, vector=Y.vector * self._is_reached)
 
 
-def drop_odd_variables(lmi: Lmi) -> Reduction | None:
+def drop_odd_variables(lmi: Lmi, rounds: float) -> Reduction | None:
+    """None too if the set still grows after so many rounds."""
     # A variable that occurs nowhere is left to the search for dependence.
     is_even = (lmi.b != 0) | (np.diff(lmi.A.indptr) == 0)
     is_reached = (lmi.c != 0) | ((lmi.row == lmi.col) & ~lmi.is_equality[lmi.row])
     row = lmi.row[: lmi.cut]
     col = lmi.col[: lmi.cut]
-    for _ in range(ROUNDS):
+    for _ in range(int(min(rounds, ROUNDS))):
         before = is_even.sum() + is_reached.sum()
         is_even |= lmi.absolute @ is_reached > 0
         if is_even.all():

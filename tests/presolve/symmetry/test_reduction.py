@@ -10,9 +10,12 @@ import pytest
 from scipy.linalg import block_diag
 
 from bench.symmetry import hamming_graph, theta, transposition_graph
-from sparsesdp import InputError, Solver, families, solve, write_sdpa
+from sparsesdp import InputError, Problem, Solver, families, solve, write_sdpa
 from sparsesdp.cli.main import main
 from sparsesdp.interfaces.cvxpy import SparseSDP
+from sparsesdp.methods.barrier.method import Barrier
+from sparsesdp.methods.opening import Opening
+from sparsesdp.newton.base import Stalled
 from sparsesdp.presolve.symmetry import colours, search
 from sparsesdp.presolve.symmetry.merging import Merging
 from sparsesdp.presolve.symmetry.partition import find_partition
@@ -247,6 +250,46 @@ def test_auto_seeks_it_only_where_that_costs_little(monkeypatch):
     assert "symmetry" in solve(families.theta(100, 2000), max_iterations=0).timings
     assert not found(solve(theta(hamming_graph(7, 3)), step="majorant", max_iterations=0))
     assert not found(solve(families.cube(3000, 0.5), max_iterations=0))
+
+
+def lifted_theta_of_a_cycle(n):
+    """Maximise Σ Y₀ᵢ with a unit diagonal and (e₀ + eᵢ + eⱼ)ᵀY(e₀ + eᵢ + eⱼ) = 1 on each edge."""
+    node = 1 + np.arange(n)
+    ends = np.sort([0 * node, node, np.roll(node, 1)], axis=0)
+    each = np.arange(n + 1)
+    parts = [(0, 0, 0, node, 0.25), (0, 0, node, node, 0.5), (1 + each, 0, each, each, 1.0)]
+    parts += [(n + 1 + node, 0, ends[i], ends[j], 1.0) for i, j in zip(*np.triu_indices(3), strict=True)]
+    entries = np.hstack([np.broadcast_arrays(*part) for part in parts])
+    return Problem.from_entries([n + 1], np.ones(2 * n + 1), *entries)
+
+
+def test_a_failed_opening_leaves_time_for_a_longer_search(monkeypatch, tmp_path):
+    monkeypatch.setattr(Opening, "_reason_to_stop", lambda _: "it is told to")
+    problem = lifted_theta_of_a_cycle(601)
+    settings = {"chordal": "off", "checkpoint": tmp_path / "saved"}
+    stopped = solve(problem, max_iterations=3, **settings)
+    assert stopped.notes[:2] == (
+        "the low-rank method stopped: it is told to",
+        "going on with the reduction by symmetry",
+    )
+    result = solve(problem, **settings)
+    assert found(result) and not any("another plan" in note for note in result.notes)
+    cosine = np.cos(np.pi / 601)
+    assert result.status == "optimal" and result.objective == pytest.approx(601 * cosine / (1 + cosine))
+
+
+def test_the_reduction_is_not_blamed_for_a_method_that_gives_way_early(monkeypatch):
+    step = Barrier.step
+    steps = itertools.count()
+
+    def stalling(method):
+        if next(steps) == 2:
+            raise Stalled("it is told to")
+        return step(method)
+
+    monkeypatch.setattr(Barrier, "step", stalling)
+    result = solve(lifted_theta_of_a_cycle(201), symmetry="on", barrier_first=True)
+    assert (result.status, result.finished_by) == ("optimal", "primal-dual") and found(result)
 
 
 def test_info_says_what_was_found(tmp_path, capsys):
