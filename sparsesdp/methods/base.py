@@ -57,7 +57,6 @@ class Method(ABC):
     name: ClassVar[str]
     opens: ClassVar[bool] = False  # whether it does without W and Δ, at the risk of not converging
     budget: ClassVar[float] = 0.4  # the share of an interior-point method's time that such a method may risk
-    needs_interior: ClassVar[bool] = True  # whether it is slow unless some Y is strictly feasible
     carries_Y: ClassVar[bool] = True  # whether Y is part of its iterate
     State: ClassVar[Any]  # a dataclass of arrays and numbers: all that the method remembers between steps
 

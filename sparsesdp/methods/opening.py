@@ -57,7 +57,6 @@ class Round:
 
 class Opening(Method):
     opens = True
-    needs_interior = False
     least_rounds: ClassVar[int] = 2  # No forecast is made from fewer rounds.
     speed_up: ClassVar[float] = 1.0  # A forecast takes this multiple of the present rate.
     window: ClassVar[float] = 0.5  # the share of the run in which the error must have fallen

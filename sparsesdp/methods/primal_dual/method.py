@@ -44,7 +44,6 @@ PUSHED_OUT = "rounding errors push every step out of the cone"
 class PrimalDual(Method):
     name = "primal-dual"
     State = PrimalDualState
-    needs_interior = False
     state: PrimalDualState
 
     def __init__(self, workspace: Workspace, state: PrimalDualState) -> None:

@@ -20,7 +20,6 @@ class System:
 
     def __init__(self, lmi: Lmi, side: str, live: Bools, suspects: Bools) -> None:
         """Only rows among the `suspects` may be removed."""
-        self._side = side
         self._length = len(lmi.c) if side == "x" else lmi.m
         is_live = live[lmi.row] & live[lmi.col]
         rows = np.flatnonzero(live & suspects & lmi.is_matrix_row)
