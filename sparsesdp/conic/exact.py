@@ -63,6 +63,10 @@ class FromModel:
         in_matrix[ranges(vectors.matrix_starts, standard.cones.semidefinite)] = True
         matrix, row, col, value = shown.entries()
         kept = is_scaled[row] | in_matrix[row]
+        is_restored = in_matrix[row] & (row != col)
+        distinct, index = np.unique(value[is_restored], return_inverse=True)
+        value = value.copy()
+        value[is_restored] = np.array([*map(_before_scaling, distinct.tolist())])[index]
         others = (matrix[kept], row[kept], col[kept], rationals(value[kept]))
 
         matrix, row, col, value = map(np.append, own, others)
@@ -149,6 +153,17 @@ class _Vectors:
         self.is_rotated = np.isin(source, ranges(heads, cones.second_order[cones.rotated]))
         self.is_p = np.isin(source, heads)
         self.is_q = np.isin(source, heads + 1)
+
+
+def _before_scaling(value: float) -> float:
+    """Of the floats that the scaling and its undoing take to this one, that with the fewest digits.
+
+    They take 1 to 1 + 2⁻⁵², which would spoil every later digit, and could close a face. Two floats can go to
+    the same one, so this is a guess, and the radius stays.
+    """
+    near = (value + steps * math.ulp(value) / 2 for steps in range(-4, 5))
+    sources = (it for it in near if it * math.sqrt(2) * math.sqrt(0.5) == value)
+    return min(sources, key=lambda it: len(repr(it)), default=value)
 
 
 def _through(signs: sparse.csr_array, source: Ints) -> tuple[Ints, Ints, np.ndarray]:

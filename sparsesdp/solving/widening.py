@@ -165,6 +165,9 @@ class Widening:
         judge = min(judges, key=lambda it: it.best.worst if it.best and not it.verdict else 0.0)
         wide = self._result(judge, narrow, stop)
         face = self._narrow.face_value
+        if judge.certificate and self._rests_on_rounding(wide):
+            self._ledger.note("the wider solve's certificate rests on the rounding of the model's data")
+            return None
         if judge.certificate:
             return wide
         if face and not face.admits(wide.objective):
@@ -172,6 +175,18 @@ class Widening:
             return None
         is_closer = not (narrow.exact_side or wide.worst_error >= narrow.worst_error)
         return wide if judge.verdict or is_closer else None
+
+    def _rests_on_rounding(self, wide: Result) -> bool:
+        """Whether data within their radius could keep this certificate from refuting the pair in float64."""
+        exact = self._problem.exact
+        pair = self._narrow.best
+        if exact.radius is None or not (pair and pair.is_nearly_optimal):
+            return False
+        # A certificate has ⟨B(x),Y⟩ = −1 for every x, or ⟨Σ xᵢAᵢ,Y⟩ = −1 for every feasible Y.
+        is_of_Y = wide.status == Status.INFEASIBLE
+        weights = np.append(1.0, pair.x) if is_of_Y else np.append(0.0, wide.x)
+        Y = self._problem.shown.preimage(wide.dual_point if is_of_Y else pair.Y).blocks
+        return bool(2 * exact.radius @ np.abs(weights[exact.matrix] * Y.at(exact.row, exact.col)) >= 1)
 
     def _with_notes(self, result: Result) -> Result:
         return replace(result, notes=tuple(self._ledger.notes), seconds=self._ledger.seconds)
