@@ -188,6 +188,45 @@ def test_a_model_is_optimal_only_if_floats_hold_its_answer():
         hard.solve(solver=SparseSDP(precision="quad-double"))
 
 
+def test_a_model_keeps_the_digits_of_the_entries_that_cvxpy_scales():
+    X = cp.Variable((5, 5), PSD=True)
+    cycle = np.roll(np.eye(5), 1, 1)
+    cut = cp.trace((2 * np.eye(5) - cycle - cycle.T) / 4 @ X)
+    model = cp.Problem(cp.Minimize(cut), [cp.diag(X) == 1, cp.sum(X) == 0])
+    model.solve(solver=SparseSDP(tol=1e-25))
+    assert_digits(model.solver_stats.extra_stats["result"], 5 * (5 - root(5)) / 8, 1e-25)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:The variables and the value")
+@pytest.mark.parametrize("seed", range(6))
+def test_the_rounding_of_a_models_data_does_not_make_it_infeasible(seed):
+    """It has no interior, so an error in the last bit of vvᵀ can leave no feasible point."""
+    random = np.random.default_rng(seed)
+    v = random.uniform(1, 2, 6)
+    X = cp.Variable((6, 6), PSD=True)
+    model = cp.Problem(cp.Minimize(cp.trace(random.random((6, 6)) @ X)), [cp.diag(X) == 1, v @ X @ v == 0])
+    value = model.solve(solver=SparseSDP())
+    assert model.solve(solver=SparseSDP(tol=1e-20), warm_start=False) == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.parametrize("tol", [1e-25, 1e-28, 1e-50])
+def test_x_does_not_drift_off_its_equalities(tol):
+    """No state with a positive partial transpose overlaps a Bell state by more than 1/2."""
+    bell = np.outer(np.eye(2), np.eye(2)) / 2
+    X = cp.Variable((4, 4), hermitian=True)
+    rules = [X >> 0, cp.real(cp.trace(X)) == 1, cp.partial_transpose(X, (2, 2), 1) >> 0]
+    model = cp.Problem(cp.Minimize(-cp.real(cp.trace(bell @ X))), rules)
+    model.solve(solver=SparseSDP(tol=tol, form="x"))
+    assert_digits(model.solver_stats.extra_stats["result"], Fraction(-1, 2), tol)
+
+
+def test_a_model_that_is_infeasible_by_more_than_its_rounding_is_told_so():
+    X = cp.Variable((4, 4), PSD=True)
+    model = cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 1, cp.sum(X) == -1e-9])
+    model.solve(solver=SparseSDP(tol=1e-20))
+    assert model.status == "infeasible"
+
+
 def test_what_cannot_be_wide_says_so():
     with pytest.raises(InputError, match="primal-dual method, or the barrier"):
         solve(pentagon(), precision="quad-double", method="admm")

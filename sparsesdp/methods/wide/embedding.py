@@ -43,7 +43,14 @@ class Solved(NamedTuple):
     d: Wide
     z: Wide
     X: Wide
-    scaled_H: Wide
+    H: Wide  # in the scaled space
+
+
+class Excess(NamedTuple):
+    """The rounding errors of a change, in the equations for Y and in Ed = 0."""
+
+    of_Y: Wide
+    of_x: Wide
 
 
 class WideEmbedding(Equations):
@@ -122,14 +129,14 @@ class WideEmbedding(Equations):
         dshift = (-move.t * point.shift).plus(-move.gamma, point.shift)
         return move, Iterate(d, dY, dnu, dshift, move.dkappa)
 
-    def excess(self, move: Move, change: Iterate) -> Wide:
-        """The error in the equations for Y."""
+    def excess(self, move: Move, change: Iterate) -> Excess:
         traces = self._system.traces(change.Y, change.nu)
-        return traces.plus(-move.t, self.residual).plus(-move.gamma, self.residual)
+        of_Y = traces.plus(-move.t, self.residual).plus(-move.gamma, self.residual)
+        return Excess(of_Y, self._system.equalities.times(change.x))
 
-    def refined(self, change: Iterate, excess: Wide) -> Iterate:
-        """Without that error. The terms of N H N cancel, but those of this small correction matter less."""
-        d, z = self._system.hessian.solve(excess)
+    def refined(self, change: Iterate, excess: Excess) -> Iterate:
+        """Without those errors. The terms of N H N cancel, but those of this small correction matter less."""
+        d, z = self._system.hessian.solve(excess.of_Y, excess.of_x.scaled(-1.0))
         dY = self._unscaled(self._scaled(self._system.lmi.combine(d)))
         return change._replace(x=change.x + d, Y=change.Y - dY, nu=change.nu - z)
 

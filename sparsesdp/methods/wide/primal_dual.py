@@ -11,7 +11,7 @@ from sparsesdp.methods.primal_dual.scaling import BACKTRACK
 from sparsesdp.methods.primal_dual.state import B_START, Y_START
 from sparsesdp.methods.warm import WIDER
 from sparsesdp.methods.wide.base import Root, State, WideMethod
-from sparsesdp.methods.wide.embedding import Iterate, WideEmbedding
+from sparsesdp.methods.wide.embedding import Excess, Iterate, WideEmbedding
 from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.completion import BlockView
 from sparsesdp.newton.base import Stalled
@@ -20,7 +20,7 @@ from sparsesdp.wide.arrays import Wide
 
 START_SHARE = 10.0  # The shifts of an inherited pair each add 10 × its error to the gap.
 NEIGHBOURHOOD = 1e-3  # At the start, no eigenvalue of BY is below 1e-3 × their mean.
-ROUNDING_SHARE = 0.1  # A step needs more digits if its rounding errors would be 10 % of Y's residual,
+ROUNDING_SHARE = 0.1  # A step needs more digits if its rounding errors would be 10 % of a residual,
 LEAST_PROGRESS = 1e-2  # or if it would lower μ by less than 1 %.
 NEAR = 1e-3  # An iterate is tried as a certificate once its error as one is below this.
 
@@ -117,7 +117,7 @@ class WidePrimalDual(WideMethod):
         if self._spoils(excess := embedding.excess(move, change), embedding.residual):
             change = embedding.refined(change, excess)
             if self._spoils(embedding.excess(move, change), embedding.residual):
-                raise Stalled("rounding errors spoil Y")
+                raise Stalled("rounding errors spoil the equations")
         alpha = step_length(move.gamma, embedding.reach(move))
         while alpha * move.gamma >= LEAST_PROGRESS:
             trial = point.moved(change, alpha, 1 + alpha * move.t)
@@ -134,16 +134,19 @@ class WidePrimalDual(WideMethod):
         """⟨B,Y⟩, with the shift."""
         return float(self._root.spectrum @ self._root.spectrum)
 
-    def _spoils(self, excess: Wide, residual: Wide) -> bool:
-        """Whether a step's error in ⟨Aᵢ,Y⟩ = bᵢ would show, in the residual itself or in the gap."""
+    def _spoils(self, excess: Excess, residual: Wide) -> bool:
+        """Whether a step's errors in ⟨Aᵢ,Y⟩ = bᵢ and in Ex = f would show, in a residual or in the gap."""
         units = self.system.units
-        x = np.abs(self._point.x.rounded)
-        allowed = max(float(np.linalg.norm(units.s * residual.rounded)), self.settings.tol * (units.b or 1.0))
+        tol = self.settings.tol
+        x, nu, of_Y, of_x = (np.abs(it.rounded) for it in (self._point.x, self._point.nu, *excess))
+        allowed = max(float(np.linalg.norm(units.s * residual.rounded)), tol * (units.b or 1.0))
         gap = max(float(np.abs(residual.rounded) @ x), self._product)
-        shares = np.array(
-            [np.linalg.norm(units.s * excess.rounded) / allowed, np.abs(excess.rounded) @ x / gap]
-        )
-        return not shares.max() <= ROUNDING_SHARE
+        shares = [
+            np.linalg.norm(units.s * of_Y) / allowed,
+            of_x.max(initial=0) / (tol * self.system.judge.c_scale),
+            (of_Y @ x + of_x @ nu) / gap,
+        ]
+        return not np.max(shares) <= ROUNDING_SHARE
 
     def _record(self, alpha: float) -> Progress:
         """Estimate the errors, and show the judge an iterate that may do."""
