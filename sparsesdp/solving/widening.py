@@ -31,6 +31,9 @@ from sparsesdp.status import ADVICE, LOST_IN_ROUNDING, Status
 from sparsesdp.wide.lmi import WideLmi
 
 METHODS = {method.name: method for method in (WideBarrier, WidePrimalDual)}
+CONTRADICTION = (
+    "float64 gave another answer, so this one depends on the last digits of the data, which are taken exactly"
+)
 
 
 class Widening:
@@ -147,12 +150,11 @@ class Widening:
     def outcome(self, narrow: Outcome, stop: Status | None, is_model: bool) -> Outcome:
         """`narrow` is what float64 found. It stands, with its true status, unless this has done better."""
         wide = self._better(narrow.result, stop)
-        if wide and is_model and not wide.survives_rounding:
-            # A modelling tool takes only floats.
-            self._ledger.note(
-                f"the answer in {wide.precision} arithmetic does not survive rounding to float64"
-            )
+        if wide and is_model and (reason := self._unfit_for_a_model(wide)):
+            self._ledger.note(f"the answer in {wide.precision} arithmetic {reason}")
             wide = None
+        if wide and self._contradicts_float64(wide):
+            self._ledger.note(CONTRADICTION)
         if not wide:
             return replace(narrow, result=self._with_notes(narrow.result))
         is_unbounded = narrow.is_unbounded and wide.status == Status.UNBOUNDED
@@ -165,9 +167,6 @@ class Widening:
         judge = min(judges, key=lambda it: it.best.worst if it.best and not it.verdict else 0.0)
         wide = self._result(judge, narrow, stop)
         face = self._narrow.face_value
-        if judge.certificate and self._rests_on_rounding(wide):
-            self._ledger.note("the wider solve's certificate rests on the rounding of the model's data")
-            return None
         if judge.certificate:
             return wide
         if face and not face.admits(wide.objective):
@@ -176,11 +175,29 @@ class Widening:
         is_closer = not (narrow.exact_side or wide.worst_error >= narrow.worst_error)
         return wide if judge.verdict or is_closer else None
 
-    def _rests_on_rounding(self, wide: Result) -> bool:
-        """Whether data within their radius could keep this certificate from refuting the pair in float64."""
+    def _unfit_for_a_model(self, wide: Result) -> str | None:
+        """A modelling tool takes only floats, and the rounding errors in its data are not its user's."""
+        if not wide.survives_rounding:
+            return "does not survive rounding to float64"
+        has_noise = self._narrow.examiner.noise.significant is not self._narrow.lmi
+        if (has_noise and self._contradicts_float64(wide)) or self._is_within_radius(wide):
+            return "rests on rounding errors in the model's data, so it is not used"
+        return None
+
+    def _contradicts_float64(self, wide: Result) -> bool:
+        judge = self._narrow
+        if judge.certificate or wide.certificate_error is not None:
+            return judge.verdict not in (None, wide.status)
+        if not (judge.verdict and judge.best):
+            return False
+        scale = judge.examiner.gap_scale(judge.best.objective, judge.best.terms)
+        return abs(wide.objective - judge.best.objective) > NEARLY_OPTIMAL * scale
+
+    def _is_within_radius(self, wide: Result) -> bool:
+        """Whether data within their radius could keep its certificate from refuting the pair in float64."""
         exact = self._problem.exact
         pair = self._narrow.best
-        if exact.radius is None or not (pair and pair.is_nearly_optimal):
+        if wide.certificate_error is None or exact.radius is None or not (pair and pair.is_nearly_optimal):
             return False
         # A certificate has ⟨B(x),Y⟩ = −1 for every x, or ⟨Σ xᵢAᵢ,Y⟩ = −1 for every feasible Y.
         is_of_Y = wide.status == Status.INFEASIBLE

@@ -220,6 +220,20 @@ def test_x_does_not_drift_off_its_equalities(tol):
     assert_digits(model.solver_stats.extra_stats["result"], Fraction(-1, 2), tol)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_row_of_rounding_errors_binds_in_a_problem_but_not_in_a_model():
+    """The least x₁ + x₂ with x₁x₂ ≥ 1 is 2, but it is 5/2 if x₁ = 4x₂."""
+    row = [1e-17, -4e-17]
+    problem = Problem([[0, 1], [1, 0]], [np.diag([1, 0]), np.diag([0, 1])], [1, 1], E=[row], f=[0])
+    result = solve(problem, tol=1e-40)
+    assert_digits(result, Fraction(5, 2), 1e-40)
+    assert "float64 gave another answer" in result.notes[-1]
+    x = cp.Variable(2)
+    model = cp.Problem(cp.Minimize(cp.sum(x)), [cp.diag(x) >> 1 - np.eye(2), np.array(row) @ x == 0])
+    assert model.solve(solver=SparseSDP(tol=1e-40)) == pytest.approx(2)
+    assert model.status == "optimal_inaccurate"
+
+
 def test_a_model_that_is_infeasible_by_more_than_its_rounding_is_told_so():
     X = cp.Variable((4, 4), PSD=True)
     model = cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 1, cp.sum(X) == -1e-9])
