@@ -87,7 +87,7 @@ class Settings:
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
 
     @classmethod
-    def named(cls, **given: Any) -> "Settings":
+    def named(cls, **given: Any) -> Settings:
         """From a user's keywords. Whoever names a step rule or a schedule means to see the barrier."""
         given.setdefault("barrier_first", "step" in given or "schedule" in given)
         return cls(**given)

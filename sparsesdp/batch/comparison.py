@@ -29,7 +29,7 @@ class Run:
     finisher: str | None  # the method that finished, if it is not the one that was to go first
 
     @classmethod
-    def of(cls, row: Row, measure: Measure) -> "Run":
+    def of(cls, row: Row, measure: Measure) -> Run:
         value = row.get(measure.field)
         first = "barrier" if row.get("barrier_first") else row.get("started_by")
         return cls(
@@ -127,7 +127,7 @@ def _completed(place: Path, row: Row) -> Row:
     try:
         report = json.loads((place / REPORT).read_bytes())
         return figures_of(report) | {"barrier_first": report["settings"].get("barrier_first", False)} | row
-    except (OSError, ValueError, LookupError, TypeError):
+    except OSError, ValueError, LookupError, TypeError:
         _warn(f"{place / REPORT}: unreadable, so the sizes and the methods of this run are unknown")
         return row
 

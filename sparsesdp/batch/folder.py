@@ -107,7 +107,7 @@ def _is_new(path: Path) -> bool:
         return True
     try:
         header = json.loads((path / HEADER).read_bytes())
-    except (OSError, ValueError):
+    except OSError, ValueError:
         header = None
     match header:
         case {"format": name, "format_version": int(version)} if name == FORMAT:

@@ -83,13 +83,13 @@ class Submission:
     solves: list[str]  # the names of its tasks' folders
 
     @classmethod
-    def of(cls, folder: Folder) -> "Submission | None":
+    def of(cls, folder: Folder) -> Submission | None:
         try:
             record = json.loads((folder.path / RECORD).read_bytes())
             return cls(record["job_name"], record["solves"])
         except FileNotFoundError:
             return None
-        except (ValueError, KeyError, TypeError):
+        except ValueError, KeyError, TypeError:
             raise InputError(f"{folder.path / RECORD}: damaged; remove it once its jobs have ended") from None
 
     def jobs_left(self) -> int:

@@ -124,7 +124,9 @@ def _padded(cells: Cells, escape: Callable[[str], str]) -> Cells:
     escaped = [[escape(printable(cell)) for cell in line] for line in cells]
     # Markdown's rule under a heading needs a dash and a colon.
     widths = [max(len("-:"), *map(len, column)) for column in zip(*escaped, strict=True)]
-    return [[name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])] for name, *rest in escaped]
+    return [
+        [name.ljust(widths[0]), *map(str.rjust, rest, widths[1:], strict=True)] for name, *rest in escaped
+    ]
 
 
 def _in_markdown(text: str) -> str:

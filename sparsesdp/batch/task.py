@@ -104,7 +104,7 @@ class Task:
         return json.dumps(asdict(self), default=str)
 
     @classmethod
-    def from_json(cls, text: str) -> "Task":
+    def from_json(cls, text: str) -> Task:
         given = json.loads(text)
         return cls(**given | {"folder": Path(given["folder"]), "settings": Settings(**given["settings"])})
 
@@ -130,7 +130,7 @@ def read_row(folder: Path) -> Row | None:
     """The task's row, or None if it is absent or damaged, in which case the problem is solved again."""
     try:
         row = json.loads((folder / ROW).read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+    except FileNotFoundError, NotADirectoryError, ValueError:
         return None
     match row:
         case {"file": str(), "status": str(), "message": str(), "sha256": _, "settings": dict()}:

@@ -93,7 +93,7 @@ class Factor(NamedTuple):
 class ProductAlgebra(Algebra):
     def __init__(self, algebras: Sequence[Algebra]) -> None:
         sizes = np.array([(it.size, it.metric_size, it.root_size, len(it.unit)) for it in algebras])
-        self.factors = list(map(Factor, algebras, *map(slices_of, sizes.T)))
+        self.factors = list(map(Factor, algebras, *map(slices_of, sizes.T), strict=True))
         self.size, self.metric_size, self.root_size, _ = sizes.sum(axis=0).tolist()
         self.unit = join([it.unit for it in algebras])
         self.product_seconds = sum(it.product_seconds for it in algebras)

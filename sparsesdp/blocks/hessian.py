@@ -31,7 +31,7 @@ BANDS = 8  # Sort the positions into 8 bands. More would skip a little more work
 SCATTER_FLOPS = 4  # Each scattered write to Δ in the cover formula costs about 4 flops.
 
 
-def outer_vectors(block: "DenseBlock") -> Vectors | None:
+def outer_vectors(block: DenseBlock) -> Vectors | None:
     """The vectors of `outer_products`, if that is the better way to assemble the block's share of Δ."""
     if not (vectors := Vectors.of(block)):
         return None
@@ -40,7 +40,7 @@ def outer_vectors(block: "DenseBlock") -> Vectors | None:
     return vectors if seconds < ACCURACY_WORTH * LargeAssembler(block, every, every).seconds else None
 
 
-def large_assembler(block: "DenseBlock", row_starts: Ints, columns: Ints) -> Assembler:
+def large_assembler(block: DenseBlock, row_starts: Ints, columns: Ints) -> Assembler:
     """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
     if block.vectors:
         return OuterProducts(block, block.vectors, row_starts, columns)
@@ -48,7 +48,7 @@ def large_assembler(block: "DenseBlock", row_starts: Ints, columns: Ints) -> Ass
 
 
 class LargeAssembler:
-    def __init__(self, block: "DenseBlock", row_starts: Ints, columns: Ints) -> None:
+    def __init__(self, block: DenseBlock, row_starts: Ints, columns: Ints) -> None:
         self._block = block
         variables = np.flatnonzero(np.diff(block.A.indptr))
         self._A = A = block.A[variables]
@@ -124,7 +124,7 @@ class LargeAssembler:
 class ScatteredAssembler:
     """For a sparse Δ: assembles the dense submatrix on the block's own variables, and adds that in."""
 
-    def __init__(self, block: "DenseBlock", pattern: sparse.csr_array) -> None:
+    def __init__(self, block: DenseBlock, pattern: sparse.csr_array) -> None:
         used = np.diff(block.A.indptr) > 0
         variables = np.flatnonzero(used)
         local = np.cumsum(used) - 1

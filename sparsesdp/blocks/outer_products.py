@@ -36,7 +36,7 @@ class Vectors(NamedTuple):
     wide: Ints
 
     @classmethod
-    def of(cls, block: "DenseBlock") -> "Vectors | None":
+    def of(cls, block: DenseBlock) -> Vectors | None:
         """None if the block's matrices do not suit."""
         lengths = np.diff(block.A.indptr)
         narrow = np.flatnonzero((lengths > 0) & (lengths <= MOST_ROWS**2))
@@ -74,7 +74,7 @@ class Vectors(NamedTuple):
 
 
 class OuterProducts:
-    def __init__(self, block: "DenseBlock", vectors: Vectors, row_starts: Ints, columns: Ints) -> None:
+    def __init__(self, block: DenseBlock, vectors: Vectors, row_starts: Ints, columns: Ints) -> None:
         """Δᵢⱼ goes to out[row_starts[i] + columns[j]]."""
         self._block = block
         self._vectors = vectors

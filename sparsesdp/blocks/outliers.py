@@ -42,7 +42,7 @@ def predicted_seconds(block: DenseBlock) -> float:
 
 def invert_apart(
     block: DenseBlock, B: Floats, L: Any, terms: Floats, weight: float, out: Floats
-) -> "Outliers | None":
+) -> Outliers | None:
     """Write W₀. Each outlier gets the share of `weight` that it has of tr TW."""
     root = np.sqrt(terms)[:, None]
     X = np.random.default_rng(0).standard_normal((block.n, WIDTH))

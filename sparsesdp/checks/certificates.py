@@ -76,7 +76,7 @@ def no_x(lmi: Lmi, Y: DualPoint, c_error: Floats | float = 0.0, piecewise: bool 
         terms = lmi.weight * root[lmi.row] * root[lmi.col]
         gain = lmi.inner(lmi.c, trimmed)
         margin = ratio(gain - np.sum(c_error * terms), np.abs(lmi.c) @ terms)
-        residual = ratio(np.abs(lmi.traces(trimmed)), absolute @ terms).max(initial=ROUNDING)
+        residual = float(ratio(np.abs(lmi.traces(trimmed)), absolute @ terms).max(initial=ROUNDING))
         if margin > 0 and residual / margin < min(best.error, 1.0):
             if piecewise:  # off when the data hold rounding errors, since each could be a piece of its own
                 residual = max(residual, _piecewise_residual(lmi, lmi.weight * trimmed, terms))
@@ -146,5 +146,5 @@ def _above_thresholds(sizes: Floats) -> Iterator[Bools]:
     for share in NEGLIGIBLE if np.isfinite(sizes).all() else ():
         kept = sizes > share * sizes.max(initial=0)
         if kept.sum() != count:
-            count = kept.sum()
+            count = int(kept.sum())
             yield kept

@@ -57,7 +57,7 @@ class Measured:
     def is_dual_feasible(self, tol: float) -> bool:
         return max(*self.dimacs[:2], max(self.relative[:2]) / RELATIVE_SLACK) <= tol
 
-    def swapped(self) -> "Measured":
+    def swapped(self) -> Measured:
         """With the DIMACS errors as the dual problem sees them. Our B's error is the residual of its Y."""
         residual, negative, _, outside_cone, *gaps = self.dimacs
         return replace(self, dimacs=(outside_cone, 0.0, 0.0, max(residual, negative), *gaps))

@@ -37,7 +37,7 @@ class FaceValue(NamedTuple):
     scale: float  # the duality gap that an error of 1 stands for
 
     @classmethod
-    def of(cls, judge: "Judge") -> "FaceValue":
+    def of(cls, judge: Judge) -> FaceValue:
         best = judge.best
         assert best
         error = max(best.worst, judge.tol) if best.is_nearly_optimal else math.inf

@@ -28,6 +28,7 @@ def outside(lmi: Lmi, B: Floats, room: float = math.inf, sizes: Floats | None = 
     row = lmi.row[: lmi.cut]
     col = lmi.col[: lmi.cut]
     value = B[: lmi.cut]
+    others: list[float]
     if sizes is None:
         others = [cones.shortfall(B[span]).max() for cones, _, span in lmi.parts]
     else:
@@ -51,7 +52,7 @@ def outside_dual(lmi: Lmi, Y: DualPoint, floors: Floats | None = None) -> float:
         rows = np.arange(lmi.order)
         sizes = np.abs(blocks.at(rows, rows)) + floors[rows]
         blocks = blocks.scaled(ratio((sizes > 0).astype(float), np.sqrt(sizes)))
-    others = []
+    others: list[float] = []
     for cones, own, span in lmi.parts:
         if not cones.has_interior:  # An equality's multiplier is free.
             continue

@@ -198,7 +198,7 @@ class WideJudge:
     def _no_y(self, x: Wide, share: float) -> WideCertificate | None:
         lmi = self.lmi
         sizes = np.abs(x.rounded) / self.examiner.units.s
-        x = x.scaled(1.0 * (sizes > share * sizes.max()))
+        x = x.scaled(np.where(sizes > share * sizes.max(), 1.0, 0.0))
         gain = -(lmi.b @ x)
         if not gain > 0:
             return None

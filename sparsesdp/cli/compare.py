@@ -67,7 +67,7 @@ def _format_of(path: str) -> str:
     return FORMAT_OF_SUFFIX[suffix]
 
 
-def _profile(comparison: "Comparison") -> "Figure":
+def _profile(comparison: Comparison) -> Figure:
     from sparsesdp.interfaces.plots import Curve, performance_profile
     from sparsesdp.runtime.console import warn
 

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _build(args: argparse.Namespace) -> "Problem":
+def _build(args: argparse.Namespace) -> Problem:
     from sparsesdp import families
 
     if args.family == "cube":

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     return 0 if written else exits.SYSTEM_ERROR
 
 
-def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", dict[str, Any]]:
+def _examine(args: argparse.Namespace, settings: Settings) -> tuple[Problem, dict[str, Any]]:
     """Print each fact as it becomes known, and return them all."""
     from sparsesdp.checks.judge import Judge
     from sparsesdp.formats.problems import read_problem
@@ -79,7 +79,7 @@ def _examine(args: argparse.Namespace, settings: Settings) -> tuple["Problem", d
     return problem, {"format_version": FORMAT_VERSION} | facts
 
 
-def _structure(problem: "Problem") -> dict[str, Any]:
+def _structure(problem: Problem) -> dict[str, Any]:
     import numpy as np
 
     lmi = problem.shown.lmi
@@ -113,7 +113,7 @@ def _write_json(facts: dict[str, Any], path: str) -> None:
         file.write(json.dumps(facts, indent=1, allow_nan=False) + "\n")
 
 
-def _draw(problem: "Problem", name: str, path: str) -> None:
+def _draw(problem: Problem, name: str, path: str) -> None:
     from sparsesdp.interfaces.plots import save, sparsity
 
     save(sparsity(problem, name), path)

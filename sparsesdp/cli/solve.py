@@ -86,7 +86,7 @@ def _refuse_early(args: argparse.Namespace) -> None:
     require_outputs(outputs, {"the warm start": args.warm_start})
 
 
-def _solve(args: argparse.Namespace, settings: dict[str, Any]) -> "Result":
+def _solve(args: argparse.Namespace, settings: dict[str, Any]) -> Result:
     from sparsesdp.formats.problems import read_problem
     from sparsesdp.runtime.jit import announcing_compilation
     from sparsesdp.solving.log import Log
@@ -115,7 +115,7 @@ def _read_x0(path: str, m: int) -> list[float]:
     return x0
 
 
-def _write(args: argparse.Namespace, result: "Result") -> bool:
+def _write(args: argparse.Namespace, result: Result) -> bool:
     from sparsesdp.formats.solution import write_solution
     from sparsesdp.solving.on_request import write_rational
 
@@ -127,7 +127,7 @@ def _write(args: argparse.Namespace, result: "Result") -> bool:
     )
 
 
-def _write_report(result: "Result", path: str) -> None:
+def _write_report(result: Result, path: str) -> None:
     from sparsesdp.formats.report import write_report
 
     write_report(result, path)

@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     return 0 if is_shown else NOTHING_SHOWN
 
 
-def _describe(verdict: "Verdict", tol: float, meanings: dict[Status, str]) -> str:
+def _describe(verdict: Verdict, tol: float, meanings: dict[Status, str]) -> str:
     from sparsesdp.model.units import RELATIVE_SLACK
     from sparsesdp.presolve.base import count
 

@@ -49,11 +49,11 @@ class NonsymmetricCones(ConeBatch):
     def shadow(self, z: Floats) -> Floats:
         """The s with −F′(s) = z."""
 
-    def algebra(self) -> "NonsymmetricAlgebra":
+    def algebra(self) -> NonsymmetricAlgebra:
         return self._algebra
 
     @cached_property
-    def _algebra(self) -> "NonsymmetricAlgebra":
+    def _algebra(self) -> NonsymmetricAlgebra:
         return NonsymmetricAlgebra(self)
 
     def nearest_derivative(self, s: Floats) -> Callable[[Floats], Floats]:

@@ -95,11 +95,11 @@ class SecondOrderCones(ConeBatch):
         orders = np.repeat([2, 1], [len(u), lone.sum()])
         return orders, np.append(rows, first[lone]), np.append(values, (p + q)[lone])
 
-    def algebra(self) -> "Spin":
+    def algebra(self) -> Spin:
         return self._spin
 
     @cached_property
-    def _spin(self) -> "Spin":
+    def _spin(self) -> Spin:
         return Spin(self.dimensions - 2)
 
 

@@ -38,7 +38,7 @@ class Stated(NamedTuple):
 
     c: Rationals
     constant: Fraction
-    affine: "Affine"
+    affine: Affine
     is_scaled: Bools  # This marks the matrices whose entries off the diagonal have a factor ROOT_HALF.
 
 
@@ -46,7 +46,7 @@ class Stated(NamedTuple):
 class FromModel:
     """The numbers that a modelling tool handed over. Those that it scaled by √2 get a radius."""
 
-    standard: "StandardForm"
+    standard: StandardForm
     has_decimals = False
 
     def exact(self, shown: Lmi, constant: float) -> ExactLmi:
@@ -69,7 +69,7 @@ class FromModel:
         value[is_restored] = np.array([*map(_before_scaling, distinct.tolist())])[index]
         others = (matrix[kept], row[kept], col[kept], rationals(value[kept]))
 
-        matrix, row, col, value = map(np.append, own, others)
+        matrix, row, col, value = map(np.append, own, others, strict=True)
         exact = ExactLmi.summed(shown.sizes, rationals(shown.b), matrix, row, col, value, Fraction(constant))
         is_rounded = is_scaled[exact.row] | (in_matrix[exact.row] & (exact.row != exact.col))
         return _with_radius(exact, is_rounded, SCALING_ERROR)
@@ -79,7 +79,7 @@ class FromModel:
 class FromFile:
     """The doubles of a SeDuMi file, or the decimals of a CBF file."""
 
-    statement: "Statement"
+    statement: Statement
 
     @property
     def has_decimals(self) -> bool:
@@ -120,7 +120,7 @@ class FromFile:
         first = vectors.matrix_starts[block]
         others = (column, first + np.minimum(i, j), first + np.maximum(i, j), value)
 
-        matrix, row, col, value = map(np.append, own, others)
+        matrix, row, col, value = map(np.append, own, others, strict=True)
         exact = ExactLmi.summed(shown.sizes, b, matrix, row, col, value, exact_constant)
         rows = ranges(vectors.matrix_starts[is_scaled], statement.standard.cones.semidefinite[is_scaled])
         return _with_radius(exact, np.isin(exact.row, rows) & (exact.row != exact.col), ROOT_HALF_ERROR)
@@ -133,7 +133,7 @@ class _Vectors:
     stated as rotated, a diagonal entry has a further factor of about √2.
     """
 
-    def __init__(self, standard: "StandardForm") -> None:
+    def __init__(self, standard: StandardForm) -> None:
         lmi = standard.lmi
         cones = standard.cones
         # With the number of each coordinate in place of C, the lifted C shows where each one goes.

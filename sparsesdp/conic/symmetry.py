@@ -22,11 +22,11 @@ class Reflection(NamedTuple):
     signs: Floats
 
     @classmethod
-    def identity(cls, size: int) -> "Reflection":
+    def identity(cls, size: int) -> Reflection:
         return cls(np.zeros(size, np.int64), np.arange(size), np.ones(size))
 
     @classmethod
-    def hermitian(cls, orders: Ints) -> "Reflection":
+    def hermitian(cls, orders: Ints) -> Reflection:
         """For the triangles of matrices of these orders."""
         block, i, j = triangle_positions(orders)
         order = orders[block]
@@ -39,7 +39,7 @@ class Reflection(NamedTuple):
         twin = np.where(order % 2, np.arange(len(block)), twin)
         return cls(block, twin, np.where(is_corner, -1.0, 1.0))
 
-    def joined(self, other: "Reflection") -> "Reflection":
+    def joined(self, other: Reflection) -> Reflection:
         """With the other's coordinates after its own."""
         cone = np.append(self.cone, other.cone + self.cone.max(initial=-1) + 1)
         twin = np.append(self.twin, other.twin + len(self.twin))

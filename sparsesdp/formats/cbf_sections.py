@@ -92,7 +92,7 @@ def with_decimals(text: Text, sections: Sections) -> tuple[Sections, Fraction]:
     return replace(sections, tables=tables), numbers[sections.constant_word]
 
 
-def _read_section(reader: "_Reader", line: Line, sections: Sections) -> None:
+def _read_section(reader: _Reader, line: Line, sections: Sections) -> None:
     key = line.words[0]
     error = reader.text.error
     if key in LISTS:

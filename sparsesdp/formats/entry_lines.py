@@ -80,7 +80,7 @@ def _table(lines: list[str], index_type: type) -> np.ndarray | None:
         warnings.simplefilter("error", DeprecationWarning)  # before 2.3, NumPy only warns as it cuts 1.5 to 1
         try:
             return np.loadtxt(lines, fields, comments=None, ndmin=1)
-        except (ValueError, DeprecationWarning):
+        except ValueError, DeprecationWarning:
             return None
 
 

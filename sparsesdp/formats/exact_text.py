@@ -62,7 +62,7 @@ def without_ratios(content: str) -> str:
         p, q = _ratio(found[0])
         try:
             return repr(p / q)
-        except (ZeroDivisionError, OverflowError):
+        except ZeroDivisionError, OverflowError:
             return found[0]
 
     return RATIO.sub(rounded, content) if "/" in content else content
@@ -97,7 +97,7 @@ def is_shortest(text: Text) -> bool:
                 shortest = repr(float(word))
                 if shortest != word and Decimal(shortest) != Decimal(word):
                     return False
-            except (ArithmeticError, ValueError):  # A label may hide a number.
+            except ArithmeticError, ValueError:  # A label may hide a number.
                 return False
     return True
 
@@ -118,5 +118,5 @@ def _is_printed_float(word: str) -> bool:
     try:
         number = Decimal(word)
         return Decimal(f"{float(word):.{len(number.as_tuple().digits) - 1}e}") == number
-    except (ArithmeticError, ValueError):
+    except ArithmeticError, ValueError:
         return False

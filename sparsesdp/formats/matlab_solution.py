@@ -22,7 +22,7 @@ DIGITS = "sparsesdp_digits"  # This variable holds the bytes of a text solution,
 MOST_BYTES = 2**31  # A variable of a MAT-file must be smaller than 2 GiB.
 
 
-def write_vectors(result: "Result", path: FilePath, digits: bytes = b"") -> None:
+def write_vectors(result: Result, path: FilePath, digits: bytes = b"") -> None:
     from scipy.io import savemat  # slow to import
 
     vectors = result.file_solution or _of_sdpa(result)
@@ -84,7 +84,7 @@ def block_starts(lmi: Lmi) -> Ints:
     return starts_of(np.where(lmi.sizes > 0, lmi.sizes**2, -lmi.sizes))
 
 
-def _of_sdpa(result: "Result") -> dict[str, Floats]:
+def _of_sdpa(result: Result) -> dict[str, Floats]:
     """x, Y as y, and B as z."""
     from sparsesdp.model.completion import BlockView  # slow to import, and reading does without it
 

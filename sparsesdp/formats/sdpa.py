@@ -138,7 +138,7 @@ def _beyond_floats(problem: Problem) -> ExactLmi | None:
         return None
     lmi = problem.shown.lmi
     *places, value = lmi.entries()
-    if not all(map(np.array_equal, places, (exact.matrix, exact.row, exact.col))):
+    if not all(map(np.array_equal, places, (exact.matrix, exact.row, exact.col), strict=True)):
         return exact
     floats = np.concatenate((lmi.b, [problem.constant], value))
     numbers = np.concatenate((exact.b, np.array([exact.constant], object), exact.value))

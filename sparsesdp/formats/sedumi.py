@@ -146,7 +146,9 @@ def _are_equal(first: sparse.coo_array, second: sparse.coo_array) -> bool:
         order = np.lexsort((matrix.row, matrix.col))
         return [matrix.row[order], matrix.col[order], matrix.data[order]]
 
-    return first.shape == second.shape and all(map(np.array_equal, entries(first), entries(second)))
+    return first.shape == second.shape and all(
+        map(np.array_equal, entries(first), entries(second), strict=True)
+    )
 
 
 def _fields(file: MatFile, arrays: dict[str, Array]) -> dict[str, Ints]:

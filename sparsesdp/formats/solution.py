@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 import numpy as np
 
@@ -26,15 +26,13 @@ from sparsesdp.formats.source import MAT_START, Source, as_text, load_bytes
 from sparsesdp.formats.text import Text, hint, numbers_in
 from sparsesdp.formats.writing import BATCH, output, write_entries, write_vector
 from sparsesdp.linalg.arrays import Floats, Ints
+from sparsesdp.model.cliques import CliqueMatrix
 from sparsesdp.model.entries import Entries
+from sparsesdp.model.factored import Factor
 from sparsesdp.model.lmi import Lmi
+from sparsesdp.model.result import Result
 from sparsesdp.runtime.limits import require_declared, require_memory
 from sparsesdp.status import Status
-
-if TYPE_CHECKING:
-    from sparsesdp.model.cliques import CliqueMatrix
-    from sparsesdp.model.factored import Factor
-    from sparsesdp.model.result import Result
 
 R_MATRIX = 3
 WRITTEN_ORDER = 8000  # The entries of a block of higher order would be over a gigabyte of text.
@@ -52,10 +50,10 @@ class Solution:
     col: Ints
     value: Floats
     partial: bool  # whether the entries left out are those of a completion, rather than 0
-    factors: Sequence["Factor"] = ()  # of Y on other rows
+    factors: Sequence[Factor] = ()  # of Y on other rows
 
 
-def write_solution(result: "Result", path: FilePath, *, factored: bool = True) -> None:
+def write_solution(result: Result, path: FilePath, *, factored: bool = True) -> None:
     """Write x, B and Y at full precision, compressed if `path` ends in .gz, .bz2 or .xz.
 
     An `unbounded` result has its ray as x and Σ xᵢAᵢ as B. An `infeasible` one has its certificate as Y, and
@@ -96,7 +94,7 @@ def write_solution(result: "Result", path: FilePath, *, factored: bool = True) -
             write_lines(file, result.chain, result.problem.lmi)
 
 
-def _write_factors(file: IO[bytes], Y: "CliqueMatrix", lmi: Lmi) -> "CliqueMatrix":
+def _write_factors(file: IO[bytes], Y: CliqueMatrix, lmi: Lmi) -> CliqueMatrix:
     """Write those of Y's factors that stand for too many entries, and return the rest of Y."""
     from sparsesdp.model.factored import FactoredMatrix
 
@@ -149,7 +147,7 @@ def parse_solution(name: str, data: bytes, lmi: Lmi) -> Solution:
     return Solution(x, row, col, Y.value, PARTIAL_NOTE in text.content, factors)
 
 
-def _factors(name: str, entries: Entries, lmi: Lmi) -> list["Factor"]:
+def _factors(name: str, entries: Entries, lmi: Lmi) -> list[Factor]:
     from sparsesdp.model.factored import Factor
 
     factors = []

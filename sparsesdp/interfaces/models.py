@@ -25,13 +25,13 @@ WRONG_DUALS = (
 class ModelSolver(Solver):
     """The solver of one model. It may begin with all that the solver of a related model remembers."""
 
-    def __init__(self, standard: StandardForm, earlier: "ModelSolver | None") -> None:
+    def __init__(self, standard: StandardForm, earlier: ModelSolver | None) -> None:
         super().__init__(standard.problem())
         self._standard = standard
         if earlier:
             self._memory = copy(earlier._memory)
 
-    def answer(self, options: dict[str, Any]) -> "Answer":
+    def answer(self, options: dict[str, Any]) -> Answer:
         """`options` are keywords of `solve`."""
         return Answer(self._standard, solve_with(self._memory, self.problem, True, options))
 

@@ -45,7 +45,7 @@ class Run:
     hand_over: int | None  # the first iteration of a second method
 
     @classmethod
-    def read(cls, path: FilePath, name: str) -> "Run":
+    def read(cls, path: FilePath, name: str) -> Run:
         text = load(path)
         try:
             report = json.loads(text.content)
@@ -141,7 +141,7 @@ def performance_profile(curves: Sequence[Curve], measure: str) -> Figure:
     return figure
 
 
-def sparsity(problem: "Problem", name: str) -> Figure:
+def sparsity(problem: Problem, name: str) -> Figure:
     """Where B(x) can be nonzero, and which rows each Aᵢ touches. Linear in the nonzeros, whatever n is."""
     lmi = problem.shown.lmi
     figure = Figure(figsize=(11, 4.9), layout="constrained")
@@ -179,7 +179,7 @@ def _shade(axes: Axes, counts: Ints, shape: tuple[int, int]) -> None:
     image = axes.imshow(
         np.ma.masked_equal(counts, 0),
         cmap=SHADES,
-        norm=LogNorm(1, max(counts.max(), 10)),
+        norm=LogNorm(1, max(int(counts.max()), 10)),
         extent=(0.5, shape[1] + 0.5, shape[0] + 0.5, 0.5),  # counted from 1, as in the file
         aspect="auto",
         interpolation="nearest",

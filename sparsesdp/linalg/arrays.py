@@ -57,4 +57,4 @@ def triangle_positions(orders: Ints) -> tuple[Ints, Ints, Ints]:
 def slices_of(lengths: Ints) -> list[slice]:
     """The consecutive runs of these lengths."""
     starts = starts_of(lengths).tolist()
-    return list(map(slice, starts, starts[1:]))
+    return list(map(slice, starts[:-1], starts[1:], strict=True))

@@ -14,7 +14,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from sparsesdp.errors import InputError
 
-# From SciPy 1.18, a build for a 64-bit (ILP64) BLAS declares 64-bit integers in its signatures.
+# A build of SciPy for a 64-bit (ILP64) BLAS declares 64-bit integers in its signatures.
 INTEGERS = {"int": ctypes.c_int, "int64_t": ctypes.c_int64, "npy_int64": ctypes.c_int64}
 
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))

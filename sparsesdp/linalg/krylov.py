@@ -29,7 +29,7 @@ class Solved:
     image: Floats  # the operator applied to d
     converged: bool = True
 
-    def plus(self, weight: float, other: "Solved") -> "Solved":
+    def plus(self, weight: float, other: Solved) -> Solved:
         return Solved(self.d + weight * other.d, self.image + weight * other.image)
 
 

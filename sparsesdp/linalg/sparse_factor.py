@@ -34,7 +34,7 @@ class SparseFactor:
     R: Floats
 
     @classmethod
-    def split(cls, L: sparse.csc_array, head: int) -> "SparseFactor":
+    def split(cls, L: sparse.csc_array, head: int) -> SparseFactor:
         n = L.shape[0]
         end = L.indptr[head]
         tail = sparse.csr_array((L.data[end:], L.indices[end:] - head, L.indptr[head:] - end))

@@ -34,11 +34,11 @@ class Point:
     @classmethod
     def at(
         cls, cone: Cone, x: Floats, r: float, repeats: int = 1, weighs_outliers: bool = False
-    ) -> "Point | None":
+    ) -> Point | None:
         L = cone.factor(cone.lmi.slack(x) + r * cone.identity)
         return None if L is None else cls(cone, x, r, L, repeats, weighs_outliers)
 
-    def moved_to(self, x: Floats, r: float) -> "Point | None":
+    def moved_to(self, x: Floats, r: float) -> Point | None:
         return Point.at(self.cone, x, r, self.repeats, self.weighs_outliers)
 
     @property

@@ -30,7 +30,7 @@ class Margins(NamedTuple):
     most: float  # A shift above the mean size of B's terms leaves nothing of the old pair.
 
     @classmethod
-    def of(cls, cone: Cone, x: Floats, Y: Floats, share: float) -> "Margins | None":
+    def of(cls, cone: Cone, x: Floats, Y: Floats, share: float) -> Margins | None:
         """For Y on the pattern. They add this share of its error to the gap, or more if B needs that.
 
         None if the pair is so far off that a cold start is the better one.
@@ -60,10 +60,10 @@ class Margins(NamedTuple):
     def s(self) -> float:
         return self.r * self.size_Y / (self.size_B + self.r)
 
-    def wider(self) -> "Margins | None":
+    def wider(self) -> Margins | None:
         return self._replace(r=WIDER * self.r)._if_useful()
 
-    def _if_useful(self) -> "Margins | None":
+    def _if_useful(self) -> Margins | None:
         return self if self.r <= self.most else None
 
 

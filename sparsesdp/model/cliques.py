@@ -27,19 +27,19 @@ class CliqueMatrix:
     values: Floats
 
     @classmethod
-    def zero(cls, n: int) -> "CliqueMatrix":
+    def zero(cls, n: int) -> CliqueMatrix:
         return cls(n, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
     @classmethod
-    def diagonal(cls, n: int, rows: Ints, values: Floats) -> "CliqueMatrix":
+    def diagonal(cls, n: int, rows: Ints, values: Floats) -> CliqueMatrix:
         return cls(n, np.ones(len(rows), np.int64), rows, values)
 
     @classmethod
-    def square(cls, n: int, rows: Ints, square: Floats) -> "CliqueMatrix":
+    def square(cls, n: int, rows: Ints, square: Floats) -> CliqueMatrix:
         return cls(n, np.array([len(rows)]), rows, square.ravel())
 
     @classmethod
-    def from_entries(cls, n: int, row: Ints, col: Ints, value: Floats) -> "CliqueMatrix":
+    def from_entries(cls, n: int, row: Ints, col: Ints, value: Floats) -> CliqueMatrix:
         """A sparse symmetric matrix, from one triangle: each connected component becomes a clique."""
         label = components(n, row, col)
         orders = np.bincount(label)
@@ -64,7 +64,7 @@ class CliqueMatrix:
         return bool(np.bincount(self.rows, minlength=1).max() > 1)
 
     @property
-    def unfactored(self) -> "CliqueMatrix":
+    def unfactored(self) -> CliqueMatrix:
         """The cliques that are stored entry by entry, and not as a product GᵀG."""
         return self
 
@@ -73,7 +73,7 @@ class CliqueMatrix:
         """How many numbers it holds."""
         return len(self.values)
 
-    def cut(self, sizes: Ints) -> "CliqueMatrix":
+    def cut(self, sizes: Ints) -> CliqueMatrix:
         """The same matrix with no clique that spans two of these blocks. Only a factor can span them."""
         return self
 
@@ -82,7 +82,7 @@ class CliqueMatrix:
         rows = self.rows[self.row_starts[k] : self.row_starts[k + 1]]
         return rows, self.values[self.value_starts[k] : self.value_starts[k + 1]].reshape(len(rows), -1)
 
-    def select(self, chosen: Ints) -> "CliqueMatrix":
+    def select(self, chosen: Ints) -> CliqueMatrix:
         """These cliques alone, in this order."""
         if np.array_equal(chosen, np.arange(len(self.orders))):
             return self
@@ -90,15 +90,15 @@ class CliqueMatrix:
         rows = self.rows[ranges(self.row_starts[chosen], orders)]
         return CliqueMatrix(self.n, orders, rows, self.values[ranges(self.value_starts[chosen], orders**2)])
 
-    def join(self, *others: "CliqueMatrix") -> "CliqueMatrix":
+    def join(self, *others: CliqueMatrix) -> CliqueMatrix:
         """This matrix together with the cliques of others, which must lie on other rows."""
         parts = [(part.orders, part.rows, part.values) for part in (self, *others)]
         return CliqueMatrix(self.n, *(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
-    def renumbered(self, n: int, new_row: Ints) -> "CliqueMatrix":
+    def renumbered(self, n: int, new_row: Ints) -> CliqueMatrix:
         return CliqueMatrix(n, self.orders, new_row[self.rows], self.values)
 
-    def on_rows(self, rows: Ints) -> "CliqueMatrix":
+    def on_rows(self, rows: Ints) -> CliqueMatrix:
         """The principal submatrix on these rows, in their order."""
         number = np.full(self.n, -1)
         number[rows] = np.arange(len(rows))
@@ -111,7 +111,7 @@ class CliqueMatrix:
         values = self.values[np.repeat(kept, lengths) & kept[across]]
         return CliqueMatrix(len(rows), orders[orders > 0], number[self.rows[kept]], values)
 
-    def scaled(self, d: Floats) -> "CliqueMatrix":
+    def scaled(self, d: Floats) -> CliqueMatrix:
         """diag(d) · this · diag(d)."""
         factors = d[self.rows]
         values = np.repeat(factors, np.repeat(self.orders, self.orders))

@@ -19,17 +19,17 @@ class Entries(NamedTuple):
     value: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence["Entries"]) -> "Entries":
+    def joined(cls, parts: Sequence[Entries]) -> Entries:
         none = np.zeros(0, np.int64)
         return cls(*map(np.concatenate, zip((none, none, none, none, np.zeros(0)), *parts, strict=True)))
 
     @classmethod
-    def from_rows(cls, starts: Ints, matrix: Ints, row: Ints, col: Ints, value: Floats) -> "Entries":
+    def from_rows(cls, starts: Ints, matrix: Ints, row: Ints, col: Ints, value: Floats) -> Entries:
         """Build from rows and columns that are numbered through all blocks, which begin at `starts`."""
         block = np.searchsorted(starts, row, side="right") - 1
         return cls(matrix, block, row - starts[block], col - starts[block], value)
 
-    def take(self, chosen: Ints | Bools | slice) -> "Entries":
+    def take(self, chosen: Ints | Bools | slice) -> Entries:
         return Entries(
             self.matrix[chosen], self.block[chosen], self.i[chosen], self.j[chosen], self.value[chosen]
         )

@@ -52,7 +52,7 @@ class ExactLmi:
     radius: Floats | None = None
 
     @classmethod
-    def of(cls, lmi: Lmi, constant: float) -> "ExactLmi":
+    def of(cls, lmi: Lmi, constant: float) -> ExactLmi:
         """For floats that are exactly what the user gave."""
         matrix, row, col, value = lmi.entries()
         return cls(lmi.sizes, rationals(lmi.b), matrix, row, col, rationals(value), Fraction(constant))
@@ -67,7 +67,7 @@ class ExactLmi:
         col: Ints,
         value: Rationals,
         constant: Fraction,
-    ) -> "ExactLmi":
+    ) -> ExactLmi:
         """From entries with row ≤ col in any order. Those at one place are summed."""
         (matrix, row, col), value = sums((matrix, row, col), value)
         return cls(sizes, b, matrix, row, col, value, constant)

@@ -31,13 +31,13 @@ class Factor(NamedTuple):
         """The block is RRᵀ."""
         return self.G.T * self.scale[:, None]
 
-    def part(self, chosen: Ints) -> "Factor":
+    def part(self, chosen: Ints) -> Factor:
         """The principal submatrix at these places."""
         if len(chosen) == len(self.rows) and np.all(np.diff(chosen) == 1):
             return self
         return Factor(self.rows[chosen], self.scale[chosen], self.G.T[chosen].T)
 
-    def spread(self, n: int) -> "Factor":
+    def spread(self, n: int) -> Factor:
         """The same matrix as a factor on all the rows 0, …, n − 1, in that order."""
         R = np.zeros((n, len(self.G)))
         R[self.rows] = self.R

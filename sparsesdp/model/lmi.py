@@ -49,13 +49,13 @@ class Lmi:
     b: Floats
     offset: float = 0.0
     cones: tuple[ConeBatch, ...] = ()
-    subspace: "Subspace | None" = None  # If set, x lies in it, and b and all traces are projected onto it.
+    subspace: Subspace | None = None  # If set, x lies in it, and b and all traces are projected onto it.
     rank_one: RankOneTerms | None = None  # If set, some Aᵢ have these terms beside their entries in `A`.
 
     @classmethod
     def from_entries(
         cls, sizes: Ints, b: Floats, matrix: Ints, row: Ints, col: Ints, value: Floats, offset: float = 0.0
-    ) -> "Lmi":
+    ) -> Lmi:
         """Build blocks from entries in either triangle; matrix 0 is C. Entries at one position are summed."""
         sizes = np.asarray(sizes, dtype=np.int64)
         n = int(np.abs(sizes).sum())
@@ -71,7 +71,7 @@ class Lmi:
         c, A = _first_row_and_rest(stacked.data, position, stacked.indptr, int(used.sum()))
         return cls(sizes, row[used], col[used], A, c, np.asarray(b, dtype=np.float64), offset)
 
-    def with_cones(self, cones: Sequence[ConeBatch], data: sparse.csr_array | None = None) -> "Lmi":
+    def with_cones(self, cones: Sequence[ConeBatch], data: sparse.csr_array | None = None) -> Lmi:
         """The same blocks, followed by these cones. `data` has their columns of `self.data`."""
         cones = tuple(batch for batch in cones if batch.count)
         if not cones and not self.cones:
@@ -94,7 +94,7 @@ class Lmi:
             c = np.append(c, of_C)
         return replace(self, row=np.concatenate(rows), col=np.concatenate(cols), A=A, c=c, cones=cones)
 
-    def with_blocks(self, blocks: "Lmi") -> "Lmi":
+    def with_blocks(self, blocks: Lmi) -> Lmi:
         """These blocks, followed by the same cones. The blocks may have further variables."""
         if not self.cones:
             return blocks
@@ -102,7 +102,7 @@ class Lmi:
         data.resize((1 + blocks.m, data.shape[1]))
         return blocks.with_cones(self.cones, data)
 
-    def without_cones(self, dropped: Bools) -> tuple["Lmi", Bools]:
+    def without_cones(self, dropped: Bools) -> tuple[Lmi, Bools]:
         """Drop each cone whose rows are all marked. Also returns a mask of the coordinates that stay."""
         cones = []
         left = np.ones(len(self.c), bool)
@@ -113,7 +113,7 @@ class Lmi:
         left = left[self.cut :]
         return self if left.all() else self.with_cones(cones, self.data[:, self.cut :][:, left]), left
 
-    def blocks_alone(self) -> "Lmi":
+    def blocks_alone(self) -> Lmi:
         return self.with_cones(())
 
     @property

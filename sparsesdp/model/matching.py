@@ -27,7 +27,7 @@ def is_laid_out_alike(old: Lmi, new: Lmi) -> bool:
 def has_same_pattern(old: Lmi, new: Lmi) -> bool:
     """Whether b, C and each Aᵢ have their zeros in the same places in both."""
     before, after = ((it.row, it.col, it.A.indptr, it.A.indices, it.c != 0, it.b != 0) for it in (old, new))
-    return is_laid_out_alike(old, new) and all(map(_is_equal, before, after))
+    return is_laid_out_alike(old, new) and all(map(_is_equal, before, after, strict=True))
 
 
 def _is_equal(old: np.ndarray, new: np.ndarray) -> bool:
@@ -43,7 +43,7 @@ class _Constraints(NamedTuple):
     weights: Floats  # for each position; they depend only on its place within its constraint
 
     @classmethod
-    def of(cls, lmi: Lmi) -> "_Constraints":
+    def of(cls, lmi: Lmi) -> _Constraints:
         orders = np.repeat(np.maximum(lmi.sizes, 1), np.maximum(-lmi.sizes, 1))
         lengths = np.concatenate([orders, *(batch.dimensions for batch in lmi.cones)])
         kinds: list[Hashable] = orders.tolist()

@@ -1,7 +1,7 @@
 """From the arrays that users pass to checked entries. A sparse matrix is never made dense."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from sparsesdp.model.entries import Entries
 from sparsesdp.model.remainders import as_entries, remainders
 from sparsesdp.runtime.limits import require_room
 
-Block: TypeAlias = Floats | sparse.coo_array
+type Block = Floats | sparse.coo_array
 
 # A block may have |Mᵢⱼ − conj(Mⱼᵢ)| ≤ 1e-10 × max |M|, which allows for rounding in a product like QDQᵀ.
 ASYMMETRY = 1e-10
@@ -28,7 +28,7 @@ def real_array(data: Any, name: str, or_complex: bool = False) -> Floats:
         if array.dtype.kind == "O" and or_complex:
             is_complex = any(isinstance(number, complex) for number in array.flat)
         array = array.astype(np.complex128 if is_complex else np.float64)
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         raise InputError(
             f"{name} must be a rectangular array of {'' if or_complex else 'real '}numbers"
         ) from None

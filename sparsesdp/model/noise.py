@@ -48,7 +48,7 @@ class Noise:
     def units(self) -> Units:
         return natural_units(self.for_units)
 
-    def of(self, lmi: Lmi) -> "Noise":
+    def of(self, lmi: Lmi) -> Noise:
         """The noise of a problem that presolve made from this one. It is known already if nothing changed."""
         is_same = lmi is self.signal and not (len(self.rows) or len(self.variables))
         return self if is_same else find_noise(lmi)

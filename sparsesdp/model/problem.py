@@ -79,7 +79,7 @@ class Problem:
         E: Any = None,
         f: ArrayLike | None = None,
         second_order: Any = (),
-    ) -> "Problem":
+    ) -> Problem:
         """Build a large problem from five arrays, with no loop over its matrices.
 
         Entry k puts `value[k]` at (`i[k]`, `j[k]`) and its mirror image, in block `block[k]` of matrix
@@ -104,7 +104,7 @@ class Problem:
         return cls.from_lmi(**_assemble(sizes, entries, rests, cost, of_b, E, f, second_order))
 
     @classmethod
-    def from_lmi(cls, lmi: Lmi, **others: Any) -> "Problem":
+    def from_lmi(cls, lmi: Lmi, **others: Any) -> Problem:
         """Build a problem from the values of its fields, with no checks."""
         problem = cls.__new__(cls)
         vars(problem).update(others, lmi=lmi)

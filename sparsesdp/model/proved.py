@@ -28,7 +28,7 @@ class Proved:
     def is_complete(self) -> bool:
         return self.status is not None or (self.lower is not None and self.upper is not None)
 
-    def restated(self, sign: float, is_dual: bool = False) -> "Proved":
+    def restated(self, sign: float, is_dual: bool = False) -> Proved:
         """For the problem whose objective is `sign` times this one's, or for its dual."""
         status = OPPOSITE[self.status] if self.status and is_dual else self.status
         if sign > 0:

@@ -42,7 +42,7 @@ class Iteration:
     krylov: int  # Krylov iterations spent on it
     seconds: float  # since the solve began
 
-    def restated(self, sign: float, constant: float, is_dual: bool) -> "Iteration":
+    def restated(self, sign: float, constant: float, is_dual: bool) -> Iteration:
         """This iteration for a problem whose objective is sign · bᵀx + constant, or for the dual problem.
 
         The barrier has no figures for the dual until it has a bound, and NaN stands in for them.

@@ -48,13 +48,13 @@ class Arrays:
 class Updated:
     """The numbers of `origin`, apart from those that updates have replaced since."""
 
-    origin: "Problem"
+    origin: Problem
     replaced: frozenset[Datum]
     new: Arrays
     has_equalities: bool  # If so, they are the last block.
 
     @classmethod
-    def of(cls, before: "Problem", replaced: Collection[Datum], new: Arrays, equalities: int) -> "Updated":
+    def of(cls, before: Problem, replaced: Collection[Datum], new: Arrays, equalities: int) -> Updated:
         """Successive updates share one origin, so that a long run of them holds only one earlier problem."""
         last = before.written
         if not isinstance(last, Updated):

@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     crossings: dict[int, Floats]  # `Outliers.crossing`, by the number of its block
 
     @classmethod
-    def of(cls, hessian: Hessian) -> "Terms":
+    def of(cls, hessian: Hessian) -> Terms:
         crossings = {k: own.crossing for k, own in hessian.outliers.items()}
         return cls(hessian.W, hessian.term_sizes, hessian.ridge, crossings)
 

@@ -86,7 +86,7 @@ class AugmentedSystem:
             self.hessian.count_iteration(self._seconds)
             d = unknowns[:m]
             z = unknowns[m:]
-            T = join(list(map(into_basis, Q_kept, cone.stacks.split(spread @ d), Q)))
+            T = join(list(map(into_basis, Q_kept, cone.stacks.split(spread @ d), Q, strict=True)))
             second = T[capped] * coupling - softness * z
             T *= phi
             T[capped] += coupling * z
@@ -94,7 +94,7 @@ class AugmentedSystem:
                 part.reshape(kept.mT.shape) for part, kept in zip(np.split(T, cuts), Q_kept, strict=True)
             )
             return np.concatenate(
-                (gather @ join(list(map(out_of_basis, Q_kept, parts, Q))) + ridge * d, second)
+                (gather @ join(list(map(out_of_basis, Q_kept, parts, Q, strict=True))) + ridge * d, second)
             )
 
         return apply

@@ -21,7 +21,7 @@ class Request:
     rhs: Floats
     accuracy: float
     euclidean: bool
-    tried: list["LinearSolver"] = field(default_factory=list)  # the solvers that have failed on it so far
+    tried: list[LinearSolver] = field(default_factory=list)  # the solvers that have failed on it so far
 
 
 class LinearSolver(ABC):

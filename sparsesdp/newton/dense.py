@@ -28,7 +28,7 @@ class DenseFactorisation:
         self.seconds = self._assembly.seconds + rates.dense_seconds(m, m**3 / 3) * width / 8
         self.solve_seconds = self.bytes / rates.MEMORY_BYTES + 4 * rates.CALL_SECONDS
 
-    def in_float32(self) -> "DenseFactorisation":
+    def in_float32(self) -> DenseFactorisation:
         return DenseFactorisation(self._cone, np.float32, self._assembly)
 
     @timed("factor Δ")

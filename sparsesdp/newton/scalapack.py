@@ -91,7 +91,7 @@ class SharedFactorisation:
         self.seconds = alone.seconds / (RANK_EFFICIENCY * ranks.size) + 8 * cone.size / rates.MEMORY_BYTES
         self.solve_seconds = SOLVE_COST * alone.solve_seconds / ranks.size**0.5
 
-    def in_float32(self) -> "SharedFactorisation":
+    def in_float32(self) -> SharedFactorisation:
         """A float32 version. Both use the same `Share`, so only one holds a factor at a time."""
         rough = copy.copy(self)
         rough.name = "float32 scalapack"

@@ -37,7 +37,7 @@ class NewtonSolver:
         """Whether the last Δ that was factored was numerically singular."""
         return any(solver.singular for solver in self._solvers)
 
-    def with_kept_factor(self, iterations: int) -> "NewtonSolver":
+    def with_kept_factor(self, iterations: int) -> NewtonSolver:
         """A solver that never factors: it takes up to `iterations` CG steps with the latest factor."""
         return NewtonSolver(self.cone, {KeptFactor(self.cone, self.latest, iterations): []})
 

@@ -26,7 +26,7 @@ class Reduction:
     # leaves that here and carries on. The certificate is reported only if it holds on the user's data.
     certificate: DualPoint | Floats | None = None
 
-    def again(self, lmi: Lmi) -> "Reduction | None":
+    def again(self, lmi: Lmi) -> Reduction | None:
         """The same step on a problem with the same pattern; None if other values might make it wrong."""
         return None
 
@@ -69,7 +69,7 @@ class RowSelection(Reduction):
         self.reduced = lmi.with_blocks(select_rows(lmi, rows, sizes))
 
     @classmethod
-    def without(cls, lmi: Lmi, dropped: Ints, summary: str = "") -> "RowSelection":
+    def without(cls, lmi: Lmi, dropped: Ints, summary: str = "") -> RowSelection:
         return cls(lmi, *without_rows(lmi, dropped), summary, dropped)
 
     def again(self, lmi: Lmi) -> Reduction | None:

@@ -58,7 +58,7 @@ class Presolved:
             self.lmi = step.reduced
         return bool(step)
 
-    def again(self, lmi: Lmi) -> "Presolved | None":
+    def again(self, lmi: Lmi) -> Presolved | None:
         """The same steps on other values, without the search for them. None unless each of them holds."""
         presolved = Presolved(lmi, self.omitted)
         for name, step, given in self.stages:

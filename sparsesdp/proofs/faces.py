@@ -30,7 +30,7 @@ class Face:
     q: int = 1
 
     @classmethod
-    def of_rows(cls, removed: Bools) -> "Face":
+    def of_rows(cls, removed: Bools) -> Face:
         return cls(removed, sparse.csr_array((len(removed), len(removed)), dtype=np.int64))
 
     @property

@@ -320,7 +320,7 @@ class Search:
             yield
         except (NotProved, InputError) as error:
             self.reason = str(error)
-        except (OverflowError, np.linalg.LinAlgError):
+        except OverflowError, np.linalg.LinAlgError:
             self.reason = "a number is beyond the range of floating point"
         except MemoryError:
             self.reason = "there is not enough memory"

@@ -60,7 +60,7 @@ class View(ABC):
         return Factoriser(self.side.pattern)
 
     @abstractmethod
-    def on(self, face: Face) -> "View": ...
+    def on(self, face: Face) -> View: ...
 
     @abstractmethod
     def solved(self, solve: Solve, margins: Floats | None) -> Floats | None:
@@ -91,7 +91,7 @@ class XView(View):
         self.side = x_side(data, zero)
         self.v = np.append(1.0, x)
 
-    def on(self, face: Face) -> "XView":
+    def on(self, face: Face) -> XView:
         data = self.data.equivalent(face.with_null_vectors) if face.N.nnz else self.data
         return XView(data, self.sizes, self.zero | face.removed, self.v[1:])
 
@@ -159,10 +159,10 @@ class YView(View):
         self.side = y_side(data, Pattern(n, i, j), cliques.orders, cliques.rows)
         self.v = self._vector(Y)
 
-    def keeping(self, *keeps: str) -> "YView":
+    def keeping(self, *keeps: str) -> YView:
         return YView(self.data, self.sizes, self._Y, keeps, self.basis)
 
-    def on(self, face: Face) -> "YView":
+    def on(self, face: Face) -> YView:
         data, Z, basis = restricted(face, self.data, self._Y, self.basis)
         return YView(data, self.sizes, Z, self._keeps, basis)
 
@@ -235,7 +235,7 @@ class YView(View):
             is_shared = np.bincount(plain.rows, minlength=n) > 1
             blocks = np.intersect1d(block_of[row[plain.locate(row, col) < 0]], block_of[is_shared])
             view = BlockView(plain, self.sizes)
-            for block in blocks:
+            for block in blocks.tolist():
                 own = np.flatnonzero((block_of[row] == block) & (plain.locate(row, col) < 0))
                 first = np.searchsorted(block_of, block)
                 u[own] += view.full(block)[row[own] - first, col[own] - first]

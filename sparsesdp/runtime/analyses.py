@@ -4,17 +4,15 @@ import hashlib
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-
-Value = TypeVar("Value")
 
 
 class Analyses:
     """It keeps only what the latest solve used, so a long loop of changing problems does not fill memory."""
 
-    def __init__(self, earlier: "Analyses | None" = None) -> None:
+    def __init__(self, earlier: Analyses | None = None) -> None:
         self._earlier = dict(earlier._used) if earlier else {}
         self._used: dict[Hashable, Any] = {}
 
@@ -27,7 +25,7 @@ class Analyses:
             _in_use.reset(token)
             self._earlier.clear()
 
-    def get(self, key: Hashable, analyse: Callable[[], Value]) -> Value:
+    def get[Value](self, key: Hashable, analyse: Callable[[], Value]) -> Value:
         if key not in self._used:
             self._used[key] = self._earlier[key] if key in self._earlier else analyse()
         return self._used[key]
@@ -36,7 +34,7 @@ class Analyses:
 _in_use: ContextVar[Analyses | None] = ContextVar("analyses", default=None)
 
 
-def analysed(analyse: Callable[[], Value], *inputs: Hashable | np.ndarray) -> Value:
+def analysed[Value](analyse: Callable[[], Value], *inputs: Hashable | np.ndarray) -> Value:
     """The result of `analyse`, or an earlier one for equal `inputs`. Those must be all that it depends on."""
     if not (analyses := _in_use.get()):
         return analyse()

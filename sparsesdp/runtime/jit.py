@@ -11,9 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, update_wrapper
 from types import FunctionType
-from typing import Any, ClassVar, TypeVar, cast
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from typing import Any, ClassVar, cast
 
 # The budget for interpreting: multiplications per iteration, summed over all interpreted solves.
 INTERPRETED_WORK = 500
@@ -23,7 +21,7 @@ _announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", def
 
 
 class Kernel:
-    every: ClassVar[list["Kernel"]] = []
+    every: ClassVar[list[Kernel]] = []
 
     def __init__(self, function: Any, exact: bool) -> None:
         self._function = function
@@ -88,7 +86,7 @@ class Primitive:
         return self._build()
 
 
-def kernel(*, exact: bool = False) -> Callable[[Function], Function]:
+def kernel[Function: Callable[..., Any]](*, exact: bool = False) -> Callable[[Function], Function]:
     """Mark a function as a kernel. An `exact` one is compiled without reordering its arithmetic.
 
     Only exact kernels are ever interpreted, so a result does not depend on whether numba was used.

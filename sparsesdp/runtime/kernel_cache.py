@@ -99,7 +99,7 @@ def _cache_in_temporary_folder() -> bool:
         folder = Path(tempfile.gettempdir()) / f"sparsesdp-kernels-{os.getuid()}"
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
-    except (OSError, AttributeError):
+    except OSError, AttributeError:
         return False
     if status.st_uid != os.getuid() or status.st_mode & 0o077 or not os.access(folder, os.W_OK):
         return False

@@ -7,11 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from sparsesdp.status import Status
-
-Method = TypeVar("Method", bound=Callable[..., Any])
 
 UNNOTICED_SECONDS = 0.1  # After a stop, a check may always take 0.1 s, since nobody notices that delay.
 
@@ -103,7 +101,7 @@ def check_seconds() -> float:
     return ledger.check_seconds if (ledger := _in_charge.get()) else math.inf
 
 
-def timed(activity: str) -> Callable[[Method], Method]:
+def timed[Method: Callable[..., Any]](activity: str) -> Callable[[Method], Method]:
     """Charge a method's time to an activity in its object's `ledger`."""
 
     def decorate(method: Method) -> Method:

@@ -63,7 +63,7 @@ def _machine_memory() -> int:
         return (free + (_kibibytes(PROC / "self/status", "VmRSS") or 0)) * KIB
     try:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
+    except AttributeError, ValueError, OSError:
         return ASSUMED_MEMORY
 
 

@@ -9,14 +9,12 @@ import socket
 import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
 from sparsesdp.errors import InputError
 from sparsesdp.runtime import machine, native_pools
-
-Held = TypeVar("Held")
 
 AWAKE_SECONDS = 0.05  # A waiting rank polls without sleeping for the first 50 ms.
 NAP_SHARE = 0.01  # After that it sleeps between polls, for 1 % of its wait so far.
@@ -98,7 +96,7 @@ class Ranks:
         return threads, min(self.gather(memory))
 
 
-class Shared(Generic[Held]):
+class Shared[Held]:
     """An object of which every rank has a part. The other ranks build theirs when it is first used."""
 
     def __init__(self, ranks: Ranks, build: Callable[[Ranks], Held]) -> None:

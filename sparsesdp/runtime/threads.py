@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import Context, ContextVar
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +27,6 @@ MOST_THREADS = 1024  # All solves in the process share one pool, whose threads s
 
 _granted = ContextVar("granted threads", default=1)
 _UNCOUNTED = nullcontext()
-
-Value = TypeVar("Value")
 
 
 class Work:
@@ -79,7 +77,7 @@ def _counted(seconds: float) -> AbstractContextManager[None]:
     return work.sharing() if work and not work.is_sharing else _UNCOUNTED
 
 
-def on_threads(seconds: float, operation: Callable[[int], Value]) -> Value:
+def on_threads[Value](seconds: float, operation: Callable[[int], Value]) -> Value:
     """Call an operation of this predicted time with the number of threads that it is to use."""
     with _counted(seconds):
         return operation(threads_for(seconds))

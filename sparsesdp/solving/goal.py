@@ -27,12 +27,12 @@ class Goal:
     forms: set[str] = field(default_factory=set)  # those that were tried or ruled out
     needed: set[Step] = field(default_factory=set)  # the steps without which the problem does not fit
     last_step: float = math.inf  # the number of the step after which no method goes on
-    point: "Goal | None" = None  # the same without its objective, once that is wanted
-    inner: "Goal | None" = None  # the same on a face, once one is found
+    point: Goal | None = None  # the same without its objective, once that is wanted
+    inner: Goal | None = None  # the same on a face, once one is found
     is_closed: bool = False  # whether the goal that it came from has taken what it found
     is_suspected: bool = False  # whether an attempt ended near a certificate of infeasibility
 
-    def family(self) -> Iterator["Goal"]:
+    def family(self) -> Iterator[Goal]:
         yield self
         for goal in filter(None, (self.inner, self.point)):
             yield from goal.family()
@@ -50,16 +50,16 @@ class Goal:
             )
         return bool(found)
 
-    def reduced(self) -> "Goal":
+    def reduced(self) -> Goal:
         """The goal to begin with: itself, unless single constraints show a face."""
         return self.inner.reduced() if self.seek_face() and self.inner else self
 
-    def at_depth(self, depth: int) -> "Goal":
+    def at_depth(self, depth: int) -> Goal:
         """The goal that a checkpoint was saved for."""
         is_deeper = depth > self.depth and self.seek_face(after_an_attempt=True)
         return self.inner.at_depth(depth) if is_deeper and self.inner else self
 
-    def start_for(self, goal: "Goal", start: Start) -> Start:
+    def start_for(self, goal: Goal, start: Start) -> Start:
         """A start of this goal, for one that lies on its faces."""
         if goal is self:
             return start

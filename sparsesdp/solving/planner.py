@@ -82,11 +82,11 @@ class Planner:
         self._pipeline = Pipeline(judge.examiner.noise, settings, has_delta(settings), judge.ledger)
         self._predicted_seconds = cache(partial(predicted_seconds, backend=choose_backend(settings.backend)))
 
-    def without_objective(self) -> "Planner":
+    def without_objective(self) -> Planner:
         lmi = self.judge.lmi
         return self._of(Problem.from_lmi(replace(lmi, b=np.zeros(lmi.m))), self._sides, self._done)
 
-    def on_a_face(self, after_an_attempt: bool = False) -> tuple[Face, "Planner"] | None:
+    def on_a_face(self, after_an_attempt: bool = False) -> tuple[Face, Planner] | None:
         """A linear program is solved only where a single constraint, or an attempt, suggests a face."""
         judge = self.judge
         noise = judge.examiner.noise
@@ -108,7 +108,7 @@ class Planner:
         self._has_searched = True
         return None
 
-    def _of(self, problem: Problem, sides: str, done: tuple[str, ...]) -> "Planner":
+    def _of(self, problem: Problem, sides: str, done: tuple[str, ...]) -> Planner:
         judge = Judge(problem, self.settings.tol, self.judge.ledger, self.settings.memory_limit)
         judge.side = self.judge.side
         return Planner(judge, self.settings, self._ranks, self.is_model, sides, done)

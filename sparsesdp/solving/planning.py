@@ -58,7 +58,7 @@ class Planned:
     newton: NewtonSolver | None = None  # None when presolve leaves nothing to solve
     route: tuple[PlannedMethod, ...] = ()
     too_large: tuple[str, ...] = ()  # the methods that would be on the route if they fitted
-    deferred: "Deferred | None" = None  # what follows if the route is one opening, which fails
+    deferred: Deferred | None = None  # what follows if the route is one opening, which fails
 
     @property
     def fits(self) -> bool:
@@ -90,18 +90,18 @@ class Planned:
             return self.leading.newton_seconds or self.leading.step_seconds
         return self.seconds
 
-    def with_route(self, route: list[PlannedMethod]) -> "Planned":
+    def with_route(self, route: list[PlannedMethod]) -> Planned:
         plan = replace(self.plan, route=tuple(method.kind.name for method in route))
         return replace(self, plan=plan, route=tuple(route))
 
-    def compact_first(self, settings: Settings) -> "Planned":
+    def compact_first(self, settings: Settings) -> Planned:
         """In a sweep of tiny models Python's overhead is most of the time, and a compact step has least."""
         if not self.newton:
             return self
         cone = self.newton.cone
         return self.with_route(sorted(self.route, key=lambda it: not it.kind.is_compact(cone, settings)))
 
-    def opening_alone(self, opening: PlannedMethod, deferred: Deferred | None) -> "Planned":
+    def opening_alone(self, opening: PlannedMethod, deferred: Deferred | None) -> Planned:
         plan = replace(self.plan, newton="none", formulas={})
         return replace(self, plan=plan, too_large=(), deferred=deferred).with_route([opening])
 

@@ -43,9 +43,7 @@ class Proving:
         self._prover = Prover(problem, candidate, settings.tol, self._solve_inner)
 
     @classmethod
-    def of(
-        cls, result: Result, solve: Callable[..., Result], stop: threading.Event | None = None
-    ) -> "Proving":
+    def of(cls, result: Result, solve: Callable[..., Result], stop: threading.Event | None = None) -> Proving:
         """For a result in the convention of its problem's file."""
         statement = result.problem.statement
         status = statement.status(result.status) if statement else result.status

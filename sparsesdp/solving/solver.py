@@ -179,7 +179,7 @@ def _lead(
     return replace(outcome, result=result)
 
 
-def _widening(*arguments: Any) -> "Widening":
+def _widening(*arguments: Any) -> Widening:
     from sparsesdp.solving.widening import Widening  # Few solves come here, and the others load none of it.
 
     return Widening(*arguments)

@@ -24,14 +24,14 @@ class Wide:
     __array_ufunc__ = None  # NumPy's scalars then leave their products with this to `__rmul__`.
 
     @classmethod
-    def of(cls, values: Any, k: int) -> "Wide":
+    def of(cls, values: Any, k: int) -> Wide:
         """From floats."""
         limbs = np.zeros((k, np.size(values)))
         limbs[0] = values
         return cls(limbs)
 
     @classmethod
-    def nearest(cls, values: Rationals, k: int) -> "Wide":
+    def nearest(cls, values: Rationals, k: int) -> Wide:
         """Each limb is the float nearest to what the earlier ones leave."""
         distinct = {id(value): value for value in values}
         number = {key: place for place, key in enumerate(distinct)}
@@ -39,7 +39,7 @@ class Wide:
         return cls(table.T.take(np.array([number[id(value)] for value in values], np.int64), axis=1))
 
     @classmethod
-    def joined(cls, parts: Iterable["Wide"]) -> "Wide":
+    def joined(cls, parts: Iterable[Wide]) -> Wide:
         return cls(np.concatenate([part.limbs for part in parts], axis=1))
 
     @property
@@ -54,7 +54,7 @@ class Wide:
     def rounded(self) -> Floats:
         return self.limbs[0]
 
-    def widened(self, k: int) -> "Wide":
+    def widened(self, k: int) -> Wide:
         return Wide(np.pad(self.limbs[:k], ((0, max(k - self.k, 0)), (0, 0))))
 
     def decimals(self) -> Rationals:
@@ -68,42 +68,42 @@ class Wide:
     def __len__(self) -> int:
         return self.limbs.shape[1]
 
-    def __getitem__(self, chosen: Ints | slice) -> "Wide":
+    def __getitem__(self, chosen: Ints | slice) -> Wide:
         return Wide(
             self.limbs[:, chosen].copy() if isinstance(chosen, slice) else self.limbs.take(chosen, axis=1)
         )
 
-    def plus(self, weight: float, other: "Wide") -> "Wide":
+    def plus(self, weight: float, other: Wide) -> Wide:
         limbs = self.limbs.copy()
         kernels.add_multiple(self.zero, float(weight), other.limbs, limbs)
         return Wide(limbs)
 
-    def __add__(self, other: "Wide") -> "Wide":
+    def __add__(self, other: Wide) -> Wide:
         return self.plus(1.0, other)
 
-    def __sub__(self, other: "Wide") -> "Wide":
+    def __sub__(self, other: Wide) -> Wide:
         return self.plus(-1.0, other)
 
-    def __rmul__(self, weight: float) -> "Wide":
+    def __rmul__(self, weight: float) -> Wide:
         return Wide(np.zeros_like(self.limbs)).plus(weight, self)
 
-    def __truediv__(self, divisor: float) -> "Wide":
+    def __truediv__(self, divisor: float) -> Wide:
         factor = Wide.nearest(np.array([1 / Fraction(divisor)]), self.k)
         each = np.arange(len(self))
         return self.as_matrix(factor, 0 * each, each, len(self))
 
-    def scaled(self, powers_of_two: Floats | float) -> "Wide":
+    def scaled(self, powers_of_two: Floats | float) -> Wide:
         """Zeros may be among them."""
         return Wide(self.limbs * powers_of_two)
 
-    def dot(self, other: "Wide") -> "Wide":
+    def dot(self, other: Wide) -> Wide:
         each = np.arange(len(self))
         return self.as_matrix(other, each, 0 * each, 1)
 
-    def __matmul__(self, other: "Wide") -> float:
+    def __matmul__(self, other: Wide) -> float:
         return float(self.dot(other))
 
-    def as_matrix(self, X: "Wide", columns: Ints, rows: Ints, height: int) -> "Wide":
+    def as_matrix(self, X: Wide, columns: Ints, rows: Ints, height: int) -> Wide:
         """The product with X of the sparse matrix that has these entries."""
         out = np.zeros((self.k, height))
         kernels.add_entries(self.zero, self.limbs, X.limbs, columns, out, rows)

@@ -31,7 +31,7 @@ class WideLmi:
         n = int(np.abs(exact.sizes).sum())
         kept = np.ones(n, bool) if kept is None else kept
         edges = (exact.row, exact.col)
-        label = components(n, *(map(np.append, edges, linked) if linked else edges))
+        label = components(n, *(map(np.append, edges, linked, strict=True) if linked else edges))
         orders = np.bincount(label, kept).astype(np.int64)
         rows = np.lexsort((label, orders[label]))
         self.rows = rows[kept[rows]]  # the problem's row for each of ours

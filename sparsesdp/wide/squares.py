@@ -92,7 +92,7 @@ class SignedFactor:
     signs: Floats
 
     @classmethod
-    def of(cls, M: Wide, signs: Floats, floors: Floats) -> "SignedFactor":
+    def of(cls, M: Wide, signs: Floats, floors: Floats) -> SignedFactor:
         """It overwrites M. A pivot that is not above its floor is taken for 0."""
         for first in range(0, len(signs), PANEL):
             _factor_panel(M, 0, first, signs, floors)

@@ -171,7 +171,7 @@ def test_fractions_in_solutions(tmp_path):
     pair = ExactPair(x, np.array([0, 0]), np.array([0, 1]), np.array([F(2), F(-1, 7)], object))
     write_exact_pair(problem, pair, path := tmp_path / "s")
     assert "1 1 1 2 1/10\n" in path.read_text()
-    assert all(map(np.array_equal, read_exact_pair(problem, path), pair))
+    assert all(map(np.array_equal, read_exact_pair(problem, path), pair, strict=True))
     assert list(read_pair(problem, path)[0]) == [1 / 3, 1]
     assert has_more_digits("s", path.read_bytes())
     with pytest.raises(InputError, match="line 2: '1/0'"):
@@ -197,6 +197,6 @@ def test_wide_results_keep_every_digit(name, tmp_path):
     pair = ExactPair(numbers, np.array([0, 1]), np.array([1, 1]), numbers)
     digits = Digits(pair, problem.shown.sizes, Decimal(0), Decimal(0))
     write_solution(replace(solve(problem), x=numbers.astype(float), digits=digits), path := tmp_path / name)
-    assert all(map(np.array_equal, read_exact_pair(problem, path), pair))
+    assert all(map(np.array_equal, read_exact_pair(problem, path), pair, strict=True))
     assert has_more_digits(name, path.read_bytes())
     assert f"1 1 1 1 {LONG}\n1 1 1 2 0.1\n".encode() in path.read_bytes()

@@ -73,7 +73,7 @@ def test_complex_blocks_beside_real_ones_a_cone_and_an_equality(form):
     for blocks in (problem.C, result.B, result.Y):
         assert [np.iscomplexobj(block) for block in blocks] == [False, True, False, False]
     (z,) = result.second_order_duals
-    of_C, *of_A = (sum(map(np.vdot, M, result.Y)) for M in (C, *A))
+    of_C, *of_A = (sum(map(np.vdot, M, result.Y[:3], strict=True)) for M in (C, *A))
     assert_allclose(of_A + G.T @ z + E.T @ result.multipliers, b, atol=TOL * (1 + np.abs(b).max()))
     assert of_C + h @ z == pytest.approx(result.bound)
     assert np.linalg.eigvalsh(result.Y[1])[0] >= -TOL

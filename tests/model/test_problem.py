@@ -106,7 +106,7 @@ def test_no_equalities_no_variables_and_no_blocks():
     ("change", "message"),
     [
         ({"C": np.triu(C)}, r"C is not symmetric: its entries \(0, 1\) and \(1, 0\)"),
-        ({"A": [A[0], sparse.tril(A[1])]}, r"A\[1\] is not symmetric"),
+        ({"A": [A[0], sparse.tril(sparse.coo_array(A[1]))]}, r"A\[1\] is not symmetric"),
         ({"C": np.ones((2, 3))}, "C must be a square matrix"),
         ({"C": 1.0}, "C must be a square matrix"),
         ({"C": np.eye(3)}, r"A\[0\] has order 2, but C has order 3"),

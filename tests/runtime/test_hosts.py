@@ -78,7 +78,7 @@ def test_solves_in_threads_agree_with_solves_in_turn_and_restore_the_pools():
     alone, before = [solve(problem, threads=2).x for problem in problems], threadpool_info()
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda problem: solve(problem, threads=2).x, problems))
-    assert all(map(np.array_equal, alone, together))
+    assert all(map(np.array_equal, alone, together, strict=True))
     assert threadpool_info() == before
 
 

@@ -61,7 +61,9 @@ def test_products_factors_and_inverses(k):
     squares = Squares(np.array([1, 3, 35]))  # The last is above a panel.
     M, N = ([definite(random, n) for n in squares.orders] for _ in range(2))
     wide_M, wide_N = (Wide.nearest(np.concatenate(blocks, axis=None), k) for blocks in (M, N))
-    assert_near(squares.product(wide_M, wide_N), np.concatenate(list(map(np.dot, M, N)), axis=None))
+    assert_near(
+        squares.product(wide_M, wide_N), np.concatenate(list(map(np.dot, M, N, strict=True)), axis=None)
+    )
     U = squares.factor(wide_M)
     assert_near(squares.product(squares.transposed(U), U), exact(wide_M))
     assert_near(squares.product(U, squares.inverse(U)), 1 * (squares.i == squares.j))

@@ -65,7 +65,7 @@ class HermitianForm(RealForm):
         self._places = 2 * (j % half * half + i % half) + is_corner
 
     @classmethod
-    def of(cls, n: int, triangles: Triangles, sample: Floats) -> "HermitianForm | None":
+    def of(cls, n: int, triangles: Triangles, sample: Floats) -> HermitianForm | None:
         if n % 2:
             return None
         M = triangles.full(sample).reshape(2, n // 2, 2, n // 2)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from sparsesdp.blocks.cone import Cone
 from sparsesdp.methods.barrier.bounds import OneLogarithm, Ray, TwoLogarithms, WithOutliers
@@ -31,10 +31,7 @@ class Point(Protocol):
     def cone(self) -> Cone: ...
 
 
-P = TypeVar("P", bound=Point)
-
-
-class Direction(Protocol[P]):
+class Direction[P: Point](Protocol):
     @property
     def dr(self) -> float: ...
 
@@ -48,7 +45,7 @@ class Direction(Protocol[P]):
         """None if that is outside the cone."""
 
 
-def majorant(bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]:
+def majorant[P: Point](bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]:
     """The minimiser of the bound whose node is β, which needs no eigenvalue."""
     alpha = _capped(_minimiser(bound, direction.ray, direction.ray.beta), point, direction)
     for _ in range(HALVINGS):
@@ -59,7 +56,7 @@ def majorant(bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]
     raise Stalled("rounding errors push every step out of the cone")
 
 
-def sharpened(point: P, direction: Direction[P]) -> tuple[float, P]:
+def sharpened[P: Point](point: P, direction: Direction[P]) -> tuple[float, P]:
     """The two-logarithm majorant, with a Lanczos node. The next point's factorisation confirms the node."""
     least = direction.least_eigenvalue(point)
     node = max(least - NODE_MARGIN * abs(least), direction.ray.beta)
@@ -71,7 +68,7 @@ def sharpened(point: P, direction: Direction[P]) -> tuple[float, P]:
     return majorant(TwoLogarithms, point, direction)
 
 
-def minorant(bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]:
+def minorant[P: Point](bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]:
     """A minorant promises nothing: its step is taken if it exists, factors and descends."""
     alpha = _minimiser(bound, direction.ray, direction.ray.gamma)
     if alpha < math.inf:
@@ -83,7 +80,7 @@ def minorant(bound: Bound, point: P, direction: Direction[P]) -> tuple[float, P]
     return majorant(bound, point, direction)
 
 
-def armijo(point: P, direction: Direction[P]) -> tuple[float, P]:
+def armijo[P: Point](point: P, direction: Direction[P]) -> tuple[float, P]:
     """The Armijo–Goldstein line search from α = 1, by doubling and bisection."""
     longest = _capped(math.inf, point, direction)
     p = direction.ray.p
@@ -114,12 +111,12 @@ def _minimiser(bound: Bound, ray: Ray, node: float) -> float:
     return (bound if ray.has_eigenvalues else OneLogarithm)(ray, node).minimiser()
 
 
-def _capped(alpha: float, point: P, direction: Direction[P]) -> float:
+def _capped[P: Point](alpha: float, point: P, direction: Direction[P]) -> float:
     """No step goes past r = 0."""
     return min(alpha, point.r / -direction.dr if direction.dr < 0 else LONGEST)
 
 
-def _change(point: P, direction: Direction[P], alpha: float, reached: P) -> float:
+def _change[P: Point](point: P, direction: Direction[P], alpha: float, reached: P) -> float:
     """G(α), from the two factors."""
     return (direction.ray.t1 - direction.ray.p) * alpha - reached.log_det + point.log_det
 

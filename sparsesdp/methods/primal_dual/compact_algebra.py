@@ -30,7 +30,7 @@ class Layout(NamedTuple):
     b: Floats
 
     @classmethod
-    def of(cls, cone: Cone) -> "Layout":
+    def of(cls, cone: Cone) -> Layout:
         lmi = cone.lmi
         orders = cone.orders.astype(np.int64)
         corners = starts_of(orders**2)

@@ -43,7 +43,7 @@ class Move:
     dB: Floats  # this and dY are full, and scaled
     dY: Floats
 
-    def plus(self, weight: float, other: "Move") -> "Move":
+    def plus(self, weight: float, other: Move) -> Move:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Move(*(mine + weight * theirs for mine, theirs in pairs))
 

@@ -31,7 +31,7 @@ class Scaling:
     spectrum: Floats  # Λ's diagonal
     known_Y: Floats | None = None
 
-    def moved(self, B: Floats, Y: Floats) -> "Scaling | None":
+    def moved(self, B: Floats, Y: Floats) -> Scaling | None:
         """For a new B and Y, given in this scaled space. None unless both are inside their cones."""
         try:
             with self.cone.ledger.timing("rescale"):
@@ -40,7 +40,7 @@ class Scaling:
             return None
 
     @classmethod
-    def central(cls, point: Point | None, mu: float) -> "Scaling | None":
+    def central(cls, point: Point | None, mu: float) -> Scaling | None:
         """For Y = μB⁻¹, where any R with R Rᵀ = √μ B⁻¹ will do."""
         if not point:
             return None

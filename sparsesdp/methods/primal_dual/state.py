@@ -49,7 +49,7 @@ class PrimalDualState:
     centring_steps: int = 0
 
     @classmethod
-    def at(cls, x: Floats, r: float, scaling: Scaling | None) -> "PrimalDualState":
+    def at(cls, x: Floats, r: float, scaling: Scaling | None) -> PrimalDualState:
         if not scaling:
             raise Stalled("it has no interior point to start from")
         R = scaling.R

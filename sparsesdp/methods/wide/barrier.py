@@ -36,7 +36,7 @@ class Column(NamedTuple):
     H: Wide
     E: Wide
 
-    def plus(self, weight: float, other: "Column") -> "Column":
+    def plus(self, weight: float, other: Column) -> Column:
         return Column._make(mine.plus(weight, theirs) for mine, theirs in zip(self, other, strict=True))
 
 
@@ -66,7 +66,7 @@ class Point:
     def W(self) -> Wide:
         return self.system.lmi.squares.product(self.R, self.root.transposed, is_symmetric=True)
 
-    def moved_to(self, x: Wide, shift: Wide) -> "Point | None":
+    def moved_to(self, x: Wide, shift: Wide) -> Point | None:
         root = self.system.root(self.root.transposed, self.system.slack(x, shift), 0.5)
         return root and Point(self.system, x, shift, root, self.log_det + float(np.log(root.spectrum).sum()))
 

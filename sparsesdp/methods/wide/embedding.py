@@ -30,7 +30,7 @@ class Iterate(NamedTuple):
     shift: Wide  # the diagonal of rJ
     kappa: float
 
-    def moved(self, change: "Iterate", alpha: float, tau: float) -> "Iterate":
+    def moved(self, change: Iterate, alpha: float, tau: float) -> Iterate:
         """After a step α, and the division by the new τ."""
         vectors = (mine.plus(alpha / tau, theirs) for mine, theirs in zip(self[:4], change[:4], strict=True))
         return Iterate._make((*vectors, (self.kappa + alpha * change.kappa) / tau))

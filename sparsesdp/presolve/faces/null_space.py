@@ -113,7 +113,7 @@ def reduce_to_null_space(whole: Lmi, tol: float, c_scale: float) -> NullSpaceFac
         own = slice(lmi.A.indptr[i], lmi.A.indptr[i + 1])
         row, col = lmi.row[lmi.A.indices[own]], lmi.col[lmi.A.indices[own]]
         support = row[row == col]
-        largest = lmi.sizes[block_of(lmi, support)].max()
+        largest = int(lmi.sizes[block_of(lmi, support)].max())
         if taken[support].any() or max(largest, len(support)) > FULL_ORDER:
             continue
         if found := _null_basis(signs[i] * on_support(support, row, col, lmi.A.data[own])):

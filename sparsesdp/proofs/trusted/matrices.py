@@ -90,7 +90,7 @@ class ExactMatrix:
     @classmethod
     def summed(
         cls, shape: tuple[int, int], row: Ints, col: Ints, whole: Wholes, denominator: int, radius: Floats
-    ) -> "ExactMatrix":
+    ) -> ExactMatrix:
         """From entries in any order. Those at one place are added, and exact zeros are left out."""
         key = row.astype(np.int64) * shape[1] + col
         order = np.argsort(key, kind="stable")
@@ -127,7 +127,7 @@ class ExactMatrix:
         """How far each true entry may be from `mid`."""
         return up(self.radius + UNIT * np.abs(self.mid), 2)
 
-    def rows(self, chosen: Ints) -> "ExactMatrix":
+    def rows(self, chosen: Ints) -> ExactMatrix:
         counts = self.counts[chosen]
         own = ranges(self.starts[chosen], counts)
         shape = len(chosen), self.shape[1]
@@ -135,7 +135,7 @@ class ExactMatrix:
             shape, owners(counts), self.col[own], self.whole[own], self.denominator, self.radius[own]
         )
 
-    def combined(self, count: int, target: Ints, source: Ints, weight: Wholes) -> "ExactMatrix":
+    def combined(self, count: int, target: Ints, source: Ints, weight: Wholes) -> ExactMatrix:
         """A matrix of `count` rows, to whose row `target[k]` is added `weight[k]` times row `source[k]`."""
         weight = checked(weight)
         shape = count, self.shape[1]

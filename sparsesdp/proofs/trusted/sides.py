@@ -32,7 +32,7 @@ class Data:
     table: ExactMatrix
 
     @classmethod
-    def of(cls, lmi: ExactLmi) -> "Data":
+    def of(cls, lmi: ExactLmi) -> Data:
         n = int(np.abs(lmi.sizes).sum())
         columns = 1 + len(lmi.b)
         keys, place = distinct(lmi.row.astype(np.int64) * n + lmi.col)
@@ -46,7 +46,7 @@ class Data:
         table = ExactMatrix.summed((1 + len(keys), columns), row, col, whole, denominator, radius)
         return cls(Pattern(n, keys // n, keys % n), table)
 
-    def congruent(self, V: sparse.csr_array) -> "Data":
+    def congruent(self, V: sparse.csr_array) -> Data:
         """The problem with VᵀB(x)V for B(x). If Z is feasible for its dual, then VZVᵀ is for this one's."""
         n, row, col = self.pattern
         require(V.shape == (n, n) and V.dtype == np.int64, "a basis is not a square of integers")
@@ -71,7 +71,7 @@ class Data:
         used = np.flatnonzero(table.counts[1:])
         return Data(Pattern(n, keys[used] // n, keys[used] % n), table.rows(np.append(0, 1 + used)))
 
-    def equivalent(self, T: sparse.csr_array) -> "Data":
+    def equivalent(self, T: sparse.csr_array) -> Data:
         """The same for an invertible T, which keeps the set of feasible x."""
         row, col = T.nonzero()
         is_triangular = not np.intersect1d(row[row != col], col[row != col]).size
