@@ -27,8 +27,9 @@ from sparsesdp.formats.text import Text, hint, numbers_in
 from sparsesdp.formats.writing import BATCH, output, write_entries, write_vector
 from sparsesdp.linalg.arrays import Floats, Ints
 from sparsesdp.model.cliques import CliqueMatrix
+from sparsesdp.model.completion import upper_entries
 from sparsesdp.model.entries import Entries
-from sparsesdp.model.factored import Factor
+from sparsesdp.model.factored import Factor, FactoredMatrix
 from sparsesdp.model.lmi import Lmi
 from sparsesdp.model.result import Result
 from sparsesdp.runtime.limits import require_declared, require_memory
@@ -61,7 +62,6 @@ def write_solution(result: Result, path: FilePath, *, factored: bool = True) -> 
     A large Y of low rank is written as a factor, which other programs cannot read, unless `factored` is off.
     A result in wide arithmetic keeps every digit, which a MAT-file holds in a further variable.
     """
-    from sparsesdp.model.completion import upper_entries  # slow to import, and reading does without it
 
     digits = result.digits
     is_ray = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
@@ -96,7 +96,6 @@ def write_solution(result: Result, path: FilePath, *, factored: bool = True) -> 
 
 def _write_factors(file: IO[bytes], Y: CliqueMatrix, lmi: Lmi) -> CliqueMatrix:
     """Write those of Y's factors that stand for too many entries, and return the rest of Y."""
-    from sparsesdp.model.factored import FactoredMatrix
 
     if not isinstance(Y, FactoredMatrix):
         return Y
@@ -148,7 +147,6 @@ def parse_solution(name: str, data: bytes, lmi: Lmi) -> Solution:
 
 
 def _factors(name: str, entries: Entries, lmi: Lmi) -> list[Factor]:
-    from sparsesdp.model.factored import Factor
 
     factors = []
     zeros = 0
