@@ -10,7 +10,7 @@ from sparsesdp.checks.certificates import robust_no_x, robust_no_y
 from sparsesdp.checks.errors import NEARLY_OPTIMAL, Measured
 from sparsesdp.checks.wide_judge import WideJudge
 from sparsesdp.errors import InputError
-from sparsesdp.linalg.arrays import Floats
+from sparsesdp.linalg.arrays import ROUNDING, Floats
 from sparsesdp.methods.wide.barrier import WideBarrier
 from sparsesdp.methods.wide.base import State, System, WideMethod
 from sparsesdp.methods.wide.primal_dual import WidePrimalDual
@@ -180,7 +180,7 @@ class Widening:
         if not wide.survives_rounding:
             return "does not survive rounding to float64"
         has_noise = self._narrow.examiner.noise.significant is not self._narrow.lmi
-        if (has_noise and self._contradicts_float64(wide)) or self._is_within_radius(wide):
+        if (has_noise and self._contradicts_float64(wide)) or self._is_within_rounding(wide):
             return "rests on rounding errors in the model's data, so it is not used"
         return None
 
@@ -193,17 +193,18 @@ class Widening:
         scale = judge.examiner.gap_scale(judge.best.objective, judge.best.terms)
         return abs(wide.objective - judge.best.objective) > NEARLY_OPTIMAL * scale
 
-    def _is_within_radius(self, wide: Result) -> bool:
-        """Whether data within their radius could keep its certificate from refuting the pair in float64."""
-        exact = self._problem.exact
+    def _is_within_rounding(self, wide: Result) -> bool:
+        """Whether the data's rounding errors could keep its certificate from refuting the pair in float64."""
+        lmi = self._narrow.lmi
         pair = self._narrow.best
-        if wide.certificate_error is None or exact.radius is None or not (pair and pair.is_nearly_optimal):
+        if wide.certificate_error is None or not (pair and pair.is_nearly_optimal):
             return False
         # A certificate has ⟨B(x),Y⟩ = −1 for every x, or ⟨Σ xᵢAᵢ,Y⟩ = −1 for every feasible Y.
         is_of_Y = wide.status == Status.INFEASIBLE
-        weights = np.append(1.0, pair.x) if is_of_Y else np.append(0.0, wide.x)
-        Y = self._problem.shown.preimage(wide.dual_point if is_of_Y else pair.Y).blocks
-        return bool(2 * exact.radius @ np.abs(weights[exact.matrix] * Y.at(exact.row, exact.col)) >= 1)
+        terms = lmi.slack_terms(pair.x) if is_of_Y else lmi.combine_absolute(np.abs(wide.x))
+        return (
+            ROUNDING * lmi.inner(terms, np.abs(lmi.on_pattern(wide.dual_point if is_of_Y else pair.Y))) >= 1
+        )
 
     def _with_notes(self, result: Result) -> Result:
         return replace(result, notes=tuple(self._ledger.notes), seconds=self._ledger.seconds)

@@ -234,6 +234,16 @@ def test_a_row_of_rounding_errors_binds_in_a_problem_but_not_in_a_model():
     assert model.status == "optimal_inaccurate"
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_rounded_multiple_of_an_equality_does_not_make_a_model_infeasible():
+    """Taken exactly, the two equalities leave only x = 0."""
+    x = cp.Variable(2)
+    row = np.array([0.1, -0.7])
+    rules = [cp.diag(x) >> 1 - np.eye(2), row @ x == 0, 3 * row @ x == 0]
+    model = cp.Problem(cp.Minimize(cp.sum(x)), rules)
+    assert model.solve(solver=SparseSDP(tol=1e-20)) == pytest.approx(8 / 7**0.5)
+
+
 def test_a_model_that_is_infeasible_by_more_than_its_rounding_is_told_so():
     X = cp.Variable((4, 4), PSD=True)
     model = cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 1, cp.sum(X) == -1e-9])
