@@ -23,6 +23,8 @@ from bench.tables import publish, seconds, table
 from sparsesdp import Problem, read_problem, solve
 from sparsesdp.solving.warm_up import compile_kernels
 
+DEAREST = 15  # `cost` lists the 15 problems on which the search takes the largest share.
+
 
 def theta(is_edge: np.ndarray, is_nonnegative: bool = False) -> Problem:
     """Lovász's bound on a graph's independent sets, or with Y ≥ 0 Schrijver's."""
@@ -114,10 +116,18 @@ def cost(arguments: Namespace) -> None:
         for path in arguments.files
     ]
     shares = {it.problem: it.details["share"] for it in runs if not it.details["found"]}
-    dearest = sorted(shares, key=shares.__getitem__, reverse=True)[:5]
+    paths = {name_of(path): path for path in arguments.files}
+    dearest = sorted(shares, key=shares.__getitem__, reverse=True)[:DEAREST]
+    # A symmetry that is not predicted to halve the time is found but not used, so only `on` shows it.
+    unused = {
+        name: run(read_problem(paths[name]), arguments.cap, symmetry="on", max_iterations=0).details["found"]
+        for name in dearest
+    }
     publish(
         arguments.out / "symmetry-cost.md",
-        table([{"problem": name, "share": f"{shares[name]:.1%}"} for name in dearest]),
+        table(
+            [{"problem": name, "share": f"{shares[name]:.1%}", "unused": unused[name]} for name in dearest]
+        ),
         f"The median over {len(shares)} problems is {median(shares.values()):.1%}.",
         table([{"problem": it.problem, "found": it.details["found"]} for it in runs if it.details["found"]]),
     )
