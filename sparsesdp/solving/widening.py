@@ -202,9 +202,8 @@ class Widening:
         # A certificate has ⟨B(x),Y⟩ = −1 for every x, or ⟨Σ xᵢAᵢ,Y⟩ = −1 for every feasible Y.
         is_of_Y = wide.status == Status.INFEASIBLE
         terms = lmi.slack_terms(pair.x) if is_of_Y else lmi.combine_absolute(np.abs(wide.x))
-        return (
-            ROUNDING * lmi.inner(terms, np.abs(lmi.on_pattern(wide.dual_point if is_of_Y else pair.Y))) >= 1
-        )
+        Y = wide.dual_point if is_of_Y else pair.Y
+        return ROUNDING * lmi.inner(terms, np.abs(lmi.on_pattern(Y))) >= 1
 
     def _with_notes(self, result: Result) -> Result:
         return replace(result, notes=tuple(self._ledger.notes), seconds=self._ledger.seconds)

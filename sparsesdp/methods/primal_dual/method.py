@@ -75,7 +75,8 @@ class PrimalDual(Method):
         is_standing = self.suspicion and state.ray_milestone < error
         if not is_standing or (suspicion and state.ray_milestone < nearest):
             self.suspicion = suspicion
-        if not is_centring:  # a centring step does not mean to lower μ
+        # A centring step does not mean to lower μ, and near the end a larger Y would undo the solve.
+        if not (is_centring or state.is_near):
             self._make_room(mu)
         return replace(progress, way="compact qr") if self._layout else progress
 

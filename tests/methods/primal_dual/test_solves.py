@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sparsesdp import Problem, families, solve
+from sparsesdp.methods.primal_dual.method import PrimalDual
 from tests import planted
 
 ALONE = {"method": "primal-dual"}
@@ -109,3 +110,11 @@ def test_a_Y_far_larger_than_the_start_is_reached_sooner_by_enlarging_it(monkeyp
     assert (result.status, result.objective) == ("optimal", pytest.approx(n**2))
     monkeypatch.setattr("sparsesdp.methods.primal_dual.method.ENLARGEMENT", 1.0)
     assert result.iterations < solve(problem, **ALONE).iterations
+
+
+def test_a_Y_that_nearly_solves_the_problem_is_never_enlarged(monkeypatch):
+    """The method would give up before it had removed the residual that this brings."""
+    errors = []
+    monkeypatch.setattr(PrimalDual, "_make_room", lambda method, _: errors.append(method.state.milestone))
+    assert solve(families.theta(10, 15), tol=1e-9, **ALONE).status == "optimal"
+    assert min(errors) >= 1e-5
