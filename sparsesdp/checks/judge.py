@@ -72,6 +72,11 @@ class Judge:
         return Status.OPTIMAL if self.best and self.best.worst <= self.tol else None
 
     @property
+    def has_noise(self) -> bool:
+        """Whether some number in the data looks like a rounding error."""
+        return self.examiner.noise.significant is not self.lmi
+
+    @property
     def lacks_digits(self) -> bool:
         """Whether the optimum is within the tolerance and has a clear sign, but fewer than four digits."""
         if self.verdict != Status.OPTIMAL or not self.best:

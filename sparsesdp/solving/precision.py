@@ -59,7 +59,7 @@ class Precision:
         if judge.has_exact_side and not judge.best.is_nearly_optimal:  # More digits close no duality gap.
             return False
         # Taken exactly, the data's own rounding errors would be constraints.
-        return judge.examiner.noise.significant is judge.lmi and self.is_possible
+        return not judge.has_noise and self.is_possible
 
     def would_follow(self, judge: Judge, narrow_seconds: float) -> bool:
         """Whether wide steps would be taken if float64 gave up now."""

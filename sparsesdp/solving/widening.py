@@ -179,8 +179,7 @@ class Widening:
         """A modelling tool takes only floats, and the rounding errors in its data are not its user's."""
         if not wide.survives_rounding:
             return "does not survive rounding to float64"
-        has_noise = self._narrow.examiner.noise.significant is not self._narrow.lmi
-        if (has_noise and self._contradicts_float64(wide)) or self._is_within_rounding(wide):
+        if (self._narrow.has_noise and self._contradicts_float64(wide)) or self._is_within_rounding(wide):
             return "rests on rounding errors in the model's data, so it is not used"
         return None
 
