@@ -118,16 +118,15 @@ def cost(arguments: Namespace) -> None:
     shares = {it.problem: it.details["share"] for it in runs if not it.details["found"]}
     paths = {name_of(path): path for path in arguments.files}
     dearest = sorted(shares, key=shares.__getitem__, reverse=True)[:DEAREST]
-    # A symmetry that is not predicted to halve the time is found but not used, so only `on` shows it.
-    unused = {
-        name: run(read_problem(paths[name]), arguments.cap, symmetry="on", max_iterations=0).details["found"]
-        for name in dearest
-    }
+    rows = []
+    for name in dearest:
+        # A symmetry that is not predicted to halve the time is found but not used, so only `on` shows it.
+        force = partial(run, read_problem(paths[name]), symmetry="on", max_iterations=0)
+        forced = store.obtain(name, f"{OURS} on", force, arguments.cap)
+        rows.append({"problem": name, "share": f"{shares[name]:.1%}", "unused": forced.details["found"]})
     publish(
         arguments.out / "symmetry-cost.md",
-        table(
-            [{"problem": name, "share": f"{shares[name]:.1%}", "unused": unused[name]} for name in dearest]
-        ),
+        table(rows),
         f"The median over {len(shares)} problems is {median(shares.values()):.1%}.",
         table([{"problem": it.problem, "found": it.details["found"]} for it in runs if it.details["found"]]),
     )
