@@ -244,6 +244,19 @@ def test_a_rounded_multiple_of_an_equality_does_not_make_a_model_infeasible():
     assert model.solve(solver=SparseSDP(tol=1e-20)) == pytest.approx(8 / 7**0.5)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:The variables and the value")
+@pytest.mark.parametrize("seed", range(6))
+def test_the_rounding_of_a_models_data_does_not_make_it_unbounded(seed):
+    """An error in the last bit of vvᵀ can leave the dual no feasible point."""
+    random = np.random.default_rng(seed)
+    v = random.uniform(1, 2, 3)
+    x = cp.Variable(3)
+    B = cp.diag(x) + cp.Variable() * np.outer(v, v)
+    model = cp.Problem(cp.Minimize(cp.sum(x)), [B >> planted.symmetric(random, np.ones((3, 3)))])
+    value = model.solve(solver=SparseSDP())
+    assert model.solve(solver=SparseSDP(tol=1e-20), warm_start=False) == pytest.approx(value, rel=1e-5)
+
+
 def test_a_model_that_is_infeasible_by_more_than_its_rounding_is_told_so():
     X = cp.Variable((4, 4), PSD=True)
     model = cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 1, cp.sum(X) == -1e-9])
