@@ -62,7 +62,6 @@ def write_solution(result: Result, path: FilePath, *, factored: bool = True) -> 
     A large Y of low rank is written as a factor, which other programs cannot read, unless `factored` is off.
     A result in wide arithmetic keeps every digit, which a MAT-file holds in a further variable.
     """
-
     digits = result.digits
     is_ray = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     if isinstance(path, str | os.PathLike) and MAT_SUFFIX.search(os.fsdecode(path)):
@@ -96,7 +95,6 @@ def write_solution(result: Result, path: FilePath, *, factored: bool = True) -> 
 
 def _write_factors(file: IO[bytes], Y: CliqueMatrix, lmi: Lmi) -> CliqueMatrix:
     """Write those of Y's factors that stand for too many entries, and return the rest of Y."""
-
     if not isinstance(Y, FactoredMatrix):
         return Y
     is_thin = [len(factor.rows) > max(WRITTEN_ORDER, 2 * len(factor.G)) for factor in Y.factors]
@@ -147,7 +145,6 @@ def parse_solution(name: str, data: bytes, lmi: Lmi) -> Solution:
 
 
 def _factors(name: str, entries: Entries, lmi: Lmi) -> list[Factor]:
-
     factors = []
     zeros = 0
     for block in np.unique(entries.block):
